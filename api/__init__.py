@@ -9,10 +9,10 @@ from seekblocks.diagrams.analysis.checks import check
 from seekblocks.diagrams.analysis.findings import Finding
 from seekblocks.diagrams.analysis.linearization import Linearization, linearize
 from seekblocks.diagrams.analysis.settling_times import SettlingTimes, settling_times
-from seekblocks.diagrams.analysis.tuning import tune
+from seekblocks.diagrams.design.tuning import tune
+from seekblocks.diagrams.exports.writers import export
 from seekblocks.diagrams.figures.drawing import draw, layout
 from seekblocks.diagrams.formats.diagram_file import load, save
-from seekblocks.diagrams.formats.exports import export
 from seekblocks.diagrams.model.assembler import assemble
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.run.live.controller import Controller

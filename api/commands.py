@@ -86,7 +86,7 @@ def check(arguments: Namespace) -> int:
 
 def export(arguments: Namespace) -> None:
     """Write a diagram file as C, as an FMU or as Modelica."""
-    from seekblocks.diagrams.formats import exports
+    from seekblocks.diagrams.exports import writers
     from seekblocks.diagrams.run.live.controller import Controller
 
     d, live = _load(arguments), _given(arguments, "dt", "plant", "delay")
@@ -94,7 +94,7 @@ def export(arguments: Namespace) -> None:
         raise ParameterError("--plant and --delay describe a controller. Give its --dt too.")
     inputs = dict(map(_assignment, arguments.input)) or None
     subject = Controller(d, **live, seed=d.simulation.get("seed", 0)) if live else d
-    exports.export(subject, arguments.out, inputs=inputs)
+    writers.export(subject, arguments.out, inputs=inputs)
     print(f"Wrote {arguments.out}.")
 
 

@@ -2,37 +2,99 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from seekblocks.solver.errors import UnknownNameError, unknown_name
-from seekblocks.solver.graph.calls import BlackBox, black_boxes, replace
+from seekblocks.solver.features import Feature
+from seekblocks.solver.graph.calls import BlackBox, black_boxes, depends_on, replace
 from seekblocks.solver.graph.evaluation import bind
-from seekblocks.solver.graph.nodes import Node
+from seekblocks.solver.graph.nodes import Node, in_order
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import flat, traced
+from seekblocks.solver.graph.tracer import Expr, Operand, Tracer, flat, traced
+
+Rewrite = Callable[[list[Node]], list[Node]]
+"""Gives a new expression for each of the old ones."""
+
+MOST_ROUNDS = 100
+"""How many rounds of state events may follow one another at one instant."""
+
+T = TypeVar("T")
+
+# These fields hold symbols or functions of time alone. All others that hold tracers are equations.
+_NO_EQUATIONS = frozenset(
+    {"t", "seed", "parameters", "x", "dt", "flows", "ticks", "instants", "held", "due"}
+    | {"output", "memory", "targets"}
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Requirement:
     """A condition that stops the run, with a message, when it is false."""
 
-    holds: Any
+    holds: Expr
     owner: str
     message: str
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Delay:
-    """The symbols `output` stand for `source` as it was `duration` ago, or for `initial`."""
+class DelayLine:
+    """The symbols `output` stand for `source` as it was `duration` ago, or for `initial`.
+
+    `duration` is a scalar, which may be a signal. `longest` bounds it, from parameters alone.
+    """
 
     owner: str
-    output: Any
-    source: Any
-    duration: float
-    initial: Any
+    output: Expr
+    source: Expr
+    duration: Expr
+    longest: Expr
+    initial: Expr
+
+    @property
+    def fixed_duration(self) -> float:
+        """The duration, for a consumer that has refused tunable and variable delays."""
+        (node,) = flat(self.duration)
+        assert node.is_constant
+        return float(node.data)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Event:
+    """A state event: when the scalar `condition` turns true, the states `targets` take `values`.
+
+    Attributes
+    ----------
+    name
+        As in ``result.events``: ``"ball.bounce"``, or ``"ball.bounce[0]"`` for an array's entry.
+    memory
+        The held state that is 1 while the condition holds, so that it fires once. It starts at 0,
+        or at 1 if a condition that holds at the start is not to fire.
+    terminal
+        Whether the run ends when it fires.
+    """
+
+    name: str
+    owner: str
+    condition: Expr
+    memory: Expr
+    targets: Expr
+    values: Expr
+    terminal: bool = False
+
+
+class Round(NamedTuple):
+    """One round of state events: which have `fired`, and all states afterwards.
+
+    `clashes` tells which of them reset a state that an earlier one in the list resets too.
+    """
+
+    fired: Expr
+    x: Expr
+    held: Expr
+    clashes: Expr
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -61,9 +123,11 @@ class System:
         Which states have a closed form that needs no other state, and their values after `dt`.
     ticks, instants
         For each schedule, how many of its instants have passed, and the time of the next one.
-    held, due, updates
-        The discrete states, and their values after an event. `due` tells which schedules have an
-        instant then, and `ticks` already counts it.
+    held, due, updates, resets
+        The discrete states, and the values of `held` and of `x` after a scheduled instant. `due`
+        tells which schedules have an instant then, and `ticks` already counts it.
+    events
+        The state events. At one time the scheduled instants come first, and then rounds of these.
     signals
         All that can be recorded, in an order of evaluation.
     aliases
@@ -72,23 +136,25 @@ class System:
         The names that are recorded by default.
     """
 
-    t: Any
-    seed: Any
-    parameters: Any
-    x: Any
-    rates: Any
-    limits: Any
+    t: Expr
+    seed: Expr
+    parameters: Expr
+    x: Expr
+    rates: Expr
+    limits: Expr
     exact: list[int]
-    dt: Any
-    flows: Any
-    ticks: Any
-    instants: Any
-    held: Any
-    due: Any
-    updates: Any
-    delays: tuple[Delay, ...]
+    dt: Expr
+    flows: Expr
+    ticks: Expr
+    instants: Expr
+    held: Expr
+    due: Expr
+    updates: Expr
+    resets: Expr
+    events: tuple[Event, ...]
+    delays: tuple[DelayLine, ...]
     requirements: tuple[Requirement, ...]
-    signals: Mapping[str, Any]
+    signals: Mapping[str, Expr]
     aliases: Mapping[str, str]
     outputs: tuple[str, ...]
 
@@ -105,9 +171,17 @@ class System:
     @functools.cached_property
     def roots(self) -> list[Node]:
         """Every expression that a run may evaluate."""
-        sources, conditions = (d.source for d in self.delays), (r.holds for r in self.requirements)
-        parts = self.rates, self.limits, self.updates, *sources, *conditions
-        return flat(*parts, *self.signals.values())
+        return flat(*_equations(self))
+
+    @functools.cached_property
+    def dynamics(self) -> list[Node]:
+        """The expressions that decide how the states go on: all but the recorded signals."""
+        return flat(*_equations(dataclasses.replace(self, signals={}, requirements=())))
+
+    @functools.cached_property
+    def features(self) -> dict[Feature, str]:
+        """The features that it has, each with the first place where it occurs."""
+        return dict(reversed(list(self._features())))
 
     @functools.cached_property
     def black_boxes(self) -> list[BlackBox]:
@@ -115,7 +189,7 @@ class System:
         return black_boxes(self.roots)
 
     @functools.cached_property
-    def limited_rates(self) -> Any:
+    def limited_rates(self) -> Expr:
         """The rates, with 0 where a limit undoes them, so step control finds where that ends."""
         is_limited = [x is not y for x, y in zip(flat(self.x), flat(self.limits), strict=True)]
         if not any(is_limited):
@@ -124,15 +198,53 @@ class System:
         undone = (nudged != self.limits) & (replace(self.limits, self.x, nudged) == self.limits)
         return np.where(is_limited, np.where(undone, 0.0, self.rates), self.rates)
 
-    def signal(self, name: str) -> Any:
+    @functools.cached_property
+    def round(self) -> Round:
+        """The next round of state events. All of them read the values from before the round."""
+        new = {node: traced(node) for node in flat(self.x, self.held)}
+        is_reset: dict[Node, Operand] = {}
+        fired, clashes = [], []
+        for event in self.events:
+            fires, targets = event.condition & (event.memory == 0), flat(event.targets)
+            fired.append(fires)
+            clashes.append(fires & np.any(traced([False, *(is_reset.get(x, 0) for x in targets)])))
+            for state, value in zip(targets, event.values, strict=True):
+                new[state] = np.where(fires, value, new[state])
+                is_reset[state] = np.logical_or(fires, is_reset.get(state, False))
+            new[flat(event.memory)[0]] = event.condition + 0.0
+        x, held = (traced([new[node] for node in flat(part)]) for part in (self.x, self.held))
+        return Round(traced(fired), x, held, traced(clashes))
+
+    def rewritten(self, rewrite: Rewrite) -> "System":
+        """Return the system with all its equations passed through one call of `rewrite`."""
+        nodes = iter(rewrite(self.roots))
+        return _mapped(
+            self, lambda old: traced([next(nodes) for _ in range(old.size)]).reshape(old.shape)
+        )
+
+    def keeping(self, kept: list[int]) -> "System":
+        """Return the system with some of its states. The others' symbols must yet be replaced."""
+        place = {state: i for i, state in enumerate(kept)}
+        flows = [i for i, state in enumerate(self.exact) if state in place]
+        return dataclasses.replace(
+            self,
+            x=self.x[kept],
+            rates=self.rates[kept],
+            limits=self.limits[kept],
+            resets=self.resets[kept],
+            exact=[place[self.exact[i]] for i in flows],
+            flows=self.flows[flows],
+        )
+
+    def signal(self, name: str) -> Expr:
         """Return a signal by any of its names."""
         return self.signals[find_signal(name, self.signals, self.aliases)]
 
-    def flow(self, exact: Any, t: Any, dt: Any) -> Any:
+    def flow(self, exact: Expr | Floats, t: Operand, dt: Operand) -> Expr:
         """Return the exact states `dt` after they had the values `exact` at `t`."""
         return replace(self.flows, (self.x[self.exact], self.t, self.dt), (exact, t, dt))
 
-    def state(self, free: Any, exact: Any) -> Any:
+    def state(self, free: Expr, exact: Expr) -> Expr:
         """Return a whole state vector from its two parts."""
         x = traced(np.zeros(len(self.x)))
         x[self.free], x[self.exact] = free, exact
@@ -144,6 +256,64 @@ class System:
         columns = {name: np.transpose([getattr(s, name) for s in starts]) for name in names}
         pick = 0 if len(starts) == 1 else slice(None)
         return bind(*((getattr(self, name), column[..., pick]) for name, column in columns.items()))
+
+    def _features(self) -> Iterator[tuple[Feature, str]]:
+        def place(symbol: Node) -> str:
+            return str(symbol.data).rpartition(".")[0]
+
+        for event in self.events:
+            yield Feature.EVENT, event.name
+            if event.terminal:
+                yield Feature.TERMINATION, event.name
+        for delay in self.delays:
+            yield Feature.DELAY, delay.owner
+            if flat(delay.duration) != flat(delay.longest):
+                yield Feature.VARIABLE_DELAY, delay.owner
+            if depends_on(delay.longest, self.parameters):
+                yield Feature.TUNABLE_DELAY, delay.owner
+        for x, limit, reset in zip(flat(self.x), flat(self.limits), flat(self.resets), strict=True):
+            if limit is not x:
+                yield Feature.LIMIT, place(x)
+            if reset is not x:
+                yield Feature.SCHEDULED_RESET, place(x)
+        for held, update in zip(flat(self.held), flat(self.updates), strict=True):
+            if update is not held:
+                yield Feature.SAMPLED, place(held)
+        yield from ((Feature.SCHEDULE, place(ticks)) for ticks in flat(self.ticks))
+        yield from ((Feature.REQUIREMENT, r.owner) for r in self.requirements)
+        for node in in_order(self.roots):
+            if node.op == "uniform":
+                drawn = node.args[1]
+                yield Feature.NOISE, place(drawn) if drawn.op == "symbol" else "the model"
+            elif node.op == "call" and (feature := getattr(node.data, "feature", None)):
+                yield feature, node.data.owner
+
+
+def _mapped(part: T, change: Callable[[Expr], Expr]) -> T:
+    """Return a system, or any part of one, with `change` applied to each equation in turn."""
+    whole: Any = part
+    if isinstance(part, Tracer):
+        whole = change(whole)
+    elif isinstance(part, tuple):
+        whole = tuple(_mapped(item, change) for item in part)
+    elif isinstance(part, Mapping):
+        whole = {name: _mapped(item, change) for name, item in part.items()}
+    elif isinstance(part, System | DelayLine | Event | Requirement):
+        names = (f.name for f in dataclasses.fields(part) if f.name not in _NO_EQUATIONS)
+        whole = dataclasses.replace(part, **{n: _mapped(getattr(part, n), change) for n in names})
+    result: T = whole
+    return result
+
+
+def _equations(system: System) -> list[Expr]:
+    found: list[Expr] = []
+
+    def note(equation: Expr) -> Expr:
+        found.append(equation)
+        return equation
+
+    _mapped(system, note)
+    return found
 
 
 def find_signal(name: str, signals: Mapping[str, Any], aliases: Mapping[str, str]) -> str:

@@ -12,6 +12,14 @@ import seekblocks as sb
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["solver", "blocks", "diagrams", "api"]
+PACKAGES = ["model", "schemes", "analysis", "formats", "run", "design", "figures", "exports"]
+
+# The only imports that run upwards: a notebook's picture, `Result.plot` and `Runs.plot`.
+CONVENIENCES = {
+    ("model/diagram.py", "figures"),
+    ("run/results.py", "figures"),
+    ("run/studies/runs.py", "figures"),
+}
 
 
 def test_every_folder_is_packaged():
@@ -23,14 +31,17 @@ def test_every_folder_is_packaged():
     assert set(listed) == names
 
 
-def imported_layers(file):
+def imports(file):
     for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             for alias in node.names:
-                package, _, rest = (prefix + alias.name).partition(".")
-                if package == "seekblocks":
-                    yield layer if (layer := rest.partition(".")[0]) in LAYERS else "api"
+                if (parts := [*(prefix + alias.name).split("."), ""])[0] == "seekblocks":
+                    yield parts
+
+
+def imported_layers(file):
+    return (parts[1] if parts[1] in LAYERS else "api" for parts in imports(file))
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -38,6 +49,19 @@ def test_imports_run_downwards(layer):
     above = set(LAYERS[LAYERS.index(layer) + 1 :])
     files = (ROOT / layer).rglob("*.py")
     assert [file.name for file in files if above & set(imported_layers(file))] == []
+
+
+def test_the_packages_of_diagrams_are_layers():
+    folders = {file.parent.name for file in (ROOT / "diagrams").glob("*/__init__.py")}
+    assert folders == set(PACKAGES)
+    upwards = {
+        (file.relative_to(ROOT / "diagrams").as_posix(), parts[2])
+        for i, package in enumerate(PACKAGES)
+        for file in (ROOT / "diagrams" / package).rglob("*.py")
+        for parts in imports(file)
+        if parts[1] == "diagrams" and parts[2] in PACKAGES[i + 1 :]
+    }
+    assert upwards == CONVENIENCES
 
 
 def test_no_module_hides_a_public_name():

@@ -152,15 +152,15 @@ def _model(
         return system, begin(t, 0), [], {}
     if not isinstance(d, Diagram):
         raise DiagramError(f"Expected a Diagram or a FlatODE, not {d!r}.")
-    closed, live = _fed(d, values)
+    closed, tunable = _fed(d, values)
     net = flatten(closed)
     for name in values.keys() - set(d.inputs):
         if not any(
             field in getattr(net.blocks.get(p), "parameters", ()) for p, field in net.fields(name)
         ):
             raise ParameterError(unknown_name("input or parameter", name, [*d.inputs, *net.users]))
-    assembly = Assembly(Snapshot(net, t), list(live))
-    names = [e for key, u in assembly.live.items() for e in entry_names(live[key], u.shape)]
+    assembly = Assembly(Snapshot(net, t), list(tunable))
+    names = [e for key, u in assembly.tunable.items() for e in entry_names(tunable[key], u.shape)]
     return assembly.system, assembly.begin(t, 0), names, dict(d.outputs)
 
 
@@ -177,8 +177,8 @@ def _fed(d: Diagram, values: dict[str, Any]) -> tuple[Diagram, dict[str, str]]:
         closed.add(name, Constant(0.0 if values.get(port) is None else values[port]))
     for source, target in d.connections:
         closed.connect(sources.get(source, source), target)
-    live = {f"{name}.value": port for port, name in sources.items()}
-    return closed, live | {name: name for name in values if name not in sources}
+    tunable = {f"{name}.value": port for port, name in sources.items()}
+    return closed, tunable | {name: name for name in values if name not in sources}
 
 
 def _point(system: System, first: Floats, at: Any) -> Floats:

@@ -12,13 +12,12 @@ from seekblocks.diagrams.analysis.boxes import obstacle
 from seekblocks.diagrams.analysis.cycle import Cycle, Ripples
 from seekblocks.diagrams.analysis.memories import Memory
 from seekblocks.diagrams.analysis.paths import Paths
-from seekblocks.diagrams.analysis.phases import rewritten
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.calls import BlackBox, black_boxes
 from seekblocks.solver.graph.nodes import TESTS, ZERO, Node, apply, in_order, symbols_in
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat, traced, unknowns
-from seekblocks.solver.system import Delay, System
+from seekblocks.solver.system import DelayLine, System
 
 _ROUGH = {"mod", "floor", "rint", "fabs", "min", "max", "asin", "acos", "load", *TESTS}
 
@@ -50,7 +49,7 @@ def averaged_system(paths: Paths, primed: bool = False) -> System:
     # The rates have calls of their own, which spares them the work of the other signals.
     means(flat(system.rates, *(delay.source for delay in system.delays)))
     updates = traced(means(flat(system.updates), at_instants=True))
-    mean = rewritten(dataclasses.replace(system, updates=system.held, limits=system.x), means)
+    mean = dataclasses.replace(system, updates=system.held, limits=system.x).rewritten(means)
     limits = _Means(paths, Ripples([]))(flat(system.limits))
     always = (dataclasses.replace(r, holds=r.holds > 1 - 1e-9) for r in mean.requirements)
     delays = (*mean.delays, *dict.fromkeys(gates.values()))
@@ -157,12 +156,14 @@ class _Means:
         return grids.lattice(model.omega, *(_CALLED_POINTS if called else _COMPILED_POINTS))
 
 
-def _gates(system: System, carriers: Sequence[Memory]) -> dict[Node, Delay]:
+def _gates(system: System, carriers: Sequence[Memory]) -> dict[Node, DelayLine]:
     """Return, for each delayed carrier, a delay as long whose output steps from 0 to 1."""
     gates, delayed = {}, {memory.symbol for memory in carriers}
     for delay in system.delays:
         filled = unknowns(f"{delay.owner}.filled", 1)
-        gate = Delay(delay.owner, filled, traced([1.0]), delay.duration, traced([0.0]))
+        gate = dataclasses.replace(
+            delay, output=filled, source=traced([1.0]), initial=traced([0.0])
+        )
         gates.update(dict.fromkeys(delayed.intersection(flat(delay.output)), gate))
     return gates
 

@@ -52,7 +52,7 @@ def memories(system: System) -> Iterator[Memory]:
         yield Memory(symbol, rate, "state")
     for delay in system.delays:
         for symbol, source in zip(flat(delay.output), flat(delay.source), strict=True):
-            yield Memory(symbol, source, "delay", delay.duration)
+            yield Memory(symbol, source, "delay", delay.fixed_duration)
     held = _held(system)
     sources = substitute([memory.source for memory in held], time_stamps(system, held))
     for memory, source in zip(held, sources, strict=True):

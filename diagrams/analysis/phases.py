@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,10 +19,8 @@ from seekblocks.solver.graph.nodes import (
     symbols_in,
 )
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import Tracer, flat, nodes_of, traced
+from seekblocks.solver.graph.tracer import Tracer, flat, traced
 from seekblocks.solver.system import Start, System
-
-Rewrite = Callable[[list[Node]], list[Node]]
 
 _WAVES = ("sin", "cos", "mod")
 
@@ -59,7 +56,7 @@ class Phased:
         """Return this with the phases that the mask `slow` picks written in time again."""
         times = flat(self.omega * self.system.t)
         new = {p: time for p, time, chosen in zip(self.phases, times, slow, strict=True) if chosen}
-        system = rewritten(self.system, lambda nodes: substitute(nodes, new))
+        system = self.system.rewritten(lambda nodes: substitute(nodes, new))
         phases = [phase for phase in self.phases if phase not in new]
         return dataclasses.replace(self, system=system, phases=phases, omega=self.omega[~slow])
 
@@ -78,11 +75,11 @@ class Phased:
 
 
 def phased(system: System, start: Start) -> Phased:
-    """Find the waves of a system that has no live parameters."""
+    """Find the waves of a system that has no tunable parameters."""
     forms = _exact_oscillators(system, start) | _plain_oscillators(system, start)
     waves = _Waves(system, start)
     kept = [i for i, node in enumerate(flat(system.x)) if node not in forms]
-    result = rewritten(keeping(system, kept), lambda nodes: waves(substitute(nodes, forms)))
+    result = system.keeping(kept).rewritten(lambda nodes: waves(substitute(nodes, forms)))
     omega = sorted(waves.phases)
     return Phased(
         result,
@@ -90,38 +87,6 @@ def phased(system: System, start: Start) -> Phased:
         np.array(omega),
         kept,
         list(range(len(system.ticks))),
-    )
-
-
-def keeping(system: System, kept: list[int]) -> System:
-    """Return `system` with only some of its states. The others' symbols must yet be replaced."""
-    place = {state: i for i, state in enumerate(kept)}
-    flows = [i for i, state in enumerate(system.exact) if state in place]
-    return dataclasses.replace(
-        system,
-        x=system.x[kept],
-        rates=system.rates[kept],
-        limits=system.limits[kept],
-        exact=[place[system.exact[i]] for i in flows],
-        flows=system.flows[flows],
-    )
-
-
-def rewritten(system: System, rewrite: Rewrite) -> System:
-    """Return `system` with all its expressions passed through one call of `rewrite`."""
-    parts = [system.rates, system.limits, system.updates, *(d.source for d in system.delays)]
-    parts += [*(r.holds for r in system.requirements), *system.signals.values()]
-    nodes = iter(rewrite(flat(*parts)))
-    arrays = map(nodes_of, parts)
-    new = (Tracer([next(nodes) for _ in array.flat]).reshape(array.shape) for array in arrays)
-    return dataclasses.replace(
-        system,
-        rates=next(new),
-        limits=next(new),
-        updates=next(new),
-        delays=tuple(dataclasses.replace(d, source=next(new)) for d in system.delays),
-        requirements=tuple(dataclasses.replace(r, holds=next(new)) for r in system.requirements),
-        signals={name: next(new) for name in system.signals},
     )
 
 

@@ -9,7 +9,6 @@ import networkx as nx
 import numpy as np
 
 from seekblocks.diagrams.analysis.paths import Paths
-from seekblocks.diagrams.analysis.phases import keeping, rewritten
 from seekblocks.solver.codegen.kernel import compile_function
 from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.calls import BlackBox, depends_on
@@ -62,9 +61,9 @@ def reduced_system(system: System, fast: Collection[Node], guess: Floats) -> Sys
     steady = dict(zip(flat(states), flat(box(given)), strict=True))
     # What a block requires of a fast state concerns its transient, which is gone.
     requirements = tuple(r for r in system.requirements if not depends_on(r.holds, states))
-    rest = keeping(system, [i for i, x in enumerate(flat(system.x)) if x not in fast])
+    rest = system.keeping([i for i, x in enumerate(flat(system.x)) if x not in fast])
     rest = dataclasses.replace(rest, requirements=requirements)
-    return rewritten(rest, lambda nodes: substitute(nodes, steady))
+    return rest.rewritten(lambda nodes: substitute(nodes, steady))
 
 
 def differences(field: Field, x: Floats, size: Floats | None = None) -> Floats:

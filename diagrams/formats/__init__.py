@@ -1,1 +1,1 @@
-"""Diagram files and exports."""
+"""Diagrams and results as files."""

@@ -59,24 +59,24 @@ class Assembly:
     ----------
     snapshot
         The diagram.
-    live
+    tunable
         The names of numeric parameters that are inputs of the code, not constants in it.
 
     Raises
     ------
-    NotLive
-        If a block cannot do without the plain value of a live parameter.
+    NotTunable
+        If a block cannot do without the plain value of a tunable parameter.
     """
 
-    def __init__(self, snapshot: Snapshot, live: Sequence[str] = ()) -> None:
+    def __init__(self, snapshot: Snapshot, tunable: Sequence[str] = ()) -> None:
         self.snapshot, self.shared = snapshot, Shared()
-        self.live = {
+        self.tunable = {
             name: unknowns(name, np.shape(value))
-            for name in live
+            for name in tunable
             if (value := snapshot.net.value(name)) is not None
         }
         symbols: dict[str, dict[str, Any]] = defaultdict(dict)
-        for name, tracer in self.live.items():
+        for name, tracer in self.tunable.items():
             for path, field in snapshot.net.fields(name):
                 symbols[path][field] = tracer
         with bounded():
@@ -89,11 +89,11 @@ class Assembly:
                     whole = trace_block(probe.with_all_inputs(), self.shared, symbols[path])
                     if not has_loop(snapshot.net, self.blocks | {path: whole}):
                         self.blocks[path] = whole
-        parameters = traced(flat(*self.live.values()))
+        parameters = traced(flat(*self.tunable.values()))
         self.system = link(snapshot.net, self.blocks, self.shared, parameters)
 
     def start(self, snapshot: Snapshot) -> Start:
-        """Return the start of a run whose diagram differs at most in the live parameters."""
+        """Return the start of a run whose diagram differs at most in the tunable parameters."""
         if snapshot.shapes != self.snapshot.shapes:
             raise DiagramError(
                 f"The signals have other shapes at t = {snapshot.t:g}. Keep them fixed."
@@ -108,7 +108,7 @@ class Assembly:
             x += [value for name, value in probe.states.items() if name in model.rates]
             held += [value for name, value in probe.states.items() if name not in model.rates]
             ticks += [] if model.instant is None else [probe.ticks_before]
-        parameters = [net.value(name) for name in self.live]
+        parameters = [net.value(name) for name in self.tunable]
         return Start(t, _join(x), _join(held), _join(ticks), _join(parameters), seed)
 
     def begin(self, t: float, seed: int) -> Start:

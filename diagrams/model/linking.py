@@ -13,7 +13,7 @@ from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.calls import BlackBox, depends_on, replace
 from seekblocks.solver.graph.nodes import Node, in_order, special, substitute, symbols_in
 from seekblocks.solver.graph.tracer import Tracer, flat, nodes_of, traced, unknowns
-from seekblocks.solver.system import Delay, Requirement, System
+from seekblocks.solver.system import DelayLine, Requirement, System
 
 
 def link(net: Netlist, models: Mapping[str, BlockModel], shared: Shared, parameters: Any) -> System:
@@ -50,8 +50,12 @@ def link(net: Netlist, models: Mapping[str, BlockModel], shared: Shared, paramet
         held=held,
         due=_vector(due.values()),
         updates=updates,
+        resets=x,
+        events=(),
         delays=tuple(
-            Delay(d.owner, d.output, wires(d.source), d.duration, wires(d.initial))
+            DelayLine(
+                d.owner, d.output, wires(d.source), wires(d.duration), d.longest, wires(d.initial)
+            )
             for m in models.values()
             for d in m.delays
         ),

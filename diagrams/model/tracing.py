@@ -19,10 +19,10 @@ from seekblocks.solver.graph.evaluation import bind
 from seekblocks.solver.graph.footprint import is_library
 from seekblocks.solver.graph.purity import trace_pure
 from seekblocks.solver.graph.tracer import Untraceable, current_path, flat, refuse, traced, unknowns
-from seekblocks.solver.system import Delay, Requirement
+from seekblocks.solver.system import DelayLine, Requirement
 
 
-class NotLive(DiagramError):
+class NotTunable(DiagramError):
     """A block needs plain numbers for `fields`, so the code must be compiled for each value."""
 
     def __init__(self, path: str, fields: list[str]) -> None:
@@ -47,7 +47,7 @@ class BlockModel:
     Attributes
     ----------
     inputs, states, ticks, parameters
-        Its symbols. Only live parameters have them; the others are constants in the expressions.
+        Its symbols. Only tunable parameters have them; the others are constants in the expressions.
     outputs, rates, limits, updates, flows
         What its methods set. `flows` are the states after `Shared.dt`, where it declares them.
     instant
@@ -67,12 +67,12 @@ class BlockModel:
     flows: dict[str, Any]
     instant: Any
     requirements: list[Requirement]
-    delays: list[Delay]
+    delays: list[DelayLine]
 
 
-def trace_block(probe: Probe, shared: Shared, live: Mapping[str, Any]) -> BlockModel:
-    """Trace a block, with the symbols `live` in place of those of its parameters."""
-    tracing = _Tracing(probe, shared, live)
+def trace_block(probe: Probe, shared: Shared, tunable: Mapping[str, Any]) -> BlockModel:
+    """Trace a block, with the symbols `tunable` in place of those of its parameters."""
+    tracing = _Tracing(probe, shared, tunable)
     results = tracing.method("equations")
     updates = tracing.method("update")
     flows = tracing.optional("flow", shared.dt)
@@ -92,7 +92,7 @@ def trace_block(probe: Probe, shared: Shared, live: Mapping[str, Any]) -> BlockM
         tracing.inputs,
         tracing.states,
         tracing.signals["ticks"],
-        live,
+        tunable,
         outputs={port: results["set", port] for port in probe.outputs},
         rates=by_state(results, "der"),
         limits=by_state(results, "limit"),
@@ -114,9 +114,9 @@ def trace_block(probe: Probe, shared: Shared, live: Mapping[str, Any]) -> BlockM
 
 
 class _Tracing:
-    def __init__(self, probe: Probe, shared: Shared, live: Mapping[str, Any]) -> None:
-        self.probe, self.shared, self.live = probe, shared, live
-        self.block = rebind(probe.block, live)
+    def __init__(self, probe: Probe, shared: Shared, tunable: Mapping[str, Any]) -> None:
+        self.probe, self.shared, self.tunable = probe, shared, tunable
+        self.block = rebind(probe.block, tunable)
         self._is_ours = is_library(type(self.block))
         self.inputs, self.states = (
             {name: unknowns(f"{probe.path}.{name}", np.shape(x)) for name, x in values.items()}
@@ -140,8 +140,8 @@ class _Tracing:
         except Untraceable as reason:
             if isinstance(reason.__cause__, opaque.MustTrace):
                 raise reason.__cause__ from None
-            if self.live:
-                raise NotLive(self.probe.path, list(self.live)) from reason
+            if self.tunable:
+                raise NotTunable(self.probe.path, list(self.tunable)) from reason
             return opaque.call_method(self.probe, name, self.signals, self.shared.seed, reason)
 
     def optional(self, name: str, *args: Any) -> dict[Key, Any]:
@@ -149,8 +149,8 @@ class _Tracing:
         try:
             return self._trace(name, *args) if overrides(self.block, name) else {}
         except Untraceable as reason:
-            if self.live:
-                raise NotLive(self.probe.path, list(self.live)) from reason
+            if self.tunable:
+                raise NotTunable(self.probe.path, list(self.tunable)) from reason
             return {}
 
     def flow_is_right(self, model: BlockModel) -> bool:
@@ -175,19 +175,20 @@ class _Tracing:
         try:
             return self._follow(self.block.instant, lambda f: {0: f(ticks)})[0].reshape(())
         except (Untraceable, ValueError) as reason:
-            if self.live:
-                raise NotLive(self.probe.path, list(self.live)) from reason
+            if self.tunable:
+                raise NotTunable(self.probe.path, list(self.tunable)) from reason
             raise DiagramError(
                 f"The `instant` method of {self.probe.path} cannot be traced, as {reason}. Write "
                 'it in plain NumPy; np.take([*times, np.inf], k, mode="clip") looks a time up.'
             ) from reason
 
-    def delay(self, index: int, source: Any) -> Delay:
+    def delay(self, index: int, source: Any) -> DelayLine:
         output, duration, initial = self.pasts[index]
         source, initial = (
             np.broadcast_to(traced(x), output.shape).ravel() for x in (source, initial)
         )
-        return Delay(self.probe.path, output.ravel(), source, duration, initial)
+        length = traced(duration)
+        return DelayLine(self.probe.path, output.ravel(), source, length, length, initial)
 
     def _trace(self, name: str, *args: Any) -> dict[Key, Any]:
         def absent(key: Any) -> Any:
@@ -196,7 +197,7 @@ class _Tracing:
             )
 
         def run(code: Callable[..., Any]) -> dict[Key, Any]:
-            if self.live and not self._is_ours and (path := current_path.get()):
+            if self.tunable and not self._is_ours and (path := current_path.get()):
                 path.has_python_numbers = True
             return _Traced(self, name).run(name, *args, code=code)
 
@@ -218,7 +219,7 @@ class _Tracing:
         pairs = [
             (self.signals[name], value) for name, value in probe.signals.items() if name != "ticks"
         ]
-        pairs += [(symbols, getattr(probe.block, field)) for field, symbols in self.live.items()]
+        pairs += [(symbols, getattr(probe.block, field)) for field, symbols in self.tunable.items()]
         pairs += [(self.shared.seed, probe.seed)]
         if overrides(probe.block, "instant"):
             pairs += [(self.signals["ticks"], probe.ticks)]
@@ -252,7 +253,7 @@ class _Traced(Hook):
             tracing.callees[key] = opaque.callee(self.path, function, record, trace, owned)
         callee = tracing.callees[key]
         if isinstance(callee, opaque.Called) and (
-            (path and path.taken) or (tracing.live and not owned)
+            (path and path.taken) or (tracing.tunable and not owned)
         ):
-            refuse("it calls a black box on a branch, or one that may hold live parameters")
+            refuse("it calls a black box on a branch, or one that may hold tunable parameters")
         return callee(function, *args)

@@ -1,4 +1,4 @@
-"""The start of a diagram that differs from an assembled one in its live parameters, found cheaply.
+"""The start of a diagram that differs from an assembled one in tunable parameters, found cheaply.
 
 A start needs only the states, and most blocks cannot affect those. So the changed blocks are
 evaluated, and then only those on the way from them to a state that starts from its block's input.
@@ -48,7 +48,7 @@ class Variations:
     def start(self, net: Netlist, seed: int) -> Start | None:
         """Return a run's start, or None if it fails or has other shapes, which a snapshot tells."""
         known = self._known
-        changed = {path for name in self._assembly.live for path, _ in net.fields(name)}
+        changed = {path for name in self._assembly.tunable for path, _ in net.fields(name)}
         changed |= self._readers if seed == known.seed else self._needed
         probes = {
             path: known.probes[path].varied(net.blocks[path], seed)

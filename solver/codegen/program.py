@@ -35,7 +35,7 @@ class Store:
 
 
 @dataclasses.dataclass
-class Block:
+class Branch:
     """Runs its body if the condition holds or, if it `repeats`, for as long as it does."""
 
     condition: Node
@@ -43,7 +43,7 @@ class Block:
     body: list["Statement"]
 
 
-Statement = Assign | Store | Block
+Statement = Assign | Store | Branch
 
 
 class Program:
@@ -96,14 +96,14 @@ class Program:
     def rewrite(self, replacements: Mapping[Node, Node]) -> None:
         """Replace nodes in all statements."""
         for statement in walk(self.body):
-            if isinstance(statement, Block):
+            if isinstance(statement, Branch):
                 (statement.condition,) = substitute([statement.condition], replacements)
             else:
                 statement.values = substitute(statement.values, replacements)
 
     @contextlib.contextmanager
     def _block(self, condition: Any, repeats: bool) -> Iterator[None]:
-        outer, block = self._open, Block(flat(condition)[0], repeats, [])
+        outer, block = self._open, Branch(flat(condition)[0], repeats, [])
         self._open = block.body
         yield
         self._open = outer
@@ -115,14 +115,14 @@ def walk(body: list[Statement]) -> Iterator[Statement]:
     """Yield the statements of `body`, at any depth."""
     for statement in body:
         yield statement
-        if isinstance(statement, Block):
+        if isinstance(statement, Branch):
             yield from walk(statement.body)
 
 
 def expressions(body: list[Statement]) -> Iterator[Node]:
     """Yield the expressions that `body` evaluates."""
     for statement in walk(body):
-        if isinstance(statement, Block):
+        if isinstance(statement, Branch):
             yield statement.condition
         else:
             yield from statement.values

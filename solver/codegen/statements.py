@@ -6,7 +6,7 @@ import operator
 from seekblocks.solver.codegen.expressions import ExpressionWriter
 from seekblocks.solver.codegen.program import (
     Assign,
-    Block,
+    Branch,
     Program,
     Statement,
     Store,
@@ -76,7 +76,7 @@ class _ProgramWriter(ExpressionWriter):
                     self._assign(statement, mask)
                 case Store():
                     self._store(statement, mask)
-                case Block():
+                case Branch():
                     self._block(statement, mask)
             self._forget(self._writes([statement]))
 
@@ -110,12 +110,12 @@ class _ProgramWriter(ExpressionWriter):
             more = self.emit(f"icmp slt i64 %{following}, {len(statement.values)}")
             self.lines += [f"br i1 {more}, label %{copy}, label %{done}", f"{done}:"]
 
-    def _block(self, block: Block, mask: str | None) -> None:
+    def _block(self, block: Branch, mask: str | None) -> None:
         head, inside, after = self.name(), self.name(), self.name()
         if block.repeats:
             changing = self._writes(block.body) | _CALLS
             self._forget(changing)
-            if not any(isinstance(inner, Block) and inner.repeats for inner in walk(block.body)):
+            if not any(isinstance(inner, Branch) and inner.repeats for inner in walk(block.body)):
                 self._hoist(block, changing)
             self.lines += [f"br label %{head}", f"{head}:"]
         active = anyone = self.truth(block.condition)
@@ -130,7 +130,7 @@ class _ProgramWriter(ExpressionWriter):
         self.lines += [f"br label %{head if block.repeats else after}", f"{after}:"]
         self.values = outside
 
-    def _hoist(self, block: Block, changing: int) -> None:
+    def _hoist(self, block: Branch, changing: int) -> None:
         for node in in_order(expressions([block])):
             if self._reads[node] & changing:
                 for arg in node.args:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from seekblocks.solver.errors import SimulationError
+from seekblocks.solver.features import Feature
 from seekblocks.solver.graph.nodes import Node, in_order, special, substitute, symbols_in
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import Tracer, flat, nodes_of
+from seekblocks.solver.graph.tracer import Expr, Tracer, as_expr, flat, nodes_of
 
 Shape = tuple[int, ...]
 
@@ -39,6 +40,8 @@ class BlackBox:
     owner: str
     repeatable: bool
     internal: bool = False
+
+    feature = Feature.BLACK_BOX
 
     @property
     def size(self) -> int:
@@ -134,14 +137,14 @@ class Function:
         return Tracer(_items(self, inputs)).reshape(self._shape)
 
 
-def replace(value: Any, old: Any, new: Any) -> Any:
+def replace(value: Any, old: Any, new: Any) -> Expr:
     """Return the tracer `value` with the nodes of `old` replaced by those of `new`.
 
     `old` and `new` are tracers, or tuples of them.
     """
     old, new = (flat(*side) if isinstance(side, tuple) else flat(side) for side in (old, new))
     nodes = substitute(flat(value), dict(zip(old, new, strict=True)))
-    return Tracer(nodes).reshape(nodes_of(value).shape)
+    return as_expr(nodes).reshape(nodes_of(value).shape)
 
 
 def depends_on(value: Any, *symbols: Any) -> bool:

@@ -6,7 +6,7 @@ import contextvars
 import dataclasses
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, cast
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -213,6 +213,17 @@ class _Array(Tracer):
         return len(self.nodes)
 
 
+if TYPE_CHECKING:
+    # A tracer goes through NumPy's functions as an array does, so it is checked as one.
+    Expr: TypeAlias = NDArray[Any]
+else:
+    Expr = Tracer
+    """An array of expressions, which may be a scalar."""
+
+Operand: TypeAlias = Expr | np.generic | float
+"""An expression, or a number that stands for one."""
+
+
 def real_type(signal: Tracer) -> type:
     """Return the type of what `signal` stands for."""
     if signal.ndim:
@@ -236,9 +247,14 @@ def nodes_of(value: Any) -> Nodes:
     return np.asarray(_to_node(array), dtype=object)
 
 
-def traced(value: Any) -> Any:
+def traced(value: Any) -> Expr:
     """Return `value` as a tracer."""
-    return Tracer(nodes_of(value))
+    return as_expr(nodes_of(value))
+
+
+def as_expr(nodes: Node | list[Node] | Nodes) -> Expr:
+    """Return nodes as an array of expressions. It is `traced` for what needs no converting."""
+    return cast(Expr, Tracer(nodes))
 
 
 def is_truth(value: Any) -> bool:
@@ -250,7 +266,7 @@ def is_truth(value: Any) -> bool:
 def of_one_type(value: Any) -> Any:
     """Return `value` as a tracer, in which truth values that are among numbers are numbers."""
     signal = traced(value)
-    is_mixed = any(node.is_test for node in signal.nodes.flat) and not is_truth(signal)
+    is_mixed = any(node.is_test for node in flat(signal)) and not is_truth(signal)
     return signal + 0.0 if is_mixed else signal
 
 
@@ -259,10 +275,10 @@ def flat(*values: Any) -> list[Node]:
     return [node for value in values for node in nodes_of(value).ravel().tolist()]
 
 
-def unknowns(name: str, shape: int | tuple[int, ...] = ()) -> Any:
+def unknowns(name: str, shape: int | tuple[int, ...] = ()) -> Expr:
     """Return a tracer of new symbols, named as `entry_names` names them."""
     shape = (shape,) if isinstance(shape, int) else shape
-    return Tracer([symbol(entry) for entry in entry_names(name, shape)]).reshape(shape)
+    return as_expr([symbol(entry) for entry in entry_names(name, shape)]).reshape(shape)
 
 
 def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
@@ -270,17 +286,17 @@ def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
     return [f"{name}[{','.join(map(str, i))}]" if i else name for i in np.ndindex(shape)]
 
 
-def each(op: str, *args: Any, data: Any = None) -> Any:
+def each(op: str, *args: Any, data: Any = None) -> Expr:
     """Apply one operation of the graph to each entry."""
 
     def one(*nodes: Node) -> Node:
         return apply(op, *nodes) if data is None else special(op, nodes, data)
 
     with np.errstate(all="ignore"):
-        return Tracer(np.frompyfunc(one, len(args), 1)(*map(nodes_of, args)))
+        return as_expr(np.frompyfunc(one, len(args), 1)(*map(nodes_of, args)))
 
 
-def load(table: Table, index: Any) -> Any:
+def load(table: Table, index: Any) -> Expr:
     """Return the entries of `table` at `index`, which must be inside it."""
     return each("load", index, data=table)
 

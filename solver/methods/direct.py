@@ -159,9 +159,9 @@ def _step_through_chatter(stalled: Batch, chosen: Any, steps: float) -> None:
 
 def _shortest_delay(job: Job) -> float:
     for delay in job.system.delays:
-        if job.span > _MOST_DELAYS_IN_A_RUN * delay.duration:
+        if job.span > _MOST_DELAYS_IN_A_RUN * (length := delay.fixed_duration):
             raise ParameterError(
-                f"No step can be longer than the delay of {delay.duration:g} in {delay.owner}, so "
-                f"the run would take {job.span / delay.duration:.0e} steps. Set that delay to 0."
+                f"No step can be longer than the delay of {length:g} in {delay.owner}, so "
+                f"the run would take {job.span / length:.0e} steps. Set that delay to 0."
             )
-    return min((delay.duration for delay in job.system.delays), default=np.inf)
+    return min((delay.fixed_duration for delay in job.system.delays), default=np.inf)

@@ -16,7 +16,7 @@ from seekblocks.solver.codegen.program import Program
 from seekblocks.solver.graph.calls import depends_on, replace
 from seekblocks.solver.graph.tables import Table
 from seekblocks.solver.graph.tracer import each, flat, load, traced
-from seekblocks.solver.system import Delay, System
+from seekblocks.solver.system import DelayLine, System
 
 STEPS_AT_ONCE = 1024
 """How many steps a method may take before it returns to the driver."""
@@ -52,7 +52,7 @@ class History:
         self._piece = program.variable("piece", 1 + piece_size(system) if delays else 0)
         waiting = load(_JUMPS, self._passed * len(delays) + np.arange(len(delays)))
         self._upcoming = np.where(self._passed < self._queued, waiting, np.inf)
-        self.instants = self._upcoming + [delay.duration for delay in delays]
+        self.instants = self._upcoming + [delay.fixed_duration for delay in delays]
         used = np.max(np.append(self._queued, self._count))
         self.is_full = used + 2 * STEPS_AT_ONCE > self._room if delays else False
         self._ends = np.cumsum([0, *(len(delay.source) for delay in delays)])
@@ -102,8 +102,8 @@ class History:
             self._program.store(_PIECES, self._count * piece_size(self._system), self._piece[1:])
             self._program.assign((self._count, self._count + 1))
 
-    def _read(self, i: int, delay: Delay) -> Any:
-        then = self._system.t - delay.duration
+    def _read(self, i: int, delay: DelayLine) -> Any:
+        then = self._system.t - delay.fixed_duration
         side = np.maximum(np.minimum(then, self._upcoming[i] - self._slack / 32), self._since[i])
         index = np.fmax(each("search", side, self._count, data=_STARTS) - 1, 0)
         row = index * piece_size(self._system)
@@ -142,7 +142,7 @@ def begin_history(frame: Frame, system: System) -> None:
 def make_room(frame: Frame, system: System) -> None:
     """Drop what no delay will read again, and leave room for as much as remains."""
     count, passed = int(frame["pieces"][0]), int(frame["jumps_passed"].min())
-    oldest = frame["t"][0] - max(delay.duration for delay in system.delays)
+    oldest = frame["t"][0] - max(delay.fixed_duration for delay in system.delays)
     first = max(int(np.searchsorted(frame.memory[_STARTS][:count], oldest)) - 2, 0)
     queued = int(frame["jumps_queued"].max())
     room = 2 * max(count - first, queued - passed) + 16 * STEPS_AT_ONCE

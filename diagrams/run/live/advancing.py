@@ -161,7 +161,7 @@ def round_down(value: float) -> str:
 
 
 def _longest_for_dither(opened: Opened) -> Any:
-    """Return the longest sample, in terms of the live parameters where the frequencies are."""
+    """Return the longest sample, in terms of the tunable parameters where the frequencies are."""
     parameters, fastest = set(flat(opened.system.parameters)), traced(0.0)
     for omega in angular_frequencies(opened.system):
         steady = symbols_in(flat(omega)) <= parameters

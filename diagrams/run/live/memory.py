@@ -11,7 +11,7 @@ from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import Tracer, flat, traced, unknowns
-from seekblocks.solver.system import Delay, System
+from seekblocks.solver.system import DelayLine, System
 from seekblocks.solver.timing import slack
 
 MOST_REMEMBERED = 2000
@@ -99,24 +99,24 @@ def count_ticks(ticks: Any, instant: Callable[[Any], Any], now: Any, most: int) 
     return ticks
 
 
-class DelayLine:
+class SampledPast:
     """The latest samples of a delayed signal, newest first, and their ages."""
 
-    def __init__(self, memory: Memory, name: str, delay: Delay, period: float) -> None:
+    def __init__(self, memory: Memory, name: str, delay: DelayLine, period: float) -> None:
         self.delay, self._period = delay, period
-        if not 1 - 1e-9 <= delay.duration / period <= MOST_REMEMBERED:
+        if not 1 - 1e-9 <= delay.fixed_duration / period <= MOST_REMEMBERED:
             raise DiagramError(
-                f"{delay.owner} delays by {delay.duration:g}, which is not between 1 and "
+                f"{delay.owner} delays by {delay.fixed_duration:g}, which is not between 1 and "
                 f"{MOST_REMEMBERED} samples of dt = {period:g}. Change dt or, if it is a model of "
                 "the real plant's delay, cut it out too by naming it in `plant`."
             )
-        length = math.ceil(delay.duration / (_CLOSEST * period)) + 1
+        length = math.ceil(delay.fixed_duration / (_CLOSEST * period)) + 1
         self.ages = memory.declare(f"{name}.ages", np.zeros(length))
         self.samples = memory.declare(f"{name}.samples", np.zeros((length, len(delay.source))))
 
     def read(self) -> Any:
         """Return the delayed signal, interpolated between the samples on either side."""
-        duration = self.delay.duration
+        duration = self.delay.fixed_duration
         rows = np.concatenate([self.ages[:, None], self.samples], axis=1)
         too_new = self.ages < duration - 1e-9 * self._period
         newer, older = rows[0], rows[0]

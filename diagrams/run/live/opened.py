@@ -13,7 +13,7 @@ from seekblocks.diagrams.model.hooks import Hook
 from seekblocks.diagrams.model.linking import link
 from seekblocks.diagrams.model.pending import PENDING, is_pending
 from seekblocks.diagrams.model.probe import Probe
-from seekblocks.diagrams.model.tracing import BlockModel, NotLive, trace_block
+from seekblocks.diagrams.model.tracing import BlockModel, NotTunable, trace_block
 from seekblocks.diagrams.run.live.cutting import Cut
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.branches import trace
@@ -35,15 +35,15 @@ class Opened:
 
     Attributes
     ----------
-    measured, live
+    measured, tunable
         The symbols of the measurements and of the parameters that may change, by name.
     models, system
         The equations block by block, and linked.
     """
 
-    def __init__(self, cut: Cut, snapshot: Snapshot, live: Iterable[str]) -> None:
-        assembly = _assemble(snapshot, list(live))
-        self.cut, self.snapshot, self.live = cut, snapshot, assembly.live
+    def __init__(self, cut: Cut, snapshot: Snapshot, tunable: Iterable[str]) -> None:
+        assembly = _assemble(snapshot, list(tunable))
+        self.cut, self.snapshot, self.tunable = cut, snapshot, assembly.tunable
         self.models, self._assembly = dict(assembly.blocks), assembly
         self.measured = {}
         for name, path in cut.measured.items():
@@ -109,7 +109,7 @@ class Opened:
 
     @property
     def structural(self) -> set[str]:
-        """The live parameters that decide how steps are taken: those of schedules and of poles."""
+        """The tunable parameters that decide the steps: those of schedules and of poles."""
         roots = flat(self.system.instants)
         for model in self.models.values():
             if names := [name for name in model.rates if name not in model.flows]:
@@ -117,17 +117,17 @@ class Opened:
                 rows = sparse_jacobian(flat(*rates), flat(*states))
                 roots += [slope for row in rows for slope in row.values()]
         used = symbols_in(roots)
-        return {name for name, symbols in self.live.items() if used.intersection(flat(symbols))}
+        return {name for name, symbols in self.tunable.items() if used.intersection(flat(symbols))}
 
     @property
     def blocking(self) -> set[str]:
-        """The live zeros that keep an input from passing on, and so order the sampled blocks."""
+        """The tunable zeros that keep an input from passing on, and so order the sampled blocks."""
         if not len(self.system.held):
             return set()
         shared, probes = self._assembly.shared, self.snapshot.probes
         return {
             name
-            for name in self.live
+            for name in self.tunable
             if not np.all(self.snapshot.net.value(name))
             for path, _ in self.cut.net.fields(name)
             if feedthrough(self.models[path]) != feedthrough(trace_block(probes[path], shared, {}))
@@ -168,7 +168,7 @@ class Opened:
 
 
 def open_loop(cut: Cut, seed: int, least_feedthrough: bool) -> Opened:
-    """Return the equations of `cut`, with as many live parameters as can be.
+    """Return the equations of `cut`, with as many tunable parameters as can be.
 
     With `least_feedthrough`, parameters that hold a zero are constants, and untraceable blocks are
     not given the inputs that they do without.
@@ -181,7 +181,7 @@ def open_loop(cut: Cut, seed: int, least_feedthrough: bool) -> Opened:
             _note_unneeded(probe)
     opened = Opened(cut, snapshot, names)
     if fixed := opened.structural | opened.blocking:
-        opened = Opened(cut, snapshot, [name for name in opened.live if name not in fixed])
+        opened = Opened(cut, snapshot, [name for name in opened.tunable if name not in fixed])
     return opened
 
 
@@ -222,11 +222,11 @@ def _tunable(snapshot: Snapshot, cut: Cut) -> list[str]:
     ]
 
 
-def _assemble(snapshot: Snapshot, live: list[str]) -> Assembly:
-    """Assemble, giving up the live parameters of each block that needs plain numbers."""
+def _assemble(snapshot: Snapshot, tunable: list[str]) -> Assembly:
+    """Assemble, giving up the tunable parameters of each block that needs plain numbers."""
     while True:
         try:
-            return Assembly(snapshot, live)
-        except NotLive as refusal:
+            return Assembly(snapshot, tunable)
+        except NotTunable as refusal:
             fields = {(refusal.path, field) for field in refusal.fields}
-            live = [name for name in live if fields.isdisjoint(snapshot.net.fields(name))]
+            tunable = [name for name in tunable if fields.isdisjoint(snapshot.net.fields(name))]

@@ -23,7 +23,7 @@ def retune(cut: Cut, machine: Machine, values: Mapping[str, Any]) -> tuple[Cut, 
         raise ParameterError(f"{inside[0]} belongs to the plant, which is cut out.")
     changed = dataclasses.replace(cut, diagram=cut.diagram.with_parameters(values))
     running = machine.memory["t"] > 0
-    if running and all(_is_live(machine, name, value) for name, value in values.items()):
+    if running and all(_is_tunable(machine, name, value) for name, value in values.items()):
         _write(machine, values)
         return changed, machine
     rebuilt = Machine(build_stepping(changed, machine.model.options))
@@ -35,7 +35,7 @@ def retune(cut: Cut, machine: Machine, values: Mapping[str, Any]) -> tuple[Cut, 
     return changed, rebuilt
 
 
-def _is_live(machine: Machine, name: str, value: Any) -> bool:
+def _is_tunable(machine: Machine, name: str, value: Any) -> bool:
     numeric = np.asarray(value).dtype.kind in "iuf" if name in machine.parameters else False
     return numeric and np.shape(value) == machine.parameters[name].shape
 

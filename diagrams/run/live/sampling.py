@@ -7,7 +7,7 @@ import numpy as np
 
 from seekblocks.diagrams.run.live.advancing import Advance, instants_per_sample
 from seekblocks.diagrams.run.live.lateness import paired
-from seekblocks.diagrams.run.live.memory import Clock, DelayLine, Memory, count_ticks, shifted
+from seekblocks.diagrams.run.live.memory import Clock, Memory, SampledPast, count_ticks, shifted
 from seekblocks.diagrams.run.live.opened import Opened
 from seekblocks.solver.graph.calls import replace
 from seekblocks.solver.graph.nodes import Node, downstream, substitute, symbol, symbols_in
@@ -52,7 +52,7 @@ class Sampled:
         self._clock = Clock(memory, s, period)
         self._declare_states()
         self._lines = [
-            DelayLine(memory, f"{m.path}.delay{i}", delayed, period)
+            SampledPast(memory, f"{m.path}.delay{i}", delayed, period)
             for m in opened.models.values()
             for i, delayed in enumerate(d for d in s.delays if d.owner == m.path)
         ]

@@ -178,7 +178,7 @@ class _Builder:
         for i, (name, u) in enumerate(self.applied.items()):
             known = bind(*((v.symbols, v.value) for v in self.memory.variables.values()))
             known |= bind(
-                *((p, self.opened.snapshot.net.value(k)) for k, p in self.opened.live.items())
+                *((p, self.opened.snapshot.net.value(k)) for k, p in self.opened.tunable.items())
             )
             if not np.isfinite(first := evaluate(u, known)).all():
                 raise DiagramError(f"The plant's first input {name} is {first}. Start elsewhere.")
@@ -235,7 +235,7 @@ class _Builder:
             self.memory.variables,
             {
                 name: Variable(symbols, np.array(opened.snapshot.net.value(name)))
-                for name, symbols in opened.live.items()
+                for name, symbols in opened.tunable.items()
                 if used.intersection(flat(symbols))
             },
             self.told,

@@ -10,7 +10,7 @@ import numpy as np
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import Netlist, flatten
-from seekblocks.diagrams.model.tracing import NotLive
+from seekblocks.diagrams.model.tracing import NotTunable
 from seekblocks.diagrams.model.variations import Variations
 from seekblocks.diagrams.run.studies.cases import Cases
 from seekblocks.solver.errors import DiagramError, ParameterError, SimulationError
@@ -29,14 +29,14 @@ class Recipe:
     """
 
     diagram: Diagram
-    live: tuple[str, ...]
+    tunable: tuple[str, ...]
     t: float
     seed: int
     calls: frozenset[tuple[str, bool]]
 
     def system(self) -> System:
         """Assemble the system."""
-        system = Assembly(Snapshot(flatten(self.diagram), self.t, self.seed), self.live).system
+        system = Assembly(Snapshot(flatten(self.diagram), self.t, self.seed), self.tunable).system
         if differing := _calls(system) ^ self.calls:
             raise DiagramError(
                 f"{min(differing)[0]} behaves differently on a worker, which would give other "
@@ -93,7 +93,7 @@ def sort_runs(
 
 
 class _Sorter:
-    """Keeps as many swept parameters as it can as inputs of the code, which are called live."""
+    """Keeps as many swept parameters as it can as inputs of the code, which are called tunable."""
 
     def __init__(self, t: float) -> None:
         self.t = t
@@ -111,12 +111,12 @@ class _Sorter:
     def _as_before(
         self, net: Netlist, row: Mapping[str, Any], seed: int
     ) -> tuple[Group, Start] | None:
-        """Return the latest group and the run's start, if it differs only in live parameters."""
+        """Return the latest group and the run's start, if it differs only in tunable parameters."""
         if self._latest is None:
             return None
         group, kinds, variations = self._latest
         start = (
-            variations.start(net, seed) if _kinds(net, row, group.recipe.live) == kinds else None
+            variations.start(net, seed) if _kinds(net, row, group.recipe.tunable) == kinds else None
         )
         return None if start is None else (group, start)
 
@@ -124,44 +124,44 @@ class _Sorter:
         self, d: Diagram, net: Netlist, row: Mapping[str, Any], seed: int
     ) -> tuple[Group, Start]:
         snapshot = Snapshot(net, self.t, seed)
-        live = tuple(name for name in row if _is_numeric(net.value(name)))
-        while (key := (snapshot.shapes, live, _kinds(net, row, live))) not in self._found:
+        tunable = tuple(name for name in row if _is_numeric(net.value(name)))
+        while (key := (snapshot.shapes, tunable, _kinds(net, row, tunable))) not in self._found:
             if key in self._fewer:
-                live = self._fewer[key]
+                tunable = self._fewer[key]
             else:
-                self._assemble(key, d, snapshot, live)
+                self._assemble(key, d, snapshot, tunable)
         assembly, group, variations = self._found[key]
-        self._latest = (group, _kinds(net, row, live), variations) if variations else None
+        self._latest = (group, _kinds(net, row, tunable), variations) if variations else None
         return group, assembly.start(snapshot)
 
     def _assemble(
-        self, key: Hashable, d: Diagram, snapshot: Snapshot, live: tuple[str, ...]
+        self, key: Hashable, d: Diagram, snapshot: Snapshot, tunable: tuple[str, ...]
     ) -> None:
-        """Open a group, or note which of the parameters may stay live."""
+        """Open a group, or note which of the parameters may stay tunable."""
         try:
-            assembly = Assembly(snapshot, live)
-        except NotLive as refusal:
+            assembly = Assembly(snapshot, tunable)
+        except NotTunable as refusal:
             fixed = {(refusal.path, field) for field in refusal.fields}
-            kept = (name for name in live if fixed.isdisjoint(snapshot.net.fields(name)))
+            kept = (name for name in tunable if fixed.isdisjoint(snapshot.net.fields(name)))
             self._fewer[key] = tuple(kept)
         except DiagramError:
-            if not live:
+            if not tunable:
                 raise
             # A plain zero can cut an algebraic loop that a symbol would close.
             self._fewer[key] = ()
         else:
-            recipe = Recipe(d, live, self.t, snapshot.seed, _calls(assembly.system))
+            recipe = Recipe(d, tunable, self.t, snapshot.seed, _calls(assembly.system))
             self.groups.append(Group(recipe, assembly.system))
             self._found[key] = assembly, self.groups[-1], Variations.of(assembly)
 
 
-def _kinds(net: Netlist, row: Mapping[str, Any], live: tuple[str, ...]) -> Hashable:
+def _kinds(net: Netlist, row: Mapping[str, Any], tunable: tuple[str, ...]) -> Hashable:
     """Return what the values of runs must have in common to share code."""
 
     def kind(name: str) -> Hashable:
         value = net.value(name)
         if _is_numeric(value):
-            return np.shape(value), None if name in live else np.asarray(value).tobytes()
+            return np.shape(value), None if name in tunable else np.asarray(value).tobytes()
         return _identity(row[name])
 
     return tuple(map(kind, row))

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.diagrams.formats.identifiers import Namespace, any_of
-from seekblocks.diagrams.formats.printing import Binding, Printer, Text, called, compared
+from seekblocks.diagrams.exports.identifiers import Namespace, any_of
+from seekblocks.diagrams.exports.printing import Binding, Printer, Text, called, compared
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.nodes import Node, in_order
 from seekblocks.solver.graph.tables import MIXERS, Table

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seekblocks.diagrams.formats.c.helpers import HELPERS, WORDS
-from seekblocks.diagrams.formats.identifiers import Namespace, any_of
-from seekblocks.diagrams.formats.printing import Binding, Printer, Text, called, compared
+from seekblocks.diagrams.exports.c.helpers import HELPERS, WORDS
+from seekblocks.diagrams.exports.identifiers import Namespace, any_of
+from seekblocks.diagrams.exports.printing import Binding, Printer, Text, called, compared
 from seekblocks.solver.graph.nodes import (
     LIBM,
     ONE,

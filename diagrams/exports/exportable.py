@@ -1,4 +1,4 @@
-"""A diagram made ready for export: its ports, its live parameters and its start, as expressions."""
+"""A diagram made ready for export: its ports, tunable parameters and start, as expressions."""
 
 import contextlib
 import functools
@@ -12,7 +12,7 @@ import numpy as np
 from seekblocks.blocks.block import Block, rebind
 from seekblocks.blocks.parameters import as_numbers
 from seekblocks.blocks.sources import Constant
-from seekblocks.diagrams.formats.identifiers import unused
+from seekblocks.diagrams.exports.identifiers import unused
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.hooks import Hook
@@ -54,11 +54,11 @@ class Exportable:
         snapshot = _snapshot(closed, [name for name in diagram.inputs if name not in inputs])
         plain = Assembly(snapshot)
         refuse_black_boxes(plain.system.black_boxes)
-        self.assembly = Assembly(snapshot, live_parameters(plain))
+        self.assembly = Assembly(snapshot, tunable_parameters(plain))
         self.system, self.blocks = self.assembly.system, self.assembly.blocks
         self.initial = {p: _initial(m, self.assembly.shared) for p, m in self.blocks.items()}
 
-        self.parameters = dict(self.assembly.live)
+        self.parameters = dict(self.assembly.tunable)
         self.inputs = {k: self.parameters.pop(f"{v}.value") for k, v in self.feeders.items()}
         recorded = [name for name in self.system.outputs if name not in self.feeders.values()]
         net = snapshot.net
@@ -163,11 +163,13 @@ def summary(block: Block | Diagram) -> str:
     return inspect.cleandoc(type(block).__doc__ or type(block).__name__).partition("\n")[0]
 
 
-def live_parameters(plain: Assembly) -> list[str]:
+def tunable_parameters(plain: Assembly) -> list[str]:
     """Return the parameters that matter, and that can be symbols without changing the structure."""
     snapshot = plain.snapshot
     net = snapshot.net
-    fields = {(path, f) for path, model in plain.blocks.items() for f in _live_fields(plain, model)}
+    fields = {
+        (path, f) for path, model in plain.blocks.items() for f in _tunable_fields(plain, model)
+    }
     shared = [name for name, users in net.users.items() if users and fields.issuperset(users)]
     fields -= {field for users in net.users.values() for field in users}
     own = ((path, field) for path, block in net.blocks.items() for field in block.parameters)
@@ -185,7 +187,7 @@ def expressions(model: BlockModel) -> list[Node]:
     )
 
 
-def _live_fields(plain: Assembly, fixed: BlockModel) -> list[str]:
+def _tunable_fields(plain: Assembly, fixed: BlockModel) -> list[str]:
     probe = plain.snapshot.probes[fixed.path]
     shared = {f for users in plain.snapshot.net.users.values() for p, f in users if p == fixed.path}
     symbols = {

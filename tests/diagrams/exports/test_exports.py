@@ -7,8 +7,8 @@ import pytest
 
 import seekblocks as sb
 from seekblocks import blocks as b
-from seekblocks.diagrams.formats.exports import FORMATS
-from seekblocks.diagrams.formats.identifiers import Namespace
+from seekblocks.diagrams.exports.identifiers import Namespace
+from seekblocks.diagrams.exports.writers import FORMATS
 
 from .export_tools import paper_scheme, row
 

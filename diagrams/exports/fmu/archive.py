@@ -12,13 +12,13 @@ import uuid
 import zipfile
 from pathlib import Path
 
-from seekblocks.diagrams.formats.c.expressions import indent
-from seekblocks.diagrams.formats.c.files import code_of
-from seekblocks.diagrams.formats.c.interface import Code
-from seekblocks.diagrams.formats.exportable import Exportable
-from seekblocks.diagrams.formats.fmu import wrapper
-from seekblocks.diagrams.formats.fmu.description import Scalar, description, scalars
-from seekblocks.diagrams.formats.identifiers import spelled
+from seekblocks.diagrams.exports.c.expressions import indent
+from seekblocks.diagrams.exports.c.files import code_of
+from seekblocks.diagrams.exports.c.interface import Code
+from seekblocks.diagrams.exports.exportable import Exportable
+from seekblocks.diagrams.exports.fmu import wrapper
+from seekblocks.diagrams.exports.fmu.description import Scalar, description, scalars
+from seekblocks.diagrams.exports.identifiers import spelled
 from seekblocks.diagrams.run.live.stepping import Stepping
 from seekblocks.solver.errors import Error
 

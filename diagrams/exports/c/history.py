@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.diagrams.formats.c.expressions import Signal, number
+from seekblocks.diagrams.exports.c.expressions import Signal, number
 from seekblocks.solver.graph.nodes import Node, substitute
 from seekblocks.solver.graph.tracer import flat, unknowns
 from seekblocks.solver.system import System
@@ -188,7 +188,7 @@ class History:
         """Return what goes into the runtime's slots, which is nothing if there is no delay."""
         if not self._delays:
             return dict.fromkeys(_TEXTS, "")
-        longest = max(delay.duration for delay in self._delays)
+        longest = max(delay.fixed_duration for delay in self._delays)
         wanted = np.clip(longest * max(256 / cycle, 4 / step), _FEWEST_PIECES, _MOST_PIECES)
         fields = {
             "p": prefix,
@@ -196,7 +196,7 @@ class History:
             "pieces": 2 ** math.ceil(math.log2(wanted)),
             "width": len(self.definitions),
             "delays": len(self._delays),
-            "durations": ", ".join(number(delay.duration) for delay in self._delays),
+            "durations": ", ".join(number(delay.fixed_duration) for delay in self._delays),
             "longest": number(longest),
         }
         return {slot: Template(text).substitute(fields) for slot, text in _TEXTS.items()}

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from seekblocks.diagrams.formats.c.files import c_files
+from seekblocks.diagrams.exports.c.files import c_files
+from seekblocks.diagrams.exports.exportable import Exportable
+from seekblocks.diagrams.exports.fmu.archive import fmu_files
+from seekblocks.diagrams.exports.modelica.package import modelica_files
 from seekblocks.diagrams.formats.diagram_file import as_path
-from seekblocks.diagrams.formats.exportable import Exportable
-from seekblocks.diagrams.formats.fmu.archive import fmu_files
-from seekblocks.diagrams.formats.modelica.package import modelica_files
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.run.live.controller import Controller, stepping_of
 from seekblocks.diagrams.run.live.stepping import Stepping

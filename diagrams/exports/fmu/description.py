@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from seekblocks.diagrams.formats.c.expressions import entries
-from seekblocks.diagrams.formats.c.interface import Code, Variable
-from seekblocks.diagrams.formats.identifiers import unused
+from seekblocks.diagrams.exports.c.expressions import entries
+from seekblocks.diagrams.exports.c.interface import Code, Variable
+from seekblocks.diagrams.exports.identifiers import unused
 from seekblocks.solver.graph.nodes import Node, symbols_in
 from seekblocks.solver.graph.tracer import flat
 

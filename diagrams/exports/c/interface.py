@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.diagrams.formats.c.expressions import (
+from seekblocks.diagrams.exports.c.expressions import (
     RESERVED,
     comment,
     entries,
@@ -15,7 +15,7 @@ from seekblocks.diagrams.formats.c.expressions import (
     number,
     pairs,
 )
-from seekblocks.diagrams.formats.identifiers import Namespace
+from seekblocks.diagrams.exports.identifiers import Namespace
 from seekblocks.solver.graph.nodes import Node
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from seekblocks.blocks.block import Block
+from seekblocks.diagrams.exports.modelica.expressions import string
 from seekblocks.diagrams.figures.drawing import arrange
 from seekblocks.diagrams.figures.picture import Box, Point, Shape
-from seekblocks.diagrams.formats.modelica.expressions import string
 from seekblocks.diagrams.model.diagram import Diagram
 
 _PORT = 2.5

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.diagrams.formats.c import runtime
-from seekblocks.diagrams.formats.c.expressions import (
+from seekblocks.diagrams.exports.c import runtime
+from seekblocks.diagrams.exports.c.expressions import (
     Signal,
     Unit,
     comment,
@@ -16,9 +16,9 @@ from seekblocks.diagrams.formats.c.expressions import (
     pairs,
     string,
 )
-from seekblocks.diagrams.formats.c.helpers import LATER, PRELUDE
-from seekblocks.diagrams.formats.c.history import History
-from seekblocks.diagrams.formats.c.interface import (
+from seekblocks.diagrams.exports.c.helpers import LATER, PRELUDE
+from seekblocks.diagrams.exports.c.history import History
+from seekblocks.diagrams.exports.c.interface import (
     Code,
     Variable,
     declarations,
@@ -26,8 +26,8 @@ from seekblocks.diagrams.formats.c.interface import (
     function,
     variables,
 )
-from seekblocks.diagrams.formats.exportable import Exportable, summary
-from seekblocks.diagrams.formats.identifiers import unused
+from seekblocks.diagrams.exports.exportable import Exportable, summary
+from seekblocks.diagrams.exports.identifiers import unused
 from seekblocks.diagrams.model.tracing import BlockModel
 from seekblocks.solver.graph.calls import depends_on
 from seekblocks.solver.graph.nodes import symbols_in

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.diagrams.formats.exportable import Exportable, expressions
-from seekblocks.diagrams.formats.identifiers import Namespace
-from seekblocks.diagrams.formats.modelica.expressions import (
+from seekblocks.diagrams.exports.exportable import Exportable, expressions
+from seekblocks.diagrams.exports.identifiers import Namespace
+from seekblocks.diagrams.exports.modelica.expressions import (
     RESERVED,
     Library,
     ModelicaPrinter,
@@ -169,7 +169,7 @@ class BlockClass:
             source = traced(substitute(flat(delay.source), self._limited))
             present = self._variable("Real", "present", source, "Enters the delay")
             self._write(self.equations, _pairs(present, source))
-            duration = real(delay.duration * _SOONER)
+            duration = real(delay.fixed_duration * _SOONER)
             early = f"time < {self._start_time()} + {duration}"
             parts = flat(delay.output), self._codes(delay.initial), entries(present, source)
             self.equations += [

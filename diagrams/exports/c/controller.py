@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from string import Template
 from typing import Any
 
-from seekblocks.diagrams.formats.c.expressions import (
+from seekblocks.diagrams.exports.c.expressions import (
     Signal,
     Unit,
     indent,
@@ -12,8 +12,8 @@ from seekblocks.diagrams.formats.c.expressions import (
     pairs,
     string,
 )
-from seekblocks.diagrams.formats.c.helpers import PRELUDE
-from seekblocks.diagrams.formats.c.interface import (
+from seekblocks.diagrams.exports.c.helpers import PRELUDE
+from seekblocks.diagrams.exports.c.interface import (
     Code,
     Variable,
     declarations,
@@ -22,7 +22,7 @@ from seekblocks.diagrams.formats.c.interface import (
     symbol_names,
     variables,
 )
-from seekblocks.diagrams.formats.exportable import refuse_black_boxes
+from seekblocks.diagrams.exports.exportable import refuse_black_boxes
 from seekblocks.diagrams.run.live.stepping import Status, Stepping
 from seekblocks.solver.graph.calls import black_boxes
 from seekblocks.solver.graph.nodes import Node

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seekblocks.blocks.parameters import Parameter
-from seekblocks.diagrams.formats.exportable import Exportable, summary
-from seekblocks.diagrams.formats.identifiers import Namespace
-from seekblocks.diagrams.formats.modelica.blocks import BlockClass
-from seekblocks.diagrams.formats.modelica.expressions import (
+from seekblocks.diagrams.exports.exportable import Exportable, summary
+from seekblocks.diagrams.exports.identifiers import Namespace
+from seekblocks.diagrams.exports.modelica.blocks import BlockClass
+from seekblocks.diagrams.exports.modelica.expressions import (
     RESERVED,
     Library,
     array,
@@ -19,7 +19,7 @@ from seekblocks.diagrams.formats.modelica.expressions import (
     size,
     string,
 )
-from seekblocks.diagrams.formats.modelica.graphics import CONNECTORS, Icon, Picture
+from seekblocks.diagrams.exports.modelica.graphics import CONNECTORS, Icon, Picture
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.linking import update_order
 from seekblocks.diagrams.run.live.stepping import Stepping
@@ -105,12 +105,12 @@ class _Package:
     ) -> tuple[_Class, str]:
         """Return the class of the whole diagram, or of a subsystem, which has an `icon`."""
         scope, picture = Namespace(RESERVED), Picture(diagram)
-        live = [key for key in diagram.parameters if prefix + key in self._source.parameters]
-        inputs, outputs, parameters = map(scope.add_all, (diagram.inputs, diagram.outputs, live))
+        tunable = [key for key in diagram.parameters if prefix + key in self._source.parameters]
+        inputs, outputs, parameters = map(scope.add_all, (diagram.inputs, diagram.outputs, tunable))
         own = _Class(name, inputs, outputs, parameters, {})
         declarations = [
             f"parameter Real {word}{size(value)} = {array(value)};"
-            for word, value in ((own.parameters[key], diagram.parameters[key]) for key in live)
+            for word, value in ((own.parameters[key], diagram.parameters[key]) for key in tunable)
         ]
         for direction, names in (("input", own.inputs), ("output", own.outputs)):
             for port, word in names.items():

@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
-from seekblocks.diagrams.formats.c.controller import controller_code
-from seekblocks.diagrams.formats.c.diagram import diagram_code
-from seekblocks.diagrams.formats.c.interface import Code
-from seekblocks.diagrams.formats.exportable import Exportable
-from seekblocks.diagrams.formats.identifiers import spelled
+from seekblocks.diagrams.exports.c.controller import controller_code
+from seekblocks.diagrams.exports.c.diagram import diagram_code
+from seekblocks.diagrams.exports.c.interface import Code
+from seekblocks.diagrams.exports.exportable import Exportable
+from seekblocks.diagrams.exports.identifiers import spelled
 from seekblocks.diagrams.run.live.stepping import Stepping
 from seekblocks.solver.errors import ParameterError
 

@@ -1,0 +1,1 @@
+"""Diagrams and controllers as C, FMU and Modelica."""
