@@ -31,6 +31,8 @@ class Diagram:
         What figures show on wires, by source port.
     simulation
         Options of `simulate` that a diagram file keeps, such as ``t_end``.
+    figure
+        Options of `draw` that a diagram file keeps, with the blocks' ``positions`` by name.
 
     Examples
     --------
@@ -48,6 +50,7 @@ class Diagram:
         self.labels: dict[str, str] = {}
         self.signal_labels: dict[str, str] = {}
         self.simulation: dict[str, Any] = {}
+        self.figure: dict[str, Any] = {}
         self._blocks: dict[str, Block | Diagram] = {}
         self._sources: dict[str, str] = {}
         self._parameters: dict[str, Any] = {}
@@ -129,6 +132,7 @@ class Diagram:
         """Return a copy that shares nothing that can change."""
         other = object.__new__(type(self))
         vars(other).update({key: copy.copy(value) for key, value in vars(self).items()})
+        other.figure = copy.deepcopy(self.figure)
         for name, block in self._blocks.items():
             if isinstance(block, Diagram):
                 other._blocks[name] = block.copy()
@@ -220,6 +224,7 @@ class Diagram:
             for name in feeders - {keep, "", *used}:
                 del self._blocks[name]
                 self.labels.pop(name, None)
+                self.figure.get("positions", {}).pop(name, None)
         self.signal_labels = {
             port: label for port, label in self.signal_labels.items() if self._has(port, "output")
         }
