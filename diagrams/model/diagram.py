@@ -11,8 +11,16 @@ from typing import Any
 from seekblocks.blocks.block import Block
 from seekblocks.blocks.maps import is_linear_system
 from seekblocks.blocks.parameters import Parameter, Value, as_numbers
+from seekblocks.diagrams.model.patterns import expand_patterns
 from seekblocks.diagrams.model.ports import find_port, owner
+from seekblocks.diagrams.model.renaming import Renaming
 from seekblocks.solver.errors import DiagramError, ParameterError, unknown_name
+
+MOST_DEPTH = 200
+"""How deeply subsystems may nest."""
+
+MOST_BLOCKS, MOST_SUBSYSTEMS = 200_000, 20_000
+"""How many of each a diagram may hold, at all depths together."""
 
 
 class Diagram:
@@ -128,11 +136,24 @@ class Diagram:
         for port in [find_port(self, target, "input") for target in targets]:
             self._sources.pop(port, None)
 
+    def remove(self, name: str) -> None:
+        """Remove a block or a subsystem, with its wires and the outputs that it feeds."""
+        self._move(name, None)
+
+    def rename(self, name: str, new: str) -> None:
+        """Give a block or a subsystem another name. Its wires and labels stay with it.
+
+        `name` may be a path, such as ``"player1.law"``. `new` is the last part alone.
+        """
+        self._move(name, new)
+
     def copy(self) -> Diagram:
         """Return a copy that shares nothing that can change."""
         other = object.__new__(type(self))
-        vars(other).update({key: copy.copy(value) for key, value in vars(self).items()})
-        other.figure = copy.deepcopy(self.figure)
+        for key, value in vars(self).items():
+            vars(other)[key] = value.copy() if type(value) in (dict, list) else copy.copy(value)
+        if self.figure:
+            other.figure = copy.deepcopy(self.figure)
         for name, block in self._blocks.items():
             if isinstance(block, Diagram):
                 other._blocks[name] = block.copy()
@@ -151,11 +172,15 @@ class Diagram:
         return other
 
     def with_parameters(self, values: Mapping[str, Any]) -> Diagram:
-        """Return a copy with other values: ``{"a": 0.2, "law.k": 1, "player1.a": 0.3}``."""
+        """Return a copy with other values: ``{"a": 0.2, "law.k": 1, "player1.a": 0.3}``.
+
+        A ``*`` stands for any text within one part of a name, as in ``"agent*.law.k"``. A name
+        that is written in full wins over such a pattern.
+        """
         if not hasattr(values, "items"):
             raise ParameterError(f"values must map names to values, not {values!r:.80}.")
         other = self.copy()
-        other._set(values, "")
+        other._set(expand_patterns(self, values), "")
         return other
 
     def __repr__(self) -> str:
@@ -169,6 +194,7 @@ class Diagram:
     def _adopt(self, name: str, block: Block | Diagram) -> Block | Diagram:
         """Return `block` as this diagram keeps it: its shared parameters hold this one's values."""
         if isinstance(block, Diagram):
+            check_size(block, depth=1)
             return block.copy()
         if not isinstance(block, Block):
             hint = "Call the class to make one." if isinstance(block, type) else ""
@@ -212,22 +238,41 @@ class Diagram:
             self.labels.pop(name, None)
         self._prune(keep=name)
 
+    def _move(self, path: str, new: str | None) -> None:
+        """Rename the block at `path`, or remove it if `new` is None."""
+        name, _, rest = str(path).partition(".")
+        block = self._blocks.get(name)
+        if block is None or (rest and isinstance(block, Block)):
+            raise DiagramError(unknown_name("block", path, self._blocks))
+        if rest and isinstance(block, Diagram):
+            block._move(rest, new)
+        elif new is None:
+            del self._blocks[name]
+        elif new != name:
+            _check_name("block", new, self._blocks)
+            self._blocks = {new if k == name else k: v for k, v in self._blocks.items()}
+        renaming = Renaming(self, path, new and path[: path.rfind(".") + 1] + new)
+        wires = ((renaming.port(k), renaming.port(v)) for k, v in self._sources.items())
+        self._sources = {target: source for target, source in wires if target and source}
+        self._outputs = {k: port for k, v in self._outputs.items() if (port := renaming.port(v))}
+        renaming.notes(self)
+        self._drop_lost_sources()
+
+    def _drop_lost_sources(self) -> None:
+        """Drop the wires, outputs and labels whose source is gone."""
+        self._sources = {k: v for k, v in self._sources.items() if self._has(v, "output")}
+        self._outputs = {k: v for k, v in self._outputs.items() if self._has(v, "output")}
+        self.signal_labels = {k: v for k, v in self.signal_labels.items() if self._has(k, "output")}
+
     def _prune(self, keep: str) -> None:
         """Drop wires whose ports are gone, and the blocks that only they needed."""
-        for target, source in list(self._sources.items()):
-            if not self._has(source, "output"):
-                del self._sources[target]
-        self._outputs = {k: v for k, v in self._outputs.items() if self._has(v, "output")}
+        self._drop_lost_sources()
         while gone := [target for target in self._sources if not self._has(target, "input")]:
             feeders = {_block_of(self._sources.pop(target)) for target in gone}
             used = map(_block_of, itertools.chain(self._sources.values(), self._outputs.values()))
             for name in feeders - {keep, "", *used}:
                 del self._blocks[name]
-                self.labels.pop(name, None)
-                self.figure.get("positions", {}).pop(name, None)
-        self.signal_labels = {
-            port: label for port, label in self.signal_labels.items() if self._has(port, "output")
-        }
+                Renaming(self, name, None).notes(self)
 
     def _has(self, port: str, direction: str) -> bool:
         try:
@@ -266,6 +311,23 @@ class Diagram:
     def _parameter_paths(self) -> list[str]:
         inner = (f"{name}.{key}" for name, item in self._blocks.items() for key in item.parameters)
         return [*self._parameters, *inner]
+
+
+def check_size(d: Diagram, depth: int = 0) -> None:
+    """Refuse a diagram that nests too deeply or holds too much. It lies `depth` deep itself."""
+    level, blocks, subsystems = [d], 0, 0
+    while level:
+        if depth > MOST_DEPTH:
+            raise DiagramError(f"Subsystems nest more than {MOST_DEPTH} deep. Flatten some.")
+        inside = [block for inner in level for block in inner._blocks.values()]
+        level = [block for block in inside if isinstance(block, Diagram)]
+        blocks, subsystems = blocks + len(inside) - len(level), subsystems + len(level)
+        if blocks > MOST_BLOCKS or subsystems > MOST_SUBSYSTEMS:
+            raise DiagramError(
+                f"The diagram is past the limit of {MOST_BLOCKS:,} blocks or {MOST_SUBSYSTEMS:,} "
+                "subsystems. Use vector signals in place of many copies."
+            )
+        depth += 1
 
 
 def _block_of(port: str) -> str:

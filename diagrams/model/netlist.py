@@ -6,11 +6,10 @@ from typing import Any
 
 from seekblocks.blocks.block import Block, resolve
 from seekblocks.blocks.parameters import Parameter
-from seekblocks.diagrams.model.diagram import Diagram
+from seekblocks.diagrams.model.diagram import MOST_DEPTH, Diagram, check_size
 from seekblocks.solver.errors import DiagramError, listing
 
-MOST_DEPTH = 200
-"""How deeply subsystems may nest."""
+__all__ = ["MOST_DEPTH", "Netlist", "flatten"]
 
 
 @dataclasses.dataclass
@@ -65,8 +64,9 @@ def flatten(diagram: Diagram) -> Netlist:
             f"Nothing feeds the diagram's own inputs: {', '.join(diagram.inputs)}. "
             "Add it to another diagram as a subsystem, and connect them there."
         )
+    check_size(diagram)
     wiring = _Wiring()
-    wiring.collect(diagram, "", 0)
+    wiring.collect(diagram, "")
     net = wiring.net
     wiring.check()
     for path, block in net.blocks.items():
@@ -90,15 +90,13 @@ class _Wiring:
         self.only_outputs: dict[str, str] = {}
         self.inputs: list[str] = []
 
-    def collect(self, diagram: Diagram, prefix: str, depth: int) -> None:
-        if depth > MOST_DEPTH:
-            raise DiagramError(f"Subsystems nest more than {MOST_DEPTH} deep. Flatten some.")
+    def collect(self, diagram: Diagram, prefix: str) -> None:
         self.net.users.update({prefix + name: [] for name in diagram.parameters})
         for name, block in diagram.blocks.items():
             path = prefix + name
             self.inputs += [f"{path}.{port}" for port in block.inputs]
             if isinstance(block, Diagram):
-                self.collect(block, f"{path}.", depth + 1)
+                self.collect(block, f"{path}.")
                 continue
             self.net.blocks[path] = resolve(block)
             for field, value in block.parameters.items():

@@ -76,3 +76,71 @@ def test_each_copy_of_a_subsystem_is_its_own(change, expected):
     result = sb.simulate(change(d), 0)
     assert (result["p1"][0], result["p2"][0]) == expected
     assert sb.simulate(d, 0)["p2"][0] == 16
+
+
+def game():
+    return sb.schemes.nash_seeker(
+        "(u - 1)**2", [0, 0, 0], a=0.1, omega=[30, 40, 50], k=1, high_pass=5
+    )
+
+
+def gains(d):
+    return [d.blocks[f"player{i}"].blocks["law"].k for i in (1, 2, 3)]
+
+
+def test_a_pattern_sets_many_parameters_and_a_full_name_wins():
+    assert gains(game().with_parameters({"player*.law.k": 2})) == [2, 2, 2]
+    assert gains(game().with_parameters({"player2.law.k": 3, "*.*.k": 2})) == [2, 3, 2]
+    shared = game().with_parameters({"player*.a": 0.3})
+    assert shared.blocks["player3"].blocks["M"].a.value == 0.3
+    with pytest.raises(sb.ParameterError, match=r"'player\*\.k' matches no parameter"):
+        game().with_parameters({"player*.k": 2})
+
+
+def test_a_star_in_a_name_is_no_pattern():
+    d = series(**{"g*": b.Gain(1), "g2": b.Gain(1), "h[1]": b.Gain(1)})
+    changed = d.with_parameters({"g*.k": 5, "h[1]*.k": 7})
+    assert [block.k for block in changed.blocks.values()] == [5, 1, 7]
+
+
+def test_renaming_keeps_wires_labels_and_options():
+    d = game()
+    d.output("first", "player1.x")
+    d.simulation["record"] = ["player1.x", "plant"]
+    d.figure = {"positions": {"player1": [0, 1]}, "pin": {"plant": ("above", "player1")}}
+    before = sb.simulate(d, 0.1, t_eval=[0.1])["first"]
+    d.rename("player1", "ann")
+    d.rename("ann.x", "estimate")
+    assert d.outputs == {"first": "ann.estimate.y"}
+    assert (d.labels["ann"], d.signal_labels["ann.action"]) == ("Player 1", "$z_{1}$")
+    assert d.simulation["record"] == ["ann.estimate", "plant"]
+    assert d.figure == {"positions": {"ann": [0, 1]}, "pin": {"plant": ["above", "ann"]}}
+    assert sb.simulate(d, 0.1, t_eval=[0.1])["first"] == pytest.approx(before, rel=1e-6)
+    with pytest.raises(sb.DiagramError, match="already has the block 'plant'"):
+        d.rename("ann", "plant")
+
+
+def test_removing_takes_only_the_block_and_what_names_it():
+    d = game()
+    d.figure = {"positions": {"costs": [0, 1], "plant": [2, 3]}}
+    other = d.copy()
+    d.remove("costs")
+    d.remove("player1.probe")
+    assert set(d.blocks) == set(other.blocks) - {"costs"}
+    assert not [wire for wire in d.connections if "costs" in str(wire) or "player1" in str(wire)]
+    assert list(d.figure["positions"]) == ["plant"]
+    assert list(other.figure["positions"]) == ["costs", "plant"]
+
+
+@pytest.mark.parametrize(("copies", "words"), [(1, "nest more than 200"), (2, "20,000 subsystems")])
+def test_too_much_nesting_is_refused_as_it_is_built(copies, words):
+    def build():
+        inner = series(clock=b.Clock())
+        for _ in range(1500):
+            outer = sb.Diagram()
+            for i in range(copies):
+                outer.add(f"c{i}", inner)
+            inner = outer
+
+    with pytest.raises(sb.DiagramError, match=words):
+        build()
