@@ -108,6 +108,7 @@ def _parser() -> argparse.ArgumentParser:
     add(commands.new, _new_options)
     add(commands.run, _file_options, _run_options)
     add(commands.draw, _file_options, _draw_options)
+    add(commands.edit, _edit_options, _types_option)
     add(commands.check, _file_options)
     add(commands.export, _file_options, _export_options)
     add(commands.blocks, _blocks_options)
@@ -116,13 +117,23 @@ def _parser() -> argparse.ArgumentParser:
 
 
 _Add = Callable[..., Any]
+_REPEATED = {"action": "append", "default": []}
 
 
 def _file_options(add: _Add) -> None:
     add("file", metavar="FILE", help="a diagram file")
-    repeated = {"action": "append", "default": []}
-    add("--set", metavar="NAME=VALUE", help="change a parameter, as law.k=0.2", **repeated)
-    add("--types", metavar="FILE.py", help="run this, and use its block classes", **repeated)
+    add("--set", metavar="NAME=VALUE", help="change a parameter, as law.k=0.2", **_REPEATED)
+    _types_option(add)
+
+
+def _types_option(add: _Add) -> None:
+    add("--types", metavar="FILE.py", help="run this, and use its block classes", **_REPEATED)
+
+
+def _edit_options(add: _Add) -> None:
+    add("file", metavar="FILE", nargs="?", help="a diagram file")
+    add("--port", metavar="N", type=int, default=0, help="the port to serve on (default: any)")
+    add("--no-browser", action="store_true", help="only print the address")
 
 
 def _new_options(add: _Add) -> None:
@@ -144,8 +155,8 @@ def _run_options(add: _Add) -> None:
 def _draw_options(add: _Add) -> None:
     add("--out", metavar="FIGURE", required=True, help="a .svg, .pdf, .png or .tex file")
     add("--width", metavar="POINTS", type=float, help="the width to fit")
-    add("--values", action="store_true", help="show parameters as numbers")
-    add("--expand", action="store_true", help="open the subsystems")
+    add("--values", action="store_true", default=None, help="show parameters as numbers")
+    add("--expand", action="store_true", default=None, help="open the subsystems")
 
 
 def _export_options(add: _Add) -> None:

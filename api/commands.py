@@ -70,9 +70,17 @@ def draw(arguments: Namespace) -> None:
     """Draw a diagram file."""
     from seekblocks.diagrams.figures import drawing
 
-    options = {name: getattr(arguments, name) for name in ("width", "values", "expand")}
+    options = _given(arguments, "width", "values", "expand")
     drawing.draw(_load(arguments), arguments.out, **options)
     print(f"Wrote {arguments.out}.")
+
+
+def edit(arguments: Namespace) -> None:
+    """Open a diagram file in the browser's editor."""
+    from seekblocks.editor.server import serve
+
+    browser = not arguments.no_browser
+    serve(arguments.file, types=_types(arguments), port=arguments.port, browser=browser)
 
 
 def check(arguments: Namespace) -> int:
@@ -119,10 +127,13 @@ def paper(arguments: Namespace) -> None:
 
 
 def _load(arguments: Namespace) -> Diagram:
-    types = [kind for path in arguments.types for kind in _types_in(path)]
-    d = load(arguments.file, types=types)
+    d = load(arguments.file, types=_types(arguments))
     with located("--set"):
         return with_values(d, dict(map(_assignment, arguments.set)))
+
+
+def _types(arguments: Namespace) -> list[type[Block]]:
+    return [kind for path in arguments.types for kind in _types_in(path)]
 
 
 def _types_in(path: str) -> list[type[Block]]:
