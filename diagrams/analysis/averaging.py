@@ -4,13 +4,14 @@ import dataclasses
 import functools
 from collections.abc import Callable, Iterable
 
-from seekblocks.diagrams.analysis.means import averaged_system
+from seekblocks.diagrams.analysis.means import AVERAGED_FEATURES, averaged_system
 from seekblocks.diagrams.analysis.paths import Paths, find_paths
 from seekblocks.diagrams.analysis.phases import phased
 from seekblocks.diagrams.analysis.steady import reduced_system, slow_states
 from seekblocks.diagrams.model.assembler import assemble
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.solver.errors import DiagramError, ParameterError, unknown_name
+from seekblocks.solver.features import refuse_unhandled
 from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.tracer import flat
 from seekblocks.solver.ode import FlatODE, unpack
@@ -74,6 +75,7 @@ def _flat(d: Diagram | FlatODE) -> FlatODE:
 
 def _paths(ode: FlatODE) -> tuple[Paths, Begin]:
     system, begin = unpack(ode)
+    refuse_unhandled(system.features, AVERAGED_FEATURES, "Averaging", "Simulate the diagram.")
     start = begin(0.0, 0)
     paths = find_paths(phased(system, start), start)
     return paths, lambda t, seed: paths.model.start(begin(t, seed))

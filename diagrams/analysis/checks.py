@@ -11,6 +11,7 @@ from seekblocks.diagrams.analysis.course import Course, fast_loop
 from seekblocks.diagrams.analysis.escape import escape
 from seekblocks.diagrams.analysis.findings import Design, Finding
 from seekblocks.diagrams.analysis.lags import phase_lag
+from seekblocks.diagrams.analysis.means import AVERAGED_FEATURES
 from seekblocks.diagrams.analysis.paths import find_paths
 from seekblocks.diagrams.analysis.phases import phased
 from seekblocks.diagrams.analysis.wobble import wobble
@@ -93,6 +94,9 @@ def _assembled(snapshot: Snapshot) -> Assembly:
 
 def _examined(assembly: Assembly, thorough: bool) -> tuple[list[Finding], str | None]:
     """Return the findings, and what could not be looked for."""
+    for feature, place in assembly.system.features.items():
+        if feature not in AVERAGED_FEATURES:
+            return [], f"Nothing was examined, because of {feature.value} in {place}."
     start = assembly.start(assembly.snapshot)
     model = phased(assembly.system, start)
     if not model.phases or not (paths := find_paths(model, start)).loop:

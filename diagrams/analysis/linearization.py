@@ -13,6 +13,7 @@ from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import flatten
 from seekblocks.solver.errors import DiagramError, ParameterError, unknown_name
+from seekblocks.solver.features import Feature, refuse_unhandled
 from seekblocks.solver.graph.derivatives import jacobian
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.tables import Floats
@@ -20,6 +21,11 @@ from seekblocks.solver.graph.tracer import entry_names, flat, traced
 from seekblocks.solver.ode import FlatODE, unpack
 from seekblocks.solver.system import Start, System
 from seekblocks.solver.timing import angular_frequencies, count_instants, schedules, slack
+
+_HANDLED = frozenset(
+    {Feature.SCHEDULE, Feature.LIMIT, Feature.REQUIREMENT, Feature.NOISE}
+    | {Feature.ALGEBRAIC_LOOP, Feature.BLACK_BOX}
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -110,6 +116,7 @@ def linearize(
             f"{what} is delayed or sampled, so it has no linear model of this form. "
             "Replace it by a TransferFunction that approximates it."
         )
+    refuse_unhandled(system.features, _HANDLED, "linearize", "Measure it with `response`.")
     ticks = [count_instants(k, t + slack(t)) for k in schedules(system, system.bind(start))]
     start = dataclasses.replace(start, x=_point(system, start.x, at), ticks=np.array(ticks))
 

@@ -13,11 +13,18 @@ from seekblocks.diagrams.analysis.cycle import Cycle, Ripples
 from seekblocks.diagrams.analysis.memories import Memory
 from seekblocks.diagrams.analysis.paths import Paths
 from seekblocks.solver.errors import DiagramError
+from seekblocks.solver.features import Feature
 from seekblocks.solver.graph.calls import BlackBox, black_boxes
 from seekblocks.solver.graph.nodes import TESTS, ZERO, Node, apply, in_order, symbols_in
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat, traced, unknowns
 from seekblocks.solver.system import DelayLine, System
+
+AVERAGED_FEATURES = frozenset(
+    {Feature.SCHEDULE, Feature.SAMPLED, Feature.LIMIT, Feature.REQUIREMENT, Feature.DELAY}
+    | {Feature.NOISE, Feature.ALGEBRAIC_LOOP, Feature.BLACK_BOX}
+)
+"""The features through which a dither's path can be followed, and its mean be taken."""
 
 _ROUGH = {"mod", "floor", "rint", "fabs", "min", "max", "asin", "acos", "load", *TESTS}
 
