@@ -18,7 +18,7 @@ from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.hooks import Hook
 from seekblocks.diagrams.model.netlist import flatten
 from seekblocks.diagrams.model.tracing import BlockModel, Shared, trace_block
-from seekblocks.diagrams.run.live.opened import feedthrough
+from seekblocks.diagrams.run.live.open_loop import feedthrough
 from seekblocks.diagrams.run.settings import check_seed
 from seekblocks.solver.errors import DiagramError, Error, ParameterError, unknown_name
 from seekblocks.solver.graph.branches import trace
@@ -26,6 +26,7 @@ from seekblocks.solver.graph.calls import BlackBox, depends_on, replace
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import Node, substitute, symbols_in
 from seekblocks.solver.graph.tracer import Tracer, Untraceable, flat, traced, unknowns
+from seekblocks.solver.system import System
 from seekblocks.solver.timing import angular_frequencies
 
 # A larger array is data, and stays a constant.
@@ -98,7 +99,7 @@ class Exportable:
         They depend on the time, the inputs and the parameters, and on the system's ``ticks`` and
         ``due`` as they are at an event at the start.
         """
-        definitions, known = self._start_definitions(self.awaited), dict[Node, Node]()
+        definitions, known = self._start_definitions(self.updated_first), dict[Node, Node]()
         for symbol in nx.topological_sort(_dependencies(definitions)):
             if symbol in definitions:
                 (known[symbol],) = substitute([definitions[symbol]], known)
@@ -115,20 +116,20 @@ class Exportable:
         return x, held
 
     @functools.cached_property
-    def awaited(self) -> set[str]:
+    def updated_first(self) -> set[str]:
         """The sampled blocks whose update at the start is seen by the first values of others.
 
-        In a loop, one of them cannot be awaited.
+        Round a loop, one of them has to be left out.
         """
         probes = self.assembly.snapshot.probes
-        awaited = {path for path, probe in probes.items() if probe.waits}
+        updated_first = {path for path, probe in probes.items() if probe.waits}
         for path, probe in probes.items():
             if self.blocks[path].updates and probe.ticks == probe.ticks_before:
-                graph = _dependencies(self._start_definitions({*awaited, path}))
-                awaited |= {path} if nx.is_directed_acyclic_graph(graph) else set()
-        return awaited
+                graph = _dependencies(self._start_definitions({*updated_first, path}))
+                updated_first |= {path} if nx.is_directed_acyclic_graph(graph) else set()
+        return updated_first
 
-    def _start_definitions(self, awaited: set[str]) -> dict[Node, Node]:
+    def _start_definitions(self, updated_first: set[str]) -> dict[Node, Node]:
         """Return what each block's symbols stand for at the start, in terms of each other."""
         sources, pairs = self.assembly.snapshot.net.sources, []
         scheduled = (path for path, model in self.blocks.items() if model.instant is not None)
@@ -139,7 +140,7 @@ class Exportable:
                 pairs.append((symbols, self.blocks[source].outputs[output]))
             first: dict[str, Any] = dict(self.initial[path])
             old, new = tuple(model.states.values()), tuple(first.values())
-            for name, update in model.updates.items() if path in awaited else ():
+            for name, update in model.updates.items() if path in updated_first else ():
                 first[name] = np.where(due[path], replace(update, old, new), first[name])
             pairs += zip(model.states.values(), first.values(), strict=True)
             pairs += [(delay.output, delay.initial) for delay in model.delays]
@@ -154,6 +155,16 @@ def refuse_black_boxes(boxes: Iterable[BlackBox]) -> None:
             "plain NumPy with no side effects, or put an input and an output of the diagram in "
             "its place. If it is the plant, export sb.Controller(diagram, dt), which has none."
         )
+
+
+def jumps(system: System) -> dict[Node, list[Node]]:
+    """Return the expressions that can set each state or delayed signal while time stands still."""
+    s = system
+    sides = flat(s.x, s.held), flat(s.resets, s.updates), flat(s.round.x, s.round.held)
+    found = {state: values for state, *values in zip(*sides, strict=True)}
+    for delay in s.delays:
+        found |= {y: flat(delay.initial, delay.duration) for y in flat(delay.output)}
+    return found
 
 
 def summary(block: Block | Diagram) -> str:

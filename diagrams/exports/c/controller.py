@@ -15,7 +15,7 @@ from seekblocks.diagrams.exports.c.expressions import (
 from seekblocks.diagrams.exports.c.helpers import PRELUDE
 from seekblocks.diagrams.exports.c.interface import (
     Code,
-    Variable,
+    Member,
     declarations,
     defaults,
     function,
@@ -23,7 +23,7 @@ from seekblocks.diagrams.exports.c.interface import (
     variables,
 )
 from seekblocks.diagrams.exports.exportable import refuse_black_boxes
-from seekblocks.diagrams.run.live.stepping import Status, Stepping
+from seekblocks.diagrams.run.live.stepping import Stepping, StepStatus
 from seekblocks.solver.graph.calls import black_boxes
 from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.tracer import flat
@@ -157,7 +157,7 @@ def controller_code(model: Stepping, prefix: str, header: str) -> Code:
     named = [Signal(name, value, "The blocks' signals") for name, value in readable.items()]
     unit, words = Unit(names, named, {}, {}), {member.name: member.word for member in memory}
 
-    def setter(remark: str, name: str, members: Iterable[Variable]) -> str:
+    def setter(remark: str, name: str, members: Iterable[Member]) -> str:
         sides = {code: node for member in members for code, node in member.nodes.items()}
         return function(remark, f"void {name}(model *m)", unit.body(sides))
 
@@ -180,7 +180,9 @@ def controller_code(model: Stepping, prefix: str, header: str) -> Code:
         "header": header,
         "prelude": PRELUDE,
         "dt": number(model.options.dt),
-        "statuses": indent(",\n".join(f"{prefix.upper()}_{s.name} = {s.value}" for s in Status)),
+        "statuses": indent(
+            ",\n".join(f"{prefix.upper()}_{s.name} = {s.value}" for s in StepStatus)
+        ),
         "declarations": declarations([*parameters, *inputs, *outputs, *signals, *memory])[:-1],
         "defaults": defaults([*parameters, *memory]),
         "functions": "\n\n".join(functions),
@@ -194,7 +196,7 @@ def controller_code(model: Stepping, prefix: str, header: str) -> Code:
     }
     texts = _HEADER.substitute(fields), _SOURCE.substitute(fields)
     reports = [
-        Variable(member.name, member.group, member.word, member.tracer, None)
+        Member(member.name, member.group, member.word, member.tracer, None)
         for member in memory
         if member.name in ("status", "failures")
     ]
@@ -202,6 +204,6 @@ def controller_code(model: Stepping, prefix: str, header: str) -> Code:
     return Code("controller", prefix, prefix, *texts, members, model.options.dt)
 
 
-def _stored(group: str, stored: Mapping[str, Any]) -> list[Variable]:
+def _stored(group: str, stored: Mapping[str, Any]) -> list[Member]:
     symbols, values = ({k: getattr(v, a) for k, v in stored.items()} for a in ("symbols", "value"))
     return variables(group, symbols, values)

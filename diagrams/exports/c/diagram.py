@@ -20,13 +20,13 @@ from seekblocks.diagrams.exports.c.helpers import LATER, PRELUDE
 from seekblocks.diagrams.exports.c.history import History
 from seekblocks.diagrams.exports.c.interface import (
     Code,
-    Variable,
+    Member,
     declarations,
     defaults,
     function,
     variables,
 )
-from seekblocks.diagrams.exports.exportable import Exportable, summary
+from seekblocks.diagrams.exports.exportable import Exportable, jumps, summary
 from seekblocks.diagrams.exports.identifiers import unused
 from seekblocks.diagrams.model.tracing import BlockModel
 from seekblocks.solver.graph.calls import depends_on
@@ -75,11 +75,12 @@ def diagram_code(source: Exportable, prefix: str, header: str) -> Code:
         **_CONSTANTS,
     }
     texts = runtime.HEADER.substitute(fields), runtime.SOURCE.substitute(fields)
-    updates = dict(zip(flat(system.held), flat(system.updates), strict=True))
-    return Code("model", title, prefix, *texts, members, step, updates)
+    fixed = set(flat(*source.parameters.values()))
+    fixed -= symbols_in([*system.roots, *flat(system.flows, system.instants)])
+    return Code("model", title, prefix, *texts, members, step, jumps(system), fixed)
 
 
-def _members(source: Exportable) -> list[Variable]:
+def _members(source: Exportable) -> list[Member]:
     parameters, values = dict(source.parameters), {k: source.value(k) for k in source.parameters}
     if depends_on(source.system.roots, source.system.seed):
         seed = unused("seed", parameters)
@@ -94,7 +95,7 @@ def _members(source: Exportable) -> list[Variable]:
 class _Equations:
     """The functions that the integrator calls."""
 
-    def __init__(self, source: Exportable, members: list[Variable], macro: str) -> None:
+    def __init__(self, source: Exportable, members: list[Member], macro: str) -> None:
         self._source, self._macro = source, macro
         given, self._inputs, self._outputs = (
             {code: node for m in members if m.group == group for code, node in m.nodes.items()}

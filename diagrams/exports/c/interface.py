@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from seekblocks.solver.graph.nodes import Node
 
 
 @dataclasses.dataclass(frozen=True)
-class Variable:
+class Member:
     """A parameter, an input or an output.
 
     Attributes
@@ -58,8 +58,11 @@ class Code:
         ``"model"`` or ``"controller"``, which is how the struct's name ends.
     step
         A step that suits the caller, in seconds.
-    updates
-        What each sampled state becomes at an event, which the outputs show at once.
+    jumps
+        For each state or delayed signal, what can set it at an instant. The outputs show that at
+        once.
+    fixed
+        The entries of parameters that act at the start only.
     """
 
     kind: str
@@ -67,28 +70,29 @@ class Code:
     prefix: str
     header: str
     source: str
-    variables: list[Variable]
+    variables: list[Member]
     step: float
-    updates: Mapping[Node, Node] = dataclasses.field(default_factory=dict)
+    jumps: Mapping[Node, list[Node]] = dataclasses.field(default_factory=dict)
+    fixed: Collection[Node] = ()
 
 
 def variables(
     group: str, tracers: Mapping[str, Any], starts: Mapping[str, Any] | None = None
-) -> list[Variable]:
+) -> list[Member]:
     """Return the members of one struct."""
     words = Namespace(RESERVED).add_all(tracers)
     return [
-        Variable(name, group, words[name], tracer, starts[name] if starts else None)
+        Member(name, group, words[name], tracer, starts[name] if starts else None)
         for name, tracer in tracers.items()
     ]
 
 
-def symbol_names(members: Iterable[Variable]) -> dict[Node, str]:
+def symbol_names(members: Iterable[Member]) -> dict[Node, str]:
     """Return the code that reaches each symbol of `members`."""
     return {node: code for member in members for code, node in member.nodes.items()}
 
 
-def declarations(members: Iterable[Variable]) -> str:
+def declarations(members: Iterable[Member]) -> str:
     """Return the structs that hold `members`, as part of the model's."""
     groups: dict[str, list[str]] = {}
     for member in members:
@@ -99,7 +103,7 @@ def declarations(members: Iterable[Variable]) -> str:
     return indent("".join(structs))
 
 
-def defaults(members: Iterable[Variable]) -> str:
+def defaults(members: Iterable[Member]) -> str:
     """Return the statements that give `members` their first values."""
     return indent(
         "".join(

@@ -20,6 +20,7 @@ extern "C" {
 #endif
 
 enum {
+    ${P}_ENDED = -1,
     ${P}_OK,
     ${P}_BAD_ARGUMENT,
     ${P}_NOT_FINITE,
@@ -43,6 +44,8 @@ typedef struct {
 $declarations\
     double time;      /* In seconds. Only read it. */
     double tolerance; /* The relative error of each substep. The absolute is a hundredth of it. */
+
+    int chattered;
 
     struct {
         ${p}_moment now, anchor_time;

@@ -1,14 +1,14 @@
 """An exported FMU's modelDescription.xml, by FMI 2.0."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
 from seekblocks.diagrams.exports.c.expressions import entries
-from seekblocks.diagrams.exports.c.interface import Code, Variable
+from seekblocks.diagrams.exports.c.interface import Code, Member
 from seekblocks.diagrams.exports.identifiers import unused
 from seekblocks.solver.graph.nodes import Node, symbols_in
 from seekblocks.solver.graph.tracer import flat
@@ -22,22 +22,23 @@ class Scalar(NamedTuple):
     name: str
     member: str
     causality: str
+    variability: str
     node: Node
     start: float | None
 
 
 def scalars(code: Code) -> list[Scalar]:
-    """Return the FMU's variables by value reference, with those that can be set first."""
+    """Return the FMU's variables by value reference: tunable ones, fixed ones, and outputs."""
     names: list[str] = []
     found: list[Scalar] = []
     for variable in sorted(code.variables, key=lambda v: v.group not in ("inputs", "outputs")):
         name = unused(variable.name, names)
-        while any(scalar.name in names for scalar in _scalars(variable, name)):
+        while any(scalar.name in names for scalar in _scalars(variable, name, code.fixed)):
             name = unused(f"{name}_", names)
-        new = list(_scalars(variable, name))
+        new = list(_scalars(variable, name, code.fixed))
         names += [name, *(scalar.name for scalar in new)]
         found += new
-    return sorted(found, key=lambda scalar: scalar.start is None)
+    return sorted(found, key=lambda scalar: (scalar.start is None, scalar.variability == "fixed"))
 
 
 def description(
@@ -73,7 +74,7 @@ def description(
     for reference, scalar in enumerate(table):
         element = add(variables, "ScalarVariable", name=scalar.name, valueReference=str(reference))
         element.set("causality", scalar.causality)
-        element.set("variability", "tunable" if scalar.causality == "parameter" else "continuous")
+        element.set("variability", scalar.variability)
         add(element, "Real", {} if scalar.start is None else {"start": _real(scalar.start)})
 
     structure = add(root, "ModelStructure")
@@ -81,8 +82,7 @@ def description(
     inputs = {s.node: i for i, s in enumerate(table, start=1) if s.causality == "input"}
     for index, scalar in enumerate(table, start=1):
         if scalar.causality == "output":
-            read = symbols_in([scalar.node])
-            read |= symbols_in(code.updates[x] for x in read if x in code.updates)
+            read = _read_at_once(scalar.node, code.jumps)
             used = " ".join(str(i) for node, i in inputs.items() if node in read)
             add(outputs, "Unknown", index=str(index), dependencies=used)
             add(initial, "Unknown", index=str(index))
@@ -90,15 +90,25 @@ def description(
     return bytes(ElementTree.tostring(root, encoding="UTF-8", xml_declaration=True))
 
 
-def _scalars(variable: Variable, name: str) -> Iterator[Scalar]:
+def _read_at_once(output: Node, jumps: Mapping[Node, list[Node]]) -> set[Node]:
+    """Return the symbols that can change an output while the time stands still."""
+    read = new = symbols_in([output])
+    while new := symbols_in(value for x in new for value in jumps.get(x, ())) - read:
+        read = read | new
+    return read
+
+
+def _scalars(variable: Member, name: str, fixed: Collection[Node]) -> Iterator[Scalar]:
     causality = {"parameters": "parameter", "inputs": "input"}.get(variable.group, "output")
+    variability = "tunable" if causality == "parameter" else "continuous"
     shape = np.shape(variable.tracer)
     starts = np.broadcast_to(variable.start, shape)
     places = entries(variable.member, variable.tracer)
     for index, place, node in zip(np.ndindex(shape), places, flat(variable.tracer), strict=True):
         suffix = f"[{','.join(str(k + 1) for k in index)}]" if index else ""
         start = None if variable.start is None else float(starts[index])
-        yield Scalar(name + suffix, place, causality, node, start)
+        kind = "fixed" if node in fixed else variability
+        yield Scalar(name + suffix, place, causality, kind, node, start)
 
 
 def _real(value: float) -> str:

@@ -6,11 +6,15 @@ ADAPTERS = {
     "model": Template("""\
 static fmi2Status judged(Instance *self, int status)
 {
-    return status == ${P}_OK ? fmi2OK : report(self, fmi2Error, ${p}_message(status));
+    if (status == ${P}_OK || status == ${P}_ENDED)
+        return fmi2OK;
+    return report(self, fmi2Error, ${p}_message(status));
 }
 
 static fmi2Status begin(Instance *self)
 {
+    if (self->run.tolerance > 0)
+        self->run.model.tolerance = self->run.tolerance;
     return judged(self, ${p}_reset(&self->run.model, self->run.time));
 }
 
@@ -21,7 +25,17 @@ static fmi2Status refresh(Instance *self)
 
 static fmi2Status advance(Instance *self, double t, double h)
 {
-    return judged(self, ${p}_step(&self->run.model, fmax(t + h - self->run.model.time, 0)));
+    Model *m = &self->run.model;
+    const int was_exact = !m->chattered;
+    const int status = ${p}_step(m, fmax(t + h - m->time, 0));
+    if (status == ${P}_ENDED) {
+        self->run.time = m->time;
+        self->run.ended = 1;
+        return fmi2Discard;
+    }
+    if (status == ${P}_OK && was_exact && m->chattered)
+        return report(self, fmi2Warning, "A switch chatters. Fixed, less accurate steps go on.");
+    return judged(self, status);
 }"""),
     "controller": Template("""\
 static fmi2Status refresh(Instance *self)
@@ -56,7 +70,7 @@ WRAPPER = Template("""\
 #include <stdlib.h>
 #include <string.h>
 
-#include "$p.h"
+#include "$header"
 
 #if !defined(FMI2_FUNCTION_PREFIX) && !defined(FMI2_OVERRIDE_FUNCTION_PREFIX)
 #define FMI2_FUNCTION_PREFIX ${p}_
@@ -65,16 +79,18 @@ WRAPPER = Template("""\
 
 typedef ${p}_$kind Model;
 
-/* Where each variable is, by its value reference. Those that can be set come first. */
+/* Where each variable is, by its value reference. First come those that can be set at any time,
+ * then those that can be set before the start, and then the outputs. */
 static const size_t offsets[] = {
 $offsets
 };
-static const size_t SETTABLE = $settable, VARIABLES = sizeof offsets / sizeof offsets[0];
+static const size_t TUNABLE = $tunable, SETTABLE = $settable;
+static const size_t VARIABLES = sizeof offsets / sizeof offsets[0];
 
 typedef struct {
     Model model;
-    double time;
-    int started, stale;
+    double time, stop, tolerance;
+    int started, stale, ended, terminated;
 } Run;
 
 typedef struct {
@@ -104,7 +120,7 @@ static fmi2Status report(Instance *self, fmi2Status status, const char *message)
 
 $adapter
 
-static fmi2Status bring_up_to_date(Instance *self)
+static fmi2Status synchronize(Instance *self)
 {
     fmi2Status status = fmi2OK;
     if (self->run.stale)
@@ -118,29 +134,30 @@ static double *variable(Instance *self, fmi2ValueReference reference)
     return (double *)(void *)((char *)&self->run.model + offsets[reference]);
 }
 
-const char *fmi2GetTypesPlatform(void)
+FMI2_Export const char *fmi2GetTypesPlatform(void)
 {
     return "default";
 }
 
-const char *fmi2GetVersion(void)
+FMI2_Export const char *fmi2GetVersion(void)
 {
     return "2.0";
 }
 
-fmi2Status fmi2Reset(fmi2Component c)
+FMI2_Export fmi2Status fmi2Reset(fmi2Component c)
 {
     Instance *self = c;
     ${p}_init(&self->run.model);
-    self->run.time = 0;
-    self->run.started = 0;
+    self->run.time = self->run.tolerance = 0;
+    self->run.stop = INFINITY;
+    self->run.started = self->run.ended = self->run.terminated = 0;
     self->run.stale = 1;
     return fmi2OK;
 }
 
-fmi2Component fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, fmi2String resources,
-                              const fmi2CallbackFunctions *functions, fmi2Boolean visible,
-                              fmi2Boolean logging)
+FMI2_Export fmi2Component fmi2Instantiate(
+    fmi2String name, fmi2Type type, fmi2String guid, fmi2String resources,
+    const fmi2CallbackFunctions *functions, fmi2Boolean visible, fmi2Boolean logging)
 {
     Instance *self = calloc(1, sizeof *self);
     (void)resources; (void)visible; (void)logging;
@@ -158,80 +175,111 @@ fmi2Component fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, f
     return self;
 }
 
-void fmi2FreeInstance(fmi2Component c)
+FMI2_Export void fmi2FreeInstance(fmi2Component c)
 {
     free(c);
 }
 
-fmi2Status fmi2SetupExperiment(fmi2Component c, fmi2Boolean has_tolerance, fmi2Real tolerance,
-                               fmi2Real start, fmi2Boolean has_stop, fmi2Real stop)
+FMI2_Export fmi2Status fmi2SetupExperiment(
+    fmi2Component c, fmi2Boolean has_tolerance, fmi2Real tolerance, fmi2Real start,
+    fmi2Boolean has_stop, fmi2Real stop)
 {
     Instance *self = c;
-    (void)has_tolerance; (void)tolerance; (void)has_stop; (void)stop;
+    if (self->run.started)
+        return report(self, fmi2Error, "The run has started. Call fmi2Reset first.");
     self->run.time = start;
+    self->run.stop = has_stop ? stop : INFINITY;
+    self->run.tolerance = has_tolerance ? tolerance : 0;
     self->run.stale = 1;
     return fmi2OK;
 }
 
-fmi2Status fmi2ExitInitializationMode(fmi2Component c)
+FMI2_Export fmi2Status fmi2ExitInitializationMode(fmi2Component c)
 {
     Instance *self = c;
-    const fmi2Status status = bring_up_to_date(self);
+    const fmi2Status status = synchronize(self);
     self->run.started = 1;
     return status;
 }
 
-fmi2Status fmi2GetReal(fmi2Component c, const fmi2ValueReference vr[], size_t n, fmi2Real value[])
+FMI2_Export fmi2Status fmi2Terminate(fmi2Component c)
+{
+    ((Instance *)c)->run.terminated = 1;
+    return fmi2OK;
+}
+
+FMI2_Export fmi2Status fmi2GetReal(
+    fmi2Component c, const fmi2ValueReference vr[], size_t n, fmi2Real value[])
 {
     for (size_t i = 0; i < n; i++) {
         if (vr[i] >= VARIABLES)
             return report(c, fmi2Error, "There is no variable with this value reference.");
-        if (vr[i] >= SETTABLE && bring_up_to_date(c) != fmi2OK)
+        if (vr[i] >= SETTABLE && synchronize(c) != fmi2OK)
             return fmi2Error;
         value[i] = *variable(c, vr[i]);
     }
     return fmi2OK;
 }
 
-fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference vr[], size_t n,
-                       const fmi2Real value[])
+FMI2_Export fmi2Status fmi2SetReal(
+    fmi2Component c, const fmi2ValueReference vr[], size_t n, const fmi2Real value[])
 {
     Instance *self = c;
     for (size_t i = 0; i < n; i++) {
         if (vr[i] >= SETTABLE)
             return report(self, fmi2Error, "Only parameters and inputs can be set.");
+        if (vr[i] >= TUNABLE && self->run.started)
+            return report(self, fmi2Error, "This parameter acts at the start only. Set it before.");
         *variable(self, vr[i]) = value[i];
         self->run.stale = 1;
     }
     return fmi2OK;
 }
 
-fmi2Status fmi2DoStep(fmi2Component c, fmi2Real t, fmi2Real h, fmi2Boolean is_final)
+FMI2_Export fmi2Status fmi2DoStep(fmi2Component c, fmi2Real t, fmi2Real h, fmi2Boolean is_final)
 {
     Instance *self = c;
     (void)is_final;
-    if (!self->run.started || !(h >= 0 && fabs(t - self->run.time) <= 1e-6 * (h + fabs(t))))
+    if (!self->run.started || self->run.ended || self->run.terminated)
+        return report(self, fmi2Error, "The run has not started, or has ended.");
+    if (!(h >= 0 && fabs(t - self->run.time) <= 1e-6 * (h + fabs(t))))
         return report(self, fmi2Error, "A step must go forwards, from where the last one ended.");
+    /* The importer's times have rounding errors, which may add up over its steps. */
+    if (t + h - self->run.stop > fmin(h / 2, 1e-9 * (h + fabs(t))))
+        return report(self, fmi2Error, "The step ends after the experiment's stop time.");
     const fmi2Status status = advance(self, t, h);
-    if (status != fmi2Error) {
+    if (status <= fmi2Warning)
         self->run.time = t + h;
-        self->run.stale = 0;
-    }
+    self->run.stale &= status == fmi2Error;
     return status;
 }
 
-fmi2Status fmi2GetFMUstate(fmi2Component c, fmi2FMUstate *state)
+FMI2_Export fmi2Status fmi2GetRealStatus(
+    fmi2Component c, const fmi2StatusKind kind, fmi2Real *value)
+{
+    *value = ((Instance *)c)->run.time;
+    return kind == fmi2LastSuccessfulTime ? fmi2OK : fmi2Discard;
+}
+
+FMI2_Export fmi2Status fmi2GetBooleanStatus(
+    fmi2Component c, const fmi2StatusKind kind, fmi2Boolean *value)
+{
+    *value = ((Instance *)c)->run.ended;
+    return kind == fmi2Terminated ? fmi2OK : fmi2Discard;
+}
+
+FMI2_Export fmi2Status fmi2GetFMUstate(fmi2Component c, fmi2FMUstate *state)
 {
     fmi2FreeFMUstate(c, state);
     return fmi2DeSerializeFMUstate(c, (const fmi2Byte *)&((Instance *)c)->run, sizeof(Run), state);
 }
 
-fmi2Status fmi2SetFMUstate(fmi2Component c, fmi2FMUstate state)
+FMI2_Export fmi2Status fmi2SetFMUstate(fmi2Component c, fmi2FMUstate state)
 {
     return fmi2SerializeFMUstate(c, state, (fmi2Byte *)&((Instance *)c)->run, sizeof(Run));
 }
 
-fmi2Status fmi2FreeFMUstate(fmi2Component c, fmi2FMUstate *state)
+FMI2_Export fmi2Status fmi2FreeFMUstate(fmi2Component c, fmi2FMUstate *state)
 {
     (void)c;
     if (state) {
@@ -241,14 +289,15 @@ fmi2Status fmi2FreeFMUstate(fmi2Component c, fmi2FMUstate *state)
     return fmi2OK;
 }
 
-fmi2Status fmi2SerializedFMUstateSize(fmi2Component c, fmi2FMUstate state, size_t *size)
+FMI2_Export fmi2Status fmi2SerializedFMUstateSize(fmi2Component c, fmi2FMUstate state, size_t *size)
 {
     (void)c; (void)state;
     *size = sizeof(Run);
     return fmi2OK;
 }
 
-fmi2Status fmi2SerializeFMUstate(fmi2Component c, fmi2FMUstate state, fmi2Byte bytes[], size_t size)
+FMI2_Export fmi2Status fmi2SerializeFMUstate(
+    fmi2Component c, fmi2FMUstate state, fmi2Byte bytes[], size_t size)
 {
     if (!state || size < sizeof(Run))
         return report(c, fmi2Error, "There is no state, or no room for it.");
@@ -256,8 +305,8 @@ fmi2Status fmi2SerializeFMUstate(fmi2Component c, fmi2FMUstate state, fmi2Byte b
     return fmi2OK;
 }
 
-fmi2Status fmi2DeSerializeFMUstate(fmi2Component c, const fmi2Byte bytes[], size_t size,
-                                   fmi2FMUstate *state)
+FMI2_Export fmi2Status fmi2DeSerializeFMUstate(
+    fmi2Component c, const fmi2Byte bytes[], size_t size, fmi2FMUstate *state)
 {
     if (size != sizeof(Run))
         return report(c, fmi2Error, "This is not a state of this FMU.");
@@ -271,58 +320,3 @@ fmi2Status fmi2DeSerializeFMUstate(fmi2Component c, const fmi2Byte bytes[], size
 
 $stubs
 """)
-
-_REFERENCES = "const fmi2ValueReference vr[], size_t n"
-_TYPES = "Integer", "Boolean", "String"
-_ONLY_REALS = 'n ? report(c, fmi2Error, "All variables of this FMU are real.") : fmi2OK'
-_UNSUPPORTED = 'report(c, fmi2Error, "This FMU does not support that function.")'
-
-STUBS = {
-    "SetDebugLogging": ("fmi2Boolean on, size_t n, const fmi2String categories[]", "fmi2OK"),
-    "EnterInitializationMode": ("", "fmi2OK"),
-    "Terminate": ("", "fmi2OK"),
-    **{f"Get{k}": (f"{_REFERENCES}, fmi2{k} value[]", _ONLY_REALS) for k in _TYPES},
-    **{f"Set{k}": (f"{_REFERENCES}, const fmi2{k} value[]", _ONLY_REALS) for k in _TYPES},
-    "GetDirectionalDerivative": (
-        f"{_REFERENCES}, const fmi2ValueReference known[], size_t m, const fmi2Real seed[], "
-        "fmi2Real value[]",
-        _UNSUPPORTED,
-    ),
-    "SetRealInputDerivatives": (
-        f"{_REFERENCES}, const fmi2Integer order[], const fmi2Real value[]",
-        _UNSUPPORTED,
-    ),
-    "GetRealOutputDerivatives": (
-        f"{_REFERENCES}, const fmi2Integer order[], fmi2Real value[]",
-        _UNSUPPORTED,
-    ),
-    "CancelStep": ("", _UNSUPPORTED),
-    **{
-        f"Get{k}Status": (f"const fmi2StatusKind kind, fmi2{k or 'Status'} *value", "fmi2Discard")
-        for k in ("", "Real", *_TYPES)
-    },
-}
-"""The further arguments, and the value, of each function that has nothing to do."""
-
-TYPES = """\
-#include <stddef.h>
-typedef void *fmi2Component, *fmi2ComponentEnvironment, *fmi2FMUstate;
-typedef unsigned int fmi2ValueReference;
-typedef double fmi2Real;
-typedef int fmi2Integer, fmi2Boolean;
-typedef char fmi2Byte;
-typedef const char *fmi2String;
-typedef enum { fmi2OK, fmi2Warning, fmi2Discard, fmi2Error, fmi2Fatal, fmi2Pending } fmi2Status;
-typedef enum { fmi2ModelExchange, fmi2CoSimulation } fmi2Type;
-typedef enum { fmi2DoStepStatus } fmi2StatusKind;
-typedef void (*fmi2CallbackLogger)(void *, fmi2String, fmi2Status, fmi2String, fmi2String, ...);
-typedef struct {
-    fmi2CallbackLogger logger;
-    void (*unused[3])(void);
-    fmi2ComponentEnvironment componentEnvironment;
-} fmi2CallbackFunctions;
-fmi2Status fmi2FreeFMUstate(fmi2Component, fmi2FMUstate *);
-fmi2Status fmi2SerializeFMUstate(fmi2Component, fmi2FMUstate, fmi2Byte[], size_t);
-fmi2Status fmi2DeSerializeFMUstate(fmi2Component, const fmi2Byte[], size_t, fmi2FMUstate *);
-"""
-"""Stands in for the standard's headers while the library is compiled. It is not shipped."""

@@ -238,7 +238,7 @@ class BlockClass:
             update = replace(update, tuple(model.states[y] for y in held), symbols)
             updates[turns.get(x, last)] |= _pairs(stored[x], update)
             self._write(self.initial, _pairs(stored[x], self._first(x)))
-            seen = np.where(due, update, own) if model.path in self._source.awaited else own
+            seen = np.where(due, update, own) if model.path in self._source.updated_first else own
             first = self._fixed_at_start(f"{x}_start", seen)
             self.equations += [
                 f"{now} = if initial() then {self._names[a]} else {self._names[b]};"

@@ -13,7 +13,7 @@ from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.nodes import Node, in_order
 from seekblocks.solver.graph.tables import MIXERS, Table
 
-RESERVED = any_of("""
+BUILT_IN = any_of("""
     algorithm and annotation block break class connect connector constant constrainedby der
     discrete each else elseif elsewhen encapsulated end enumeration equation expandable extends
     external false final flow for function if import impure in initial inner input loop model not
@@ -21,11 +21,14 @@ RESERVED = any_of("""
     replaceable return stream then true type when while within
     time Real Integer Boolean String Clock StateSelect AssertionLevel ExternalObject
     abs sqrt floor integer min max size a?sin a?cos a?tan sinh cosh tanh atan2 exp log log10
-    pre delay noEvent assert Blocks Functions RealInput RealOutput Model
+    pre delay noEvent assert reinit terminate
 """)
-"""The keywords, and the built-in and generated names that a component would hide."""
+"""The keywords, and the built-in names that the generated text uses."""
 
-_BUILT_IN = re.compile("a?(sin|cos|tan)|(sin|cos|tan)h|atan2|exp|log|log10|sqrt|min|max")
+RESERVED = f"{BUILT_IN}|{any_of('Blocks Functions RealInput RealOutput Model Rounds')}"
+"""All names that a component must not hide."""
+
+_OWN_FUNCTIONS = re.compile("a?(sin|cos|tan)|(sin|cos|tan)h|atan2|exp|log|log10|sqrt|min|max")
 _PARTIAL = {
     "div",
     "mod",
@@ -180,7 +183,7 @@ class ModelicaPrinter(Printer):
             return called(library.function(op), *map(real, divmod(node.data, 2**32)), *args)
         if op == "fabs":
             return called("abs", *args)
-        return called(op if _BUILT_IN.fullmatch(op) else library.function(op), *args)
+        return called(op if _OWN_FUNCTIONS.fullmatch(op) else library.function(op), *args)
 
     def choice(self, condition: Text, if_true: Text, if_false: Text) -> Text:
         first = if_true.within(Binding.LOGIC)

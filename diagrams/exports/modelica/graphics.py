@@ -27,7 +27,7 @@ CONNECTORS = [
 """The connectors' classes, which match those of the Modelica Standard Library."""
 
 
-class Icon:
+class IconLayer:
     """How a block looks from outside: its outline, with each port where the layout's wire ends.
 
     Its coordinates are those of the diagram, measured from the block's middle.
@@ -80,7 +80,7 @@ class Icon:
         return point[0] - self._shape.centre[0], point[1] - self._shape.centre[1]
 
 
-class Picture:
+class DiagramLayer:
     """How a diagram looks from inside."""
 
     def __init__(self, diagram: Diagram) -> None:
@@ -94,7 +94,7 @@ class Picture:
         self._layout = arrange(diagram, labels=kinds, signals=False)
         self._wires = [*self._layout.wires, *self._layout.leads]
 
-    def icon(self, name: str) -> Icon:
+    def icon(self, name: str) -> IconLayer:
         """Return the icon of one of the diagram's blocks."""
         ports = ("input", "output")
         shape = next(s for s in self._layout.shapes if s.name == name and s.kind not in ports)
@@ -105,7 +105,7 @@ class Picture:
             for port in names
             if (end := self._end(f"{name}.{port}", direction == "input"))
         }
-        return Icon(shape, block, ends)
+        return IconLayer(shape, block, ends)
 
     def port(self, direction: str, name: str) -> str:
         """Return the transformation that puts one of the diagram's own ports at its wire's end."""

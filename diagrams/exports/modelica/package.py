@@ -1,5 +1,6 @@
 """A diagram as a Modelica package: a class for each block, and connections that mirror it."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from seekblocks.diagrams.exports.exportable import Exportable, summary
 from seekblocks.diagrams.exports.identifiers import Namespace
 from seekblocks.diagrams.exports.modelica.blocks import BlockClass
 from seekblocks.diagrams.exports.modelica.expressions import (
+    BUILT_IN,
     RESERVED,
     Library,
     array,
@@ -19,11 +21,11 @@ from seekblocks.diagrams.exports.modelica.expressions import (
     size,
     string,
 )
-from seekblocks.diagrams.exports.modelica.graphics import CONNECTORS, Icon, Picture
+from seekblocks.diagrams.exports.modelica.graphics import CONNECTORS, DiagramLayer, IconLayer
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.linking import update_order
 from seekblocks.diagrams.run.live.stepping import Stepping
-from seekblocks.solver.errors import DiagramError
+from seekblocks.solver.errors import DiagramError, ParameterError
 
 # OpenModelica gives up after 20 rounds of one event, unless the model asks for more.
 _SPARE_ROUNDS = 20
@@ -36,8 +38,14 @@ def modelica_files(subject: Exportable | Stepping, path: Path) -> dict[Path, byt
             "A controller cannot be exported to Modelica, which works in continuous time. "
             "Export its diagram, or the controller as .fmu."
         )
-    name = Namespace(RESERVED).add(path.stem)
-    return {path: _Package(subject).text(name).encode()}
+    # Tools find a package by its file's name.
+    if re.fullmatch(BUILT_IN, path.stem) or not re.fullmatch(r"[A-Za-z_]\w*", path.stem, re.ASCII):
+        name = Namespace(BUILT_IN).add(path.stem)
+        raise ParameterError(
+            f"A Modelica package has its file's name, and {path.stem!r} cannot be the name of a "
+            f"package. Use letters, digits and underscores, and no keyword: {name}.mo."
+        )
+    return {path: _Package(subject).text(path.stem).encode()}
 
 
 class _Class(NamedTuple):
@@ -72,7 +80,7 @@ class _Package:
         title = f"{diagram.name or 'A diagram'}, exported by seekblocks"
         return "within;\n" + _class("package", name, title, ["\n\n".join(parts)]) + "\n"
 
-    def _leaf(self, path: str, icon: Icon) -> _Class:
+    def _leaf(self, path: str, icon: IconLayer) -> _Class:
         model = self._source.blocks[path]
         name = self._scope.add(type(model.block).__name__)
         body = BlockClass(self._source, path, self._turns[path], self._library)
@@ -95,16 +103,16 @@ class _Package:
         )
         return _Class(name, body.inputs, body.outputs, body.parameters, {})
 
-    def _subsystem(self, diagram: Diagram, path: str, icon: Icon) -> _Class:
+    def _subsystem(self, diagram: Diagram, path: str, icon: IconLayer) -> _Class:
         found, text = self._composite(diagram, f"{path}.", self._scope.add(path), icon)
         self._classes.append(text)
         return found
 
     def _composite(
-        self, diagram: Diagram, prefix: str, name: str, icon: Icon | None
+        self, diagram: Diagram, prefix: str, name: str, icon: IconLayer | None
     ) -> tuple[_Class, str]:
         """Return the class of the whole diagram, or of a subsystem, which has an `icon`."""
-        scope, picture = Namespace(RESERVED), Picture(diagram)
+        scope, layer = Namespace(RESERVED), DiagramLayer(diagram)
         tunable = [key for key in diagram.parameters if prefix + key in self._source.parameters]
         inputs, outputs, parameters = map(scope.add_all, (diagram.inputs, diagram.outputs, tunable))
         own = _Class(name, inputs, outputs, parameters, {})
@@ -114,7 +122,7 @@ class _Package:
         ]
         for direction, names in (("input", own.inputs), ("output", own.outputs)):
             for port, word in names.items():
-                places = [picture.port(direction, port)]
+                places = [layer.port(direction, port)]
                 places += [icon.port(direction, port, "iconTransformation")] if icon else []
                 signal = self._signal(diagram, prefix, direction, port)
                 is_open = direction == "input" and not icon
@@ -123,7 +131,7 @@ class _Package:
 
         sources, targets, inside = dict(own.inputs), dict(own.outputs), dict[str, str]()
         for key, word in scope.add_all(diagram.blocks).items():
-            inner, text = self._component(diagram, prefix, key, word, own, picture.icon(key))
+            inner, text = self._component(diagram, prefix, key, word, own, layer.icon(key))
             declarations.append(text)
             sources |= _within(key, word, inner.outputs)
             targets |= _within(key, word, inner.inputs)
@@ -137,16 +145,16 @@ class _Package:
                     "subsystem. Give the subsystem a port for it, with `input`."
                 )
             if a in sources:
-                equations.append(f"connect({sources[a]}, {targets[b]}){picture.line(a, b)};")
+                equations.append(f"connect({sources[a]}, {targets[b]}){layer.line(a, b)};")
             else:
                 # `connect` cannot reach into a subsystem.
                 equations.append(f"{targets[b]} = {inside[a]};")
-        annotation = f"{picture.annotation()},\n{icon.annotation() if icon else self._experiment()}"
+        annotation = f"{layer.annotation()},\n{icon.annotation() if icon else self._experiment()}"
         kind, sections = "block" if icon else "model", {"equation": equations}
         return own, _class(kind, name, summary(diagram), declarations, sections, annotation)
 
     def _component(
-        self, diagram: Diagram, prefix: str, key: str, word: str, own: _Class, icon: Icon
+        self, diagram: Diagram, prefix: str, key: str, word: str, own: _Class, icon: IconLayer
     ) -> tuple[_Class, str]:
         block, modifiers = diagram.blocks[key], []
         if isinstance(block, Diagram):

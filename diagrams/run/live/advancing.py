@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from seekblocks.diagrams.model.tracing import BlockModel
-from seekblocks.diagrams.run.live.opened import Opened
+from seekblocks.diagrams.run.live.open_loop import OpenLoop
 from seekblocks.solver.errors import DesignWarning, ParameterError
 from seekblocks.solver.graph.calls import black_boxes, depends_on, replace
 from seekblocks.solver.graph.derivatives import jacobian
@@ -44,12 +44,12 @@ class Advance:
         The longest sample that the dither and the integration allow.
     """
 
-    def __init__(self, opened: Opened, period: float) -> None:
-        self._opened, self._period = opened, period
+    def __init__(self, loop: OpenLoop, period: float) -> None:
+        self._loop, self._period = loop, period
         self.states: dict[Node, Node] = {}
-        self.longest = _longest_for_dither(opened)
-        exact = set(flat(opened.system.x[opened.system.exact]))
-        for model in opened.models.values():
+        self.longest = _longest_for_dither(loop)
+        exact = set(flat(loop.system.x[loop.system.exact]))
+        for model in loop.models.values():
             if not exact.issuperset(flat(*(model.states[name] for name in model.rates))):
                 self._advance(model)
                 self._check_washout(model)
@@ -61,12 +61,12 @@ class Advance:
 
         new, rates = entries(model.flows), entries(model.rates)
         for informed in (False, True):
-            group = {x: f for x, f in rates.items() if (x in self._opened.informed) == informed}
+            group = {x: f for x, f in rates.items() if (x in self._loop.informed) == informed}
             if group.keys() - new.keys():
                 new = self._integrate(model.path, group, holds_time=informed) | new
         limits = entries(model.limits)
         new |= zip(limits, substitute(limits.values(), new), strict=True)
-        self.states.update(zip(new, flat(self._opened.wired(model, [*new.values()])), strict=True))
+        self.states.update(zip(new, flat(self._loop.wired(model, [*new.values()])), strict=True))
 
     def _check_washout(self, model: BlockModel) -> None:
         """Warn of an output that follows a jump of the input, and loses it within the sample."""
@@ -90,11 +90,11 @@ class Advance:
         """Return how fast `values` change at the start, as `symbols` move in a direction."""
         s = unknowns("s", 1)
         slopes = jacobian(replace(values, symbols, symbols + s * direction), s)
-        return self._opened.at_start(replace(slopes[:, 0], s, traced([0.0])))
+        return self._loop.at_start(replace(slopes[:, 0], s, traced([0.0])))
 
     def _integrate(self, path: str, rates: dict[Node, Node], holds_time: bool) -> dict[Node, Node]:
         """Take steps of RK4. A dither inside the block must not run on against a held cost."""
-        t, dt = self._opened.system.t, self._opened.system.dt
+        t, dt = self._loop.system.t, self._loop.system.dt
         states, f = traced(list(rates)), traced(list(rates.values()))
         steps, x = self._substeps(path, states, f), states
 
@@ -108,7 +108,7 @@ class Advance:
     def _substeps(self, path: str, states: Any, rates: Any) -> int:
         if not all(box.repeatable for box in black_boxes(flat(rates))):
             return 1
-        slopes = np.nan_to_num(self._opened.at_start(jacobian(rates, states)), posinf=0, neginf=0)
+        slopes = np.nan_to_num(self._loop.at_start(jacobian(rates, states)), posinf=0, neginf=0)
         if not (pole := float(np.max(abs(np.linalg.eigvals(slopes))))):
             return 1
         if self._period > (most := _MOST_SUBSTEPS * _COARSEST / pole):
@@ -121,20 +121,20 @@ class Advance:
         return steps
 
 
-def instants_per_sample(opened: Opened, model: BlockModel, period: float) -> int:
+def instants_per_sample(loop: OpenLoop, model: BlockModel, period: float) -> int:
     """Return how many of a block's instants one sample may pass.
 
     Where each instant counts, because an update builds on the last or they alone time a dither,
     they must be a sample apart. After a long sample, such updates are made up for one by one.
     """
-    first = opened.snapshot.probes[model.path].ticks_before
+    first = loop.snapshot.probes[model.path].ticks_before
     times = evaluate(model.instant, bind((model.ticks, first + np.arange(_SURVEYED))))
     times = times[np.isfinite(times)]
     ends = times + period * (1 - 1e-9) - slack(*times[-1:], 0.0)
     most = int(np.max(np.searchsorted(times, ends) - np.arange(len(times)), initial=1))
     builds = depends_on(flat(*model.updates.values()), *model.states.values())
     outputs = flat(*model.outputs.values())
-    times_dither = model.block.role == "dither" and not depends_on(outputs, opened.system.t)
+    times_dither = model.block.role == "dither" and not depends_on(outputs, loop.system.t)
     if most >= _SURVEYED or (most > 1 and (builds or times_dither)):
         gap = float(np.min(np.diff(times)))
         raise ParameterError(
@@ -160,10 +160,10 @@ def round_down(value: float) -> str:
     return f"{math.floor(value / unit * (1 - 1e-12)) * unit:.3g}"
 
 
-def _longest_for_dither(opened: Opened) -> Any:
+def _longest_for_dither(loop: OpenLoop) -> Any:
     """Return the longest sample, in terms of the tunable parameters where the frequencies are."""
-    parameters, fastest = set(flat(opened.system.parameters)), traced(0.0)
-    for omega in angular_frequencies(opened.system):
+    parameters, fastest = set(flat(loop.system.parameters)), traced(0.0)
+    for omega in angular_frequencies(loop.system):
         steady = symbols_in(flat(omega)) <= parameters
-        fastest = np.maximum(fastest, omega if steady else np.nan_to_num(opened.at_start(omega)))
+        fastest = np.maximum(fastest, omega if steady else np.nan_to_num(loop.at_start(omega)))
     return 2 * np.pi / _SAMPLES_PER_CYCLE / fastest

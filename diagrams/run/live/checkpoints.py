@@ -14,15 +14,15 @@ from seekblocks.diagrams.formats.description import build, describe
 from seekblocks.diagrams.formats.diagram_file import as_path
 from seekblocks.diagrams.run.live.cutting import Cut, cut_out
 from seekblocks.diagrams.run.live.machine import Machine
-from seekblocks.diagrams.run.live.options import Options
-from seekblocks.diagrams.run.live.stepping import Status, Stepping, build_stepping
+from seekblocks.diagrams.run.live.options import ControllerOptions
+from seekblocks.diagrams.run.live.stepping import Stepping, StepStatus, build_stepping
 from seekblocks.solver.errors import Error
 from seekblocks.solver.files import PathLike, atomic
 
 KIND, FORMAT = "seekblocks controller", 1
 
 _MOST_BYTES = 100_000_000
-_OPTIONS = tuple(field.name for field in dataclasses.fields(Options))
+_OPTIONS = tuple(field.name for field in dataclasses.fields(ControllerOptions))
 _KEYS = ("kind", "format", *_OPTIONS, "plant", "y0", "diagram", "memory")
 
 # JSON has no infinity, so it is written as a table with this key, which can be no block's name.
@@ -50,7 +50,7 @@ def read(path: PathLike, types: Iterable[type[Block]]) -> tuple[Cut, Machine]:
     path = as_path(path)
     try:
         data = _parse(path)
-        options = Options.checked(*(data[name] for name in _OPTIONS))
+        options = ControllerOptions.checked(*(data[name] for name in _OPTIONS))
         d = build(data["diagram"], types=types, folder=path.parent)
         cut = cut_out(d, data["plant"], data["y0"])
         machine = Machine(build_stepping(cut, options))
@@ -96,7 +96,7 @@ def _memory(saved: Any, model: Stepping) -> dict[str, Any]:
         memory[name] = value.astype(float)
     counts = dict.fromkeys(("failures", "streak", "seed"), 2**53)
     counts |= {name: 2**53 for name in memory if name.endswith(".ticks")}
-    counts |= {"status": Status.STOPPED, "fault": len(model.faults)}
+    counts |= {"status": StepStatus.STOPPED, "fault": len(model.faults)}
     counts |= {"started": 1, "stale": model.options.delay}
     for name, most in counts.items():
         if not (0 <= memory[name] <= most and memory[name] % 1 == 0):

@@ -13,9 +13,9 @@ from seekblocks.diagrams.run.live import checkpoints
 from seekblocks.diagrams.run.live.advancing import check_period
 from seekblocks.diagrams.run.live.cutting import Cut, cut_out
 from seekblocks.diagrams.run.live.machine import Machine
-from seekblocks.diagrams.run.live.options import Options, as_duration
+from seekblocks.diagrams.run.live.options import ControllerOptions, as_duration
 from seekblocks.diagrams.run.live.retuning import retune
-from seekblocks.diagrams.run.live.stepping import Status, Stepping, build_stepping
+from seekblocks.diagrams.run.live.stepping import Stepping, StepStatus, build_stepping
 from seekblocks.solver.errors import DesignWarning, ParameterError
 from seekblocks.solver.files import PathLike
 from seekblocks.solver.system import find_signal
@@ -66,7 +66,7 @@ class Controller:
         patience: int = 3,
         seed: int = 0,
     ) -> None:
-        options = Options.checked(dt, delay, patience, seed)
+        options = ControllerOptions.checked(dt, delay, patience, seed)
         cut = cut_out(d, plant, y0)
         self._install(cut, Machine(build_stepping(cut, options)))
 
@@ -138,7 +138,7 @@ class Controller:
     @property
     def status(self) -> str:
         """One of "waiting", "seeking", "holding", "frozen", "paused" and "stopped"."""
-        return Status(int(self._machine.memory["status"])).name.lower()
+        return StepStatus(int(self._machine.memory["status"])).name.lower()
 
     @property
     def failures(self) -> int:

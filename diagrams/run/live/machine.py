@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from seekblocks.diagrams.run.live.memory import Variable
+from seekblocks.diagrams.run.live.memory import Register
 from seekblocks.diagrams.run.live.stepping import Stepping
 from seekblocks.solver.codegen.kernel import Frame, Kernel, compile_function
 from seekblocks.solver.codegen.program import Program
@@ -76,7 +76,7 @@ class Machine:
     def present(self) -> Stepping:
         """Return the model, with the values that its variables have now."""
         memory, parameters = (
-            {name: Variable(v.symbols, views[name].copy()) for name, v in variables.items()}
+            {name: Register(v.symbols, views[name].copy()) for name, v in variables.items()}
             for variables, views in (
                 (self.model.memory, self.memory),
                 (self.model.parameters, self.parameters),
@@ -84,7 +84,7 @@ class Machine:
         )
         return dataclasses.replace(self.model, memory=memory, parameters=parameters)
 
-    def _views(self, variables: Mapping[str, Variable], slots: Any) -> dict[str, Floats]:
+    def _views(self, variables: Mapping[str, Register], slots: Any) -> dict[str, Floats]:
         views = {}
         for name, variable in variables.items():
             start, value = slots[flat(variable.symbols)[0]], variable.value

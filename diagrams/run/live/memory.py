@@ -26,24 +26,24 @@ _CLOSEST = 0.75
 
 
 @dataclasses.dataclass(frozen=True)
-class Variable:
+class Register:
     """Symbols, and the numbers that they hold, in the same shape."""
 
     symbols: Any
     value: Floats
 
 
-class Memory:
+class ControllerMemory:
     """Collects variables, and the value that each entry has after a step."""
 
     def __init__(self) -> None:
-        self.variables: dict[str, Variable] = {}
+        self.variables: dict[str, Register] = {}
         self.next: dict[Node, Node] = {}
 
     def declare(self, name: str, value: Any = 0.0, symbols: Any = None) -> Any:
         """Add a variable that starts at `value`, and return its symbols."""
         symbols = unknowns(name, np.shape(value)) if symbols is None else symbols
-        self.variables[name] = Variable(symbols, np.array(value, dtype=float))
+        self.variables[name] = Register(symbols, np.array(value, dtype=float))
         self.set(symbols, symbols)
         return symbols
 
@@ -56,7 +56,7 @@ class Memory:
         return Tracer([self.next[node] for node in flat(symbols)]).reshape(symbols.shape)
 
 
-class Clock:
+class SampleClock:
     """The time, as a number and its rounding error, so that small steps add up for ever.
 
     Attributes
@@ -65,7 +65,7 @@ class Clock:
         The latest time that counts as the present one.
     """
 
-    def __init__(self, memory: Memory, system: System, period: float) -> None:
+    def __init__(self, memory: ControllerMemory, system: System, period: float) -> None:
         self._memory, self._system, self._period = memory, system, period
         self.t, self._error = memory.declare("t", 0.0, system.t), memory.declare("t_error")
         self.now = self.t * (1 + slack(1.0)) + 1e-9 * period
@@ -102,7 +102,9 @@ def count_ticks(ticks: Any, instant: Callable[[Any], Any], now: Any, most: int) 
 class SampledPast:
     """The latest samples of a delayed signal, newest first, and their ages."""
 
-    def __init__(self, memory: Memory, name: str, delay: DelayLine, period: float) -> None:
+    def __init__(
+        self, memory: ControllerMemory, name: str, delay: DelayLine, period: float
+    ) -> None:
         self.delay, self._period = delay, period
         if not 1 - 1e-9 <= delay.fixed_duration / period <= MOST_REMEMBERED:
             raise DiagramError(

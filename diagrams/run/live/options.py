@@ -9,7 +9,7 @@ from seekblocks.diagrams.run.live.memory import MOST_REMEMBERED
 
 
 @dataclasses.dataclass(frozen=True)
-class Options:
+class ControllerOptions:
     """The options of `Controller` that shape its step."""
 
     dt: float

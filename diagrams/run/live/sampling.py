@@ -7,8 +7,14 @@ import numpy as np
 
 from seekblocks.diagrams.run.live.advancing import Advance, instants_per_sample
 from seekblocks.diagrams.run.live.lateness import paired
-from seekblocks.diagrams.run.live.memory import Clock, Memory, SampledPast, count_ticks, shifted
-from seekblocks.diagrams.run.live.opened import Opened
+from seekblocks.diagrams.run.live.memory import (
+    ControllerMemory,
+    SampleClock,
+    SampledPast,
+    count_ticks,
+    shifted,
+)
+from seekblocks.diagrams.run.live.open_loop import OpenLoop
 from seekblocks.solver.graph.calls import replace
 from seekblocks.solver.graph.nodes import Node, downstream, substitute, symbol, symbols_in
 from seekblocks.solver.graph.tracer import Tracer, flat, nodes_of, traced
@@ -39,8 +45,8 @@ class Sampled:
 
     def __init__(
         self,
-        opened: Opened,
-        memory: Memory,
+        loop: OpenLoop,
+        memory: ControllerMemory,
         period: float,
         delay: int,
         *,
@@ -48,12 +54,12 @@ class Sampled:
         started: Any,
         updating: Any,
     ) -> None:
-        self._opened, self._memory, s = opened, memory, opened.system
-        self._clock = Clock(memory, s, period)
+        self._loop, self._memory, s = loop, memory, loop.system
+        self._clock = SampleClock(memory, s, period)
         self._declare_states()
         self._lines = [
             SampledPast(memory, f"{m.path}.delay{i}", delayed, period)
-            for m in opened.models.values()
+            for m in loop.models.values()
             for i, delayed in enumerate(d for d in s.delays if d.owner == m.path)
         ]
         self._present = self._schedules(period)
@@ -62,17 +68,17 @@ class Sampled:
             read = with_delays(s, read, [reads[other] for other in s.delays])
             self._present |= _pairs(delay_line.output, substitute(flat(read), self._present))
         self._updates = _pairs(s.held, s.updates)
-        measured = flat(*opened.measured.values())
+        measured = flat(*loop.measured.values())
         self._early = self._early_updates(measured, updating)
 
-        advance = Advance(opened, period)
+        advance = Advance(loop, period)
         self.longest, moves = advance.longest, dict(advance.states)
-        informed = set(opened.informed)
+        informed = set(loop.informed)
         for line in self._lines:
             moves |= _pairs(flat(line.ages, line.samples), flat(*line.push(s.dt)))
             if informed.intersection(flat(line.delay.output)):
                 informed.update(flat(line.ages, line.samples))
-        first = {x: value for x, value in opened.first_values.items() if x in informed}
+        first = {x: value for x, value in loop.first_values.items() if x in informed}
         past = self._pair_with_past([moves, self._updates, first], informed, delay)
 
         first = _resolved(dict(zip(first, self._updated(first.values()), strict=True)))
@@ -93,14 +99,14 @@ class Sampled:
         return Tracer(nodes).reshape(nodes_of(value).shape)
 
     def _declare_states(self) -> None:
-        memory, opened = self._memory, self._opened
-        exact = flat(opened.system.x[opened.system.exact])
+        memory, loop = self._memory, self._loop
+        exact = flat(loop.system.x[loop.system.exact])
         anchors: dict[Node, Node] = {}
-        memory.declare("seed", opened.snapshot.seed, opened.system.seed)
-        for name, symbols in opened.measured.items():
-            memory.declare(f"{opened.cut.measured[name]}.latest", opened.cut.typical[name], symbols)
-        for path, model in opened.models.items():
-            probe = opened.snapshot.probes[path]
+        memory.declare("seed", loop.snapshot.seed, loop.system.seed)
+        for name, symbols in loop.measured.items():
+            memory.declare(f"{loop.cut.measured[name]}.latest", loop.cut.typical[name], symbols)
+        for path, model in loop.models.items():
+            probe = loop.snapshot.probes[path]
             for name, symbols in model.states.items():
                 memory.declare(f"{path}.{name}", probe.states[name], symbols)
                 if flat(symbols)[0] in exact:
@@ -113,15 +119,15 @@ class Sampled:
 
     def _schedules(self, period: float) -> dict[Node, Node]:
         """Return which schedules have an instant now, and their counts with it."""
-        s, now = self._opened.system, self._clock.now
+        s, now = self._loop.system, self._clock.now
         counts = [
             count_ticks(
                 m.ticks,
                 functools.partial(replace, m.instant, m.ticks),
                 now,
-                instants_per_sample(self._opened, m, period),
+                instants_per_sample(self._loop, m, period),
             )
-            for m in self._opened.models.values()
+            for m in self._loop.models.values()
             if m.instant is not None
         ]
         return _pairs(s.ticks, counts) | _pairs(s.due, s.instants <= now)
@@ -132,7 +138,7 @@ class Sampled:
         for x, update in self._updates.items():
             if update not in waiting:
                 new = Tracer(substitute([update], self._present)[0])
-                steered = x in self._opened.informed
+                steered = x in self._loop.informed
                 early |= _pairs(x, np.where(updating, new, Tracer(x)) if steered else new)
         return early
 
@@ -145,7 +151,7 @@ class Sampled:
         """Delay what modulates the measurement in `parts`, and return how its past moves on."""
         if not delay:
             return {}
-        s = self._opened.system
+        s = self._loop.system
         known = flat(s.t, s.x, s.held, s.ticks, *(d.output for d in s.delays))
         past = {x: symbol(x.data) for x in known if x not in informed}
         updated = {self._updates[x]: past[x] for x in past if x in self._updates}
@@ -156,7 +162,7 @@ class Sampled:
         for x, oldest in past.items():
             if oldest in used:
                 register = traced([*(symbol(x.data) for _ in range(delay - 1)), oldest])
-                start = np.full(delay, self._opened.at_start(x))
+                start = np.full(delay, self._loop.at_start(x))
                 self._memory.declare(f"{x.data} past", start, register)
                 moves |= _pairs(register, shifted(register, x))
         return moves

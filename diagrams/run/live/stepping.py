@@ -12,9 +12,9 @@ import numpy as np
 
 from seekblocks.diagrams.run.live.advancing import check_period
 from seekblocks.diagrams.run.live.cutting import Cut
-from seekblocks.diagrams.run.live.memory import Memory, Variable
-from seekblocks.diagrams.run.live.opened import Opened, open_loop
-from seekblocks.diagrams.run.live.options import Options
+from seekblocks.diagrams.run.live.memory import ControllerMemory, Register
+from seekblocks.diagrams.run.live.open_loop import OpenLoop, open_loop
+from seekblocks.diagrams.run.live.options import ControllerOptions
 from seekblocks.diagrams.run.live.sampling import Sampled
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.calls import black_boxes, depends_on, replace
@@ -23,7 +23,7 @@ from seekblocks.solver.graph.nodes import symbols_in
 from seekblocks.solver.graph.tracer import flat, traced, unknowns
 
 
-class Status(enum.IntEnum):
+class StepStatus(enum.IntEnum):
     """What the latest step did. The memory holds it as ``status``."""
 
     SEEKING = 0
@@ -66,9 +66,9 @@ class Stepping:
         What went wrong, if ``fault`` is i + 1.
     """
 
-    options: Options
-    memory: Mapping[str, Variable]
-    parameters: Mapping[str, Variable]
+    options: ControllerOptions
+    memory: Mapping[str, Register]
+    parameters: Mapping[str, Register]
     measurements: Mapping[str, Any]
     dt: Any
     outputs: Mapping[str, Any]
@@ -85,31 +85,31 @@ class Stepping:
         return evaluate(value, bind(*((v.symbols, v.value) for v in variables)))
 
 
-def build_stepping(cut: Cut, options: Options) -> Stepping:
+def build_stepping(cut: Cut, options: ControllerOptions) -> Stepping:
     """Return the model of a cut diagram, with its memory at the start."""
     try:
-        return _Builder(open_loop(cut, options.seed, least_feedthrough=False), options).model
+        return _Supervisor(open_loop(cut, options.seed, least_feedthrough=False), options).model
     except DiagramError:
         # A loop, or a direct path from the measurement, may only seem to be there.
-        return _Builder(open_loop(cut, options.seed, least_feedthrough=True), options).model
+        return _Supervisor(open_loop(cut, options.seed, least_feedthrough=True), options).model
 
 
-class _Builder:
+class _Supervisor:
     """Puts the guards round a `Sampled` diagram: for failed readings, faults and pauses."""
 
-    def __init__(self, opened: Opened, options: Options) -> None:
-        self.opened, self.options, self.memory = opened, options, Memory()
+    def __init__(self, loop: OpenLoop, options: ControllerOptions) -> None:
+        self.loop, self.options, self.memory = loop, options, ControllerMemory()
         declare = self.memory.declare
-        self.status, self.fault = declare("status", Status.WAITING), declare("fault")
+        self.status, self.fault = declare("status", StepStatus.WAITING), declare("fault")
         self.failures, self.streak = declare("failures"), declare("streak")
         self.started, self.stale = declare("started"), declare("stale", options.delay)
-        self.paused = self.status == Status.PAUSED
+        self.paused = self.status == StepStatus.PAUSED
 
-        self.told = {name: unknowns(name, y.shape) for name, y in opened.measured.items()}
-        told, latest = traced(flat(*self.told.values())), traced(flat(*opened.measured.values()))
+        self.told = {name: unknowns(name, y.shape) for name, y in loop.measured.items()}
+        told, latest = traced(flat(*self.told.values())), traced(flat(*loop.measured.values()))
         self.good = _all_finite(told)
         self.sampled = Sampled(
-            opened,
+            loop,
             self.memory,
             options.dt,
             options.delay,
@@ -117,14 +117,14 @@ class _Builder:
             started=self.started,
             updating=(self.streak <= options.patience) & (self.fault == 0),
         )
-        check_period(options.dt, float(opened.at_start(self.sampled.longest)))
-        self.applied = {k: self.sampled.asked(u) for k, u in opened.applied(True).items()}
+        check_period(options.dt, float(loop.at_start(self.sampled.longest)))
+        self.applied = {k: self.sampled.asked(u) for k, u in loop.applied(True).items()}
         self._check_applied()
         self._guard()
         self.model = self._model(self._outputs())
 
     def _check_applied(self) -> None:
-        conditions = (requirement.holds for requirement in self.opened.system.requirements)
+        conditions = (requirement.holds for requirement in self.loop.system.requirements)
         for box in black_boxes(flat(*self.applied.values(), *conditions)):
             if not box.repeatable:
                 raise DiagramError(
@@ -133,7 +133,7 @@ class _Builder:
                     "block or, if it is part of the real plant, name it in `plant`."
                 )
         for name, u in self.applied.items():
-            if not self.opened.cut.primed and depends_on(u, [*self.sampled.unmeasured]):
+            if not self.loop.cut.primed and depends_on(u, [*self.sampled.unmeasured]):
                 raise DiagramError(
                     f"The plant's input {name} depends directly on the measurement, so the first "
                     "one cannot be known. Give a measurement to start from as y0, or put a state "
@@ -152,9 +152,9 @@ class _Builder:
         for x, new in memory.next.items():
             if x in self.sampled.steered:
                 memory.set(x, np.where(accepted, traced(new), traced(self.sampled.steered[x])))
-        status = np.where(self.good, Status.SEEKING, traced(Status.HOLDING))
-        status = np.where(frozen, Status.FROZEN, np.where(waiting, Status.WAITING, status))
-        memory.set(self.status, np.where(fault == 0, status, Status.STOPPED))
+        status = np.where(self.good, StepStatus.SEEKING, traced(StepStatus.HOLDING))
+        status = np.where(frozen, StepStatus.FROZEN, np.where(waiting, StepStatus.WAITING, status))
+        memory.set(self.status, np.where(fault == 0, status, StepStatus.STOPPED))
         memory.set(self.fault, fault)
         memory.set(self.streak, streak)
         memory.set(self.failures, self.failures + np.where(self.good, 0, 1))
@@ -163,7 +163,7 @@ class _Builder:
 
     def _fault(self) -> Any:
         """Return the number of the first thing that is wrong with the next memory, or 0."""
-        s, new = self.opened.system, self.memory.next
+        s, new = self.loop.system, self.memory.next
         conditions = [self.sampled.asked(requirement.holds) for requirement in s.requirements]
         values = traced(flat(*self.applied.values(), s.x, s.held))
         checks = replace(traced([*conditions, _all_finite(values)]), [*new], [*new.values()])
@@ -174,11 +174,11 @@ class _Builder:
 
     def _outputs(self) -> dict[str, Any]:
         """Return the plant's inputs. One that is not finite stays as it last was."""
-        outputs, steady = {}, self.opened.applied(dithered=False)
+        outputs, steady = {}, self.loop.applied(dithered=False)
         for i, (name, u) in enumerate(self.applied.items()):
             known = bind(*((v.symbols, v.value) for v in self.memory.variables.values()))
             known |= bind(
-                *((p, self.opened.snapshot.net.value(k)) for k, p in self.opened.tunable.items())
+                *((p, self.loop.snapshot.net.value(k)) for k, p in self.loop.tunable.items())
             )
             if not np.isfinite(first := evaluate(u, known)).all():
                 raise DiagramError(f"The plant's first input {name} is {first}. Start elsewhere.")
@@ -189,10 +189,10 @@ class _Builder:
         return outputs
 
     def _next(self) -> dict[str, Any]:
-        dt, variables = self.opened.system.dt, self.memory.variables
+        dt, variables = self.loop.system.dt, self.memory.variables
         runs = (dt > 0) & (dt <= self.sampled.longest) & np.isfinite(dt) & ~self.paused
         idle = {name: variable.symbols for name, variable in variables.items()}
-        idle["status"] = np.where(self.paused, Status.PAUSED, traced(Status.REFUSED))
+        idle["status"] = np.where(self.paused, StepStatus.PAUSED, traced(StepStatus.REFUSED))
         return {
             name: np.where(runs, self.memory.after(variable.symbols), idle[name])
             for name, variable in variables.items()
@@ -202,23 +202,23 @@ class _Builder:
         """Go on after a pause or a fault. The block at fault starts afresh."""
         stopped = self.fault != 0
         changes = {
-            "status": np.where(stopped | self.paused, Status.WAITING, self.status),
+            "status": np.where(stopped | self.paused, StepStatus.WAITING, self.status),
             "stale": np.where(self.paused, self.options.delay, self.stale),
             "started": np.where(stopped, 0, self.started),
             "fault": traced(0.0),
         }
-        for i, requirement in enumerate(self.opened.system.requirements):
-            for state in self.opened.models[requirement.owner].states:
+        for i, requirement in enumerate(self.loop.system.requirements):
+            for state in self.loop.models[requirement.owner].states:
                 variable = self.memory.variables[name := f"{requirement.owner}.{state}"]
-                if self.opened.informed.intersection(flat(variable.symbols)):
+                if self.loop.informed.intersection(flat(variable.symbols)):
                     kept = changes.get(name, variable.symbols)
                     changes[name] = np.where(self.fault == i + 1, variable.value, kept)
         return changes
 
     def _signals(self) -> dict[str, Any]:
         """Return the signals. Before the first measurement, those that need it are NaN."""
-        cut, signals = self.opened.cut, {}
-        for name, signal in self.opened.system.signals.items():
+        cut, signals = self.loop.cut, {}
+        for name, signal in self.loop.system.signals.items():
             if not cut.holds(name) or name in cut.measured.values():
                 value = self.sampled.asked(signal)
                 if not cut.primed and depends_on(value, [*self.sampled.unmeasured]):
@@ -227,24 +227,24 @@ class _Builder:
         return signals
 
     def _model(self, outputs: dict[str, Any]) -> Stepping:
-        opened, following, signals = self.opened, self._next(), self._signals()
+        loop, following, signals = self.loop, self._next(), self._signals()
         used = symbols_in(flat(*following.values(), *signals.values()))
-        faults = [f"{r.owner}: {r.message}" for r in opened.system.requirements]
+        faults = [f"{r.owner}: {r.message}" for r in loop.system.requirements]
         return Stepping(
             self.options,
             self.memory.variables,
             {
-                name: Variable(symbols, np.array(opened.snapshot.net.value(name)))
-                for name, symbols in opened.tunable.items()
+                name: Register(symbols, np.array(loop.snapshot.net.value(name)))
+                for name, symbols in loop.tunable.items()
                 if used.intersection(flat(symbols))
             },
             self.told,
-            opened.system.dt,
+            loop.system.dt,
             outputs,
             signals,
-            {alias: name for alias, name in opened.system.aliases.items() if name in signals},
+            {alias: name for alias, name in loop.system.aliases.items() if name in signals},
             following,
-            {"pause": {"status": traced(float(Status.PAUSED))}, "resume": self._resume()},
+            {"pause": {"status": traced(float(StepStatus.PAUSED))}, "resume": self._resume()},
             self.sampled.longest,
             (*faults, "the diagram: a state or the plant's input would not have been finite"),
         )

@@ -1,13 +1,19 @@
 """Exported FMUs, validated and run by FMPy."""
 
+import platform
+import re
+import sys
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import seekblocks as sb
 from seekblocks import blocks as b
+from seekblocks.diagrams.exports.fmu import compiling
+from seekblocks.diagrams.exports.fmu.standard import TYPES
 
 from .export_tools import (
     GCC,
@@ -35,10 +41,10 @@ def exported(folder, subject, name="it", **options):
     return path
 
 
-def started(path, folder):
+def started(path, folder, **experiment):
     description = fmpy.read_model_description(path)
     fmu = fmpy.instantiate_fmu(fmpy.extract(path, str(folder / "open")), description)
-    fmu.setupExperiment(startTime=0.0)
+    fmu.setupExperiment(startTime=0.0, **experiment)
     fmu.enterInitializationMode()
     fmu.exitInitializationMode()
     return fmu, {v.name: v.valueReference for v in description.modelVariables}
@@ -101,6 +107,65 @@ def test_states_can_be_saved_and_misuse_is_an_error(lag, tmp_path):
         with pytest.raises(Exception, match="error"):
             misuse()
     fmu.freeInstance()
+
+
+def test_the_stop_time_the_end_and_fixed_parameters_are_kept_to(tmp_path):
+    path = exported(tmp_path, row(b.LowPass(2.0, initial=1.0)))
+    kinds = {v.name: v.variability for v in fmpy.read_model_description(path).modelVariables}
+    assert (kinds["b0.cutoff"], kinds["b0.initial"]) == ("tunable", "fixed")
+    fmu, at = started(path, tmp_path, stopTime=0.3)
+    fmu.setReal([at["b0.cutoff"]], [5.0])
+    with pytest.raises(Exception, match="error"):
+        fmu.setReal([at["b0.initial"]], [5.0])
+    for k in range(3):
+        fmu.doStep(k * 0.1, 0.1)
+    assert fmu.getReal([at["y"]])[0] == pytest.approx(np.exp(-1.5), abs=1e-8)
+    with pytest.raises(Exception, match="error"):
+        fmu.doStep(0.3, 0.001)
+    fmu.freeInstance()
+    fmu, at = started(path, tmp_path)
+    fmu.terminate()
+    with pytest.raises(Exception, match="error"):
+        fmu.doStep(0.0, 0.1)
+    fmu.freeInstance()
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "places"),
+    [
+        ("win32", "AMD64", ["win64/it.dll"]),
+        ("darwin", "arm64", ["darwin64/it.dylib", "aarch64-darwin/it.dylib"]),
+        ("linux", "aarch64", ["linux64/it.so", "aarch64-linux/it.so"]),
+    ],
+)
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_other_platforms(tmp_path, monkeypatch, system, machine, places, quote):
+    """A script stands in for the compiler. Its library is the command that it was given."""
+    compiler = tmp_path / "Program Files" / "cc"
+    compiler.parent.mkdir()
+    compiler.write_text(f'#!/bin/sh\necho "$@" > library{Path(places[0]).suffix}\n')
+    compiler.chmod(0o755)
+    monkeypatch.setenv("CC", f"{quote}{compiler}{quote} -g")
+    monkeypatch.setattr(compiling, "sys", SimpleNamespace(platform=system, maxsize=sys.maxsize))
+    monkeypatch.setattr(platform, "machine", lambda: machine)
+    sb.export(row(b.Clock()), tmp_path / "it.fmu")
+    with zipfile.ZipFile(tmp_path / "it.fmu") as archive:
+        assert [name[9:] for name in archive.namelist() if "binaries" in name] == places
+        flags = set(archive.read(f"binaries/{places[0]}").decode().split())
+    assert "-g" in flags and flags.isdisjoint({"-fPIC", "-lm"}) == (system == "win32")
+
+
+def test_on_windows_every_function_of_the_standard_is_exported(lag, tmp_path):
+    with zipfile.ZipFile(lag) as archive:
+        archive.extractall(tmp_path)
+    (tmp_path / "fmi2Functions.h").write_text(TYPES)
+    (source,) = tmp_path.glob("sources/*_fmi.c")
+    text = run([GCC, "-E", "-D_WIN32", "-I.", source], tmp_path).decode()
+    standard = (Path(fmpy.__file__).parent / "c-code" / "fmi2Functions.h").read_text()
+    names = re.findall(r"FMI2_Export \w+ +(\w+);", standard)
+    exchange = slice(names.index("fmi2EnterEventMode"), names.index("fmi2SetRealInputDerivatives"))
+    wanted = set(names) - set(names[exchange])
+    assert len(wanted) > 30 and wanted == set(re.findall(r"dllexport\).*?(\w+)\(", text))
 
 
 def test_the_sources_fit_the_standards_own_headers(lag, tmp_path):

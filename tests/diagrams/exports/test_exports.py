@@ -56,6 +56,8 @@ def test_a_controller_leaves_its_black_box_plant_behind(tmp_path):
     [
         (row(b.Clock()), "it.txt", {}, r"ends in \.c, \.fmu, \.mo"),
         (row(b.Clock()), 'a"b.c', {}, "cannot include"),
+        (row(b.Clock()), "my-loop.mo", {}, r"'my-loop' cannot be the name .* my_loop\.mo"),
+        (row(b.Clock()), "model.mo", {}, r"no keyword: model_\.mo"),
         (row(b.Clock()), "absent/it.c", {}, "Cannot write"),
         (b.Clock(), "it.c", {}, "Only a Diagram or a Controller"),
         (sb.Diagram(), "it.c", {}, "no output"),

@@ -59,8 +59,13 @@ def test_a_file_of_format_1_still_opens_and_continues():
     assert run(sb.Controller.load(FIXTURE), 120, 300) == pytest.approx(unbroken, abs=1e-9)
 
 
-def test_the_file_is_strict_json():
-    json.loads(FIXTURE.read_text(), parse_constant=pytest.fail)
+def test_what_is_written_is_strict_json_even_with_an_infinite_parameter(tmp_path):
+    d = sb.schemes.classic_seeker("u", 0.0, a=0.1, omega=50, k=1, bounds=(-np.inf, 0.5))
+    sb.Controller(d, 0.01).save(path := tmp_path / "state.json")
+    json.loads(path.read_text(), parse_constant=pytest.fail)
+    assert '".float": "-inf"' in path.read_text()
+    sb.Controller.load(path).save(again := tmp_path / "again.json")
+    assert again.read_text() == path.read_text()
 
 
 class Guarded(sb.Block):

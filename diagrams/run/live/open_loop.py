@@ -27,10 +27,10 @@ from seekblocks.solver.methods.history import with_delays
 from seekblocks.solver.system import System
 
 # A larger array is a table of data, not something to tune.
-_LARGEST_LIVE = 100
+_LARGEST_TUNABLE = 100
 
 
-class Opened:
+class OpenLoop:
     """A cut diagram's equations, with a symbol for each measurement.
 
     Attributes
@@ -167,7 +167,7 @@ class Opened:
         return link(self.cut.net, models, assembly.shared, assembly.system.parameters)
 
 
-def open_loop(cut: Cut, seed: int, least_feedthrough: bool) -> Opened:
+def open_loop(cut: Cut, seed: int, least_feedthrough: bool) -> OpenLoop:
     """Return the equations of `cut`, with as many tunable parameters as can be.
 
     With `least_feedthrough`, parameters that hold a zero are constants, and untraceable blocks are
@@ -179,10 +179,10 @@ def open_loop(cut: Cut, seed: int, least_feedthrough: bool) -> Opened:
         names = [name for name in names if np.all(snapshot.net.value(name))]
         for probe in snapshot.probes.values():
             _note_unneeded(probe)
-    opened = Opened(cut, snapshot, names)
-    if fixed := opened.structural | opened.blocking:
-        opened = Opened(cut, snapshot, [name for name in opened.tunable if name not in fixed])
-    return opened
+    loop = OpenLoop(cut, snapshot, names)
+    if fixed := loop.structural | loop.blocking:
+        loop = OpenLoop(cut, snapshot, [name for name in loop.tunable if name not in fixed])
+    return loop
 
 
 def feedthrough(model: BlockModel) -> list[bool]:
@@ -218,7 +218,7 @@ def _tunable(snapshot: Snapshot, cut: Cut) -> list[str]:
         for name, value in values.items()
         if isinstance(value, float | np.ndarray)
         and np.result_type(value).kind == "f"
-        and np.size(value) <= _LARGEST_LIVE
+        and np.size(value) <= _LARGEST_TUNABLE
     ]
 
 
