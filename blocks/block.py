@@ -40,7 +40,8 @@ class State:
         Its first value, unless `Block.initialize` sets another. A scalar widens to the shape of
         the state's rate.
     discrete
-        Whether the state is held between the block's instants, where `Block.update` sets it.
+        Whether the state has no rate, and keeps its value until `Block.update` or an event of
+        `Scope.when` sets it.
     """
 
     initial: Value = 0.0
@@ -72,10 +73,13 @@ class Block:
         the class's name.
     short_label
         The same, for a figure that is short of room.
+    jump_label
+        What the block does at its events, which a figure shows below the label.
     symbols
         Mathematical symbols for parameters and for the signals at the output ports.
     icon
-        The outline in a figure: ``"box"``, ``"gain"``, ``"sum"`` or ``"product"``.
+        The outline in a figure: ``"box"``, ``"gain"``, ``"sum"``, ``"product"``, or a symbol such
+        as ``"relay"``. An unknown one is a box with the label.
     role
         ``"plant"`` or ``"dither"`` for blocks that figures place by convention.
     """
@@ -85,6 +89,7 @@ class Block:
 
     label: ClassVar[Any] = None
     short_label: ClassVar[Any] = None
+    jump_label: ClassVar[Any] = None
     symbols: ClassVar[Mapping[str, str]] = {}
     icon: ClassVar[str] = "box"
     role: ClassVar[str | None] = None
@@ -108,7 +113,7 @@ class Block:
         return np.inf
 
     def update(self, v: Scope) -> None:
-        """Set discrete states, as ``v.next.x``, at one of the block's instants."""
+        """Set states, as ``v.next.x``, at one of the block's instants."""
 
     def flow(self, v: Scope, dt: Value) -> None:
         """Set states, as ``v.next.x``, to their exact values after `dt` with the inputs held."""

@@ -1,21 +1,33 @@
 """The `v` that a block's methods read their signals from and write their equations to."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 from seekblocks.blocks.parameters import Value
 from seekblocks.solver.errors import DiagramError, unknown_name
 
 RESERVED = frozenset({"t", "ticks", "der", "next", "limit", "require", "call", "delayed", "noise"})
 
+M = TypeVar("M", bound=Callable[..., None])
+
+
+class Trigger(NamedTuple):
+    """A state event's name within its block, and its options."""
+
+    name: str
+    at_start: bool
+    terminal: bool
+
 
 class Services(Protocol):
     """What a scope cannot do alone, as it differs between real and traced signals."""
 
-    def call(self, function: Callable[..., Any], args: tuple[Any, ...], trace: bool | None) -> Any:
+    def call(
+        self, function: Callable[..., Value], args: tuple[Value, ...], trace: bool | None
+    ) -> Value:
         """See `Scope.call`."""
 
-    def delayed(self, value: Value, delay: float, initial: Value) -> Value:
+    def delayed(self, value: Value, delay: Value, initial: Value, longest: Value | None) -> Value:
         """See `Scope.delayed`."""
 
     def noise(self, shape: tuple[int, ...]) -> Value:
@@ -24,30 +36,58 @@ class Services(Protocol):
     def require(self, condition: Value, message: str) -> None:
         """See `Scope.require`."""
 
+    def when(self, trigger: Trigger, condition: Value, resets: Mapping[str, Value]) -> None:
+        """See `Scope.when` and `Scope.terminate`."""
+
+    def refusal(self, part: str, name: str) -> str:
+        """Say why ``v.name``, or ``v.der.name`` for the `part` "der", cannot be set."""
+
 
 class Assignments:
     """Collects values that are set as attributes, and refuses names that were not declared."""
 
-    _kind: str
+    _part: str
     _names: Collection[str]
-    _readable: Mapping[str, Any]
-    _written: dict[str, Any]
+    _readable: Mapping[str, Value]
+    _written: dict[str, Value]
+    _services: Services
 
-    def __init__(self, kind: str, names: Collection[str], readable: Mapping[str, Any]) -> None:
-        vars(self).update(_kind=kind, _names=names, _readable=readable, _written={})
+    def __init__(
+        self, part: str, names: Collection[str], readable: Mapping[str, Value], services: Services
+    ) -> None:
+        vars(self).update(
+            _part=part, _names=names, _readable=readable, _written={}, _services=services
+        )
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: Value) -> None:
         if name not in self._names:
-            raise DiagramError(unknown_name(self._kind, name, self._names))
+            raise DiagramError(self._services.refusal(self._part, name))
         self._written[name] = value
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Value:
         for values in (self._written, self._readable):
             if name in values:
                 return values[name]
         if name in self._names:
             raise DiagramError(f"{name!r} is read before it is set. Set it first, as a whole.")
         raise DiagramError(unknown_name("signal", name, [*self._readable, *self._names]))
+
+
+class _Hidden:
+    """A method of `Scope` that gives way to a port or a state of the same name."""
+
+    def __init__(self, method: Callable[..., None]) -> None:
+        self._method = method
+
+    def __get__(self, v: Assignments | None, owner: type) -> Any:
+        name = self._method.__name__
+        if v is not None and (name in v._readable or name in v._names):
+            return v.__getattr__(name)
+        return self._method.__get__(v, owner)
+
+
+def _unless_a_signal(method: M) -> M:
+    return cast(M, _Hidden(method))
 
 
 class Scope(Assignments):
@@ -65,40 +105,62 @@ class Scope(Assignments):
         Takes the new values of states in `Block.update` and `Block.flow`.
     limit
         Takes the value that a state is put back to after each step, to keep it in a set:
-        ``v.limit.x = np.clip(v.x, 0, 1)``.
+        ``v.limit.x = np.clip(v.x, 0, 1)``. To make a state jump, use `when`.
     """
 
     der: Assignments
     next: Assignments
     limit: Assignments
-    _services: Services
 
     def __init__(
         self,
-        readable: Mapping[str, Any],
-        settable: tuple[str, Collection[str]],
-        continuous: Collection[str],
-        stepped: tuple[str, Collection[str]],
+        readable: Mapping[str, Value],
+        settable: Mapping[str, Collection[str]],
         services: Services,
     ) -> None:
-        super().__init__(*settable, readable)
-        vars(self).update(
-            der=Assignments("continuous state", continuous, {}),
-            limit=Assignments("continuous state", continuous, {}),
-            next=Assignments(*stepped, {}),
-            _services=services,
-        )
+        super().__init__("set", settable.get("set", ()), readable, services)
+        for part in ("der", "limit", "next"):
+            vars(self)[part] = Assignments(part, settable.get(part, ()), {}, services)
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        for part in ("der", "next"):
-            if name not in self._names and name in getattr(self, part)._names:
-                raise DiagramError(f"{name} is a state, so set v.{part}.{name}, not v.{name}.")
-        if name in ("der", "next", "limit"):
-            raise DiagramError(f"v.{name} takes each state by name, as in `v.{name}.x = ...`.")
-        super().__setattr__(name, value)
+    @_unless_a_signal
+    def when(
+        self, name: str, condition: Value, /, *, at_start: bool = True, **resets: Value
+    ) -> None:
+        """Declare a state event: when `condition` turns true, states take new values.
+
+        The solver finds the time at which that happens. The event fires again only after the
+        condition has been false. Events that fire together all read the values from before.
+
+        Parameters
+        ----------
+        name
+            The event's name. ``result.events["block.name"]`` gives the times at which it fired.
+        condition
+            A comparison, or several joined by ``&``, ``|`` and ``~``. An array acts entry by entry.
+        at_start
+            Whether a condition that already holds at the start of a run fires then.
+        **resets
+            The new value of each state, continuous or discrete, by the state's name.
+
+        Examples
+        --------
+        A ball that bounces: ``v.when("bounce", v.height < 0, speed=-0.8 * v.speed)``.
+        """
+        self._services.when(Trigger(name, at_start, False), condition, resets)
+
+    @_unless_a_signal
+    def terminate(self, name: str, condition: Value) -> None:
+        """Declare a state event that ends the run, with no error, when `condition` turns true.
+
+        Parameters
+        ----------
+        name, condition
+            As in `when`. The first entry of an array that turns true ends the run.
+        """
+        self._services.when(Trigger(name, True, True), condition, {})
 
     def require(self, condition: Value, message: str) -> None:
-        """Stop the run with `message` as soon as `condition` is false in any entry."""
+        """Stop the run with an error and `message` as soon as `condition` is false in any entry."""
         self._services.require(condition, message)
 
     def call(self, function: Callable[..., Any], *args: Any, trace: bool | None = None) -> Value:
@@ -109,9 +171,14 @@ class Scope(Assignments):
         """
         return self._services.call(function, args, trace)
 
-    def delayed(self, value: Value, delay: float, initial: Value = 0.0) -> Value:
-        """Return `value` as it was `delay` ago, or `initial` if that was before the start."""
-        return self._services.delayed(value, delay, initial)
+    def delayed(
+        self, value: Value, delay: Value, initial: Value = 0.0, *, longest: Value | None = None
+    ) -> Value:
+        """Return `value` as it was `delay` ago, or `initial` if that was before the start.
+
+        With `longest`, the delay may be a scalar signal, which must stay between 0 and `longest`.
+        """
+        return self._services.delayed(value, delay, initial, longest)
 
     def noise(self, shape: tuple[int, ...] = ()) -> Value:
         """Return standard normal numbers, drawn anew at each of the block's instants.
@@ -121,6 +188,6 @@ class Scope(Assignments):
         return self._services.noise(shape)
 
 
-def written(assignments: Assignments) -> dict[str, Any]:
+def written(assignments: Assignments) -> dict[str, Value]:
     """Return what has been set, by name."""
     return assignments._written

@@ -44,12 +44,12 @@ class Snapshot:
 
     @functools.cached_property
     def shapes(self) -> tuple[Any, ...]:
-        """The shapes of all states and outputs. Runs can share code only if these are equal."""
+        """The shapes of states and outputs, and the counts of delays. Runs share code by them."""
         return tuple(
             (path, name, np.shape(value))
             for path, probe in self.probes.items()
             for name, value in (probe.states | probe.outputs).items()
-        )
+        ) + tuple(probe.delays for probe in self.probes.values())
 
 
 class Assembly:
@@ -61,6 +61,8 @@ class Assembly:
         The diagram.
     tunable
         The names of numeric parameters that are inputs of the code, not constants in it.
+    tunable_delays
+        Whether the length of a delay may be one of them.
 
     Raises
     ------
@@ -68,8 +70,10 @@ class Assembly:
         If a block cannot do without the plain value of a tunable parameter.
     """
 
-    def __init__(self, snapshot: Snapshot, tunable: Sequence[str] = ()) -> None:
-        self.snapshot, self.shared = snapshot, Shared()
+    def __init__(
+        self, snapshot: Snapshot, tunable: Sequence[str] = (), *, tunable_delays: bool = False
+    ) -> None:
+        self.snapshot, self.shared = snapshot, Shared(tunable_delays=tunable_delays)
         self.tunable = {
             name: unknowns(name, np.shape(value))
             for name in tunable
@@ -108,6 +112,7 @@ class Assembly:
             x += [value for name, value in probe.states.items() if name in model.rates]
             held += [value for name, value in probe.states.items() if name not in model.rates]
             ticks += [] if model.instant is None else [probe.ticks_before]
+        held += [not event.at_start for model in self.blocks.values() for event in model.events]
         parameters = [net.value(name) for name in self.tunable]
         return Start(t, _join(x), _join(held), _join(ticks), _join(parameters), seed)
 

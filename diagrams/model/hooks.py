@@ -1,22 +1,42 @@
 """Running one of a block's methods, on real or on traced signals."""
 
 import dataclasses
+import re
 import zlib
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 
 from seekblocks.blocks.block import Block, overrides
-from seekblocks.blocks.scope import Scope, written
+from seekblocks.blocks.parameters import Value
+from seekblocks.blocks.scope import Scope, Trigger, written
 from seekblocks.diagrams.model.pending import PENDING, NotReady, is_pending
-from seekblocks.solver.errors import DiagramError, Error, ParameterError, SimulationError
+from seekblocks.solver.errors import (
+    DiagramError,
+    Error,
+    ParameterError,
+    SimulationError,
+    unknown_name,
+)
 from seekblocks.solver.graph.tables import uniform
-from seekblocks.solver.graph.tracer import Tracer, each, flat
+from seekblocks.solver.graph.tracer import Operand, Tracer, each, flat, is_truth, traced
 
 Key = tuple[str, Any]
-"""What a method has set: ("set", name), ("der", state), ("limit", state) or ("next", state), or
-("require", message) for a condition, or ("delay", i) for what goes into its delay number i."""
+"""What a method has set. It is one of:
+
+- ("set", name), ("der", state), ("limit", state) or ("next", state), for an assignment;
+- ("require", message), for a requirement;
+- ("when", trigger) for an event's condition, and ("reset", (event, state)) for a new value;
+- ("delay", i) for what goes into delay number i, and ("duration", i) for a length that varies.
+"""
+
+_PURPOSES = {
+    "equations": "It sets outputs, as v.y, and the rates of continuous states, as v.der.x.",
+    "initialize": "It sets the first values of states, as v.x.",
+    "update": "It sets states, as v.next.x. Outputs and rates are set in `equations`.",
+    "flow": "`flow` sets continuous states, as v.next.x.",
+}
 
 
 class StartError(SimulationError, DiagramError):
@@ -54,25 +74,11 @@ class Hook:
         self, method: str, *args: Any, code: Callable[..., Any] | None = None
     ) -> dict[Key, Any]:
         """Run the method, or `code` in its place, and return `results`."""
-        states = self.block.states
-        continuous = [name for name, state in states.items() if not state.discrete]
-        settable = {"initialize": ("state", states), "equations": ("output", self.block.outputs)}
-        stepped = {
-            "update": ("State(discrete=True)", [name for name in states if name not in continuous]),
-            "flow": ("continuous state", continuous),
-        }
-        nothing = f"value that `{method}` can set this way, named", ()
         if method == "initialize":
-            declared = {name: as_signal(self.signals[name], name) for name in states}
+            declared = {name: as_signal(self.signals[name], name) for name in self.block.states}
             self.signals = {**self.signals, **declared}
         given = {name: _own_copy(value) for name, value in self.signals.items()}
-        v = Scope(
-            given,
-            settable.get(method, nothing),
-            continuous if method == "equations" else (),
-            stepped.get(method, nothing),
-            self,
-        )
+        v = Scope(given, _settable(self.block, method), self)
         self._scope, self._method, returned = v, method, None
         try:
             returned = (code or getattr(self.block, method))(v, *args)
@@ -106,11 +112,8 @@ class Hook:
         kind, target = ("set", "v") if self._method == "initialize" else ("next", "v.next")
         for name, state in self.block.states.items():
             if _differs(given.get(name), self.signals.get(name)):
-                if kind == "next" and state.discrete != (self._method == "update"):
-                    raise DiagramError(
-                        f"`{self._method}` changes {name}, but `update` is for discrete states and "
-                        "`flow` for continuous ones."
-                    )
+                if self._method == "flow" and state.discrete:
+                    raise DiagramError(self.refusal(kind, name))
                 self.results.setdefault((kind, name), given[name])
         if returned is not None and not self.results:
             raise DiagramError(
@@ -145,18 +148,83 @@ class Hook:
         normals = [r * np.cos(2 * np.pi * draw(2 * i + 1)) for i, r in enumerate(radii)]
         return np.reshape(np.stack(normals), shape)
 
-    def delayed(self, value: Any, delay: float, initial: Any) -> Any:
-        if not 0 <= float(delay) < np.inf:
-            raise ParameterError(f"a delay must be finite and not negative, not {delay}.")
-        if delay == 0:
+    def when(self, trigger: Trigger, condition: Value, resets: Mapping[str, Value]) -> None:
+        name, states = trigger.name, self.block.states
+        if self._method != "equations":
+            raise DiagramError(f"`{self._method}` cannot declare an event. Move it to `equations`.")
+        if not isinstance(name, str) or not re.fullmatch(r"[^.\[\]]+", name):
+            raise DiagramError(
+                "An event's first argument is its name: text with no dot and no square bracket, "
+                'as in v.when("full", v.x > 1, x=0).'
+            )
+        if not isinstance(trigger.at_start, bool | np.bool_):
+            raise DiagramError(f"at_start of the event {name!r} must be True or False.")
+        if self.number(("when", name)):
+            raise DiagramError(f"two events are named {name!r}. Give each its own name.")
+        if callable(condition):
+            raise DiagramError(
+                f"the condition of the event {name!r} is a function. Give the comparison itself, "
+                "such as v.x > 1."
+            )
+        self.results["when", trigger] = _as_truth(condition, f"the condition of the event {name!r}")
+        for state, value in resets.items():
+            if state not in states:
+                raise DiagramError(
+                    f"{unknown_name('state', state, states)} An event can reset only states. Keep "
+                    "a mode in a State(discrete=True), and compute the outputs from it."
+                )
+            self.results["reset", (name, state)] = _own_copy(value)
+
+    def delayed(self, value: Value, delay: Value, initial: Value, longest: Value | None) -> Value:
+        length = self.length(delay if longest is None else longest)
+        if longest is None and isinstance(length, float) and length == 0:
             return value
         index = self.number("delay")
         self.results["delay", index] = value
-        return self.past(index, float(delay), initial)
+        if longest is not None:
+            if not is_pending(delay) and np.size(delay) != 1:
+                raise DiagramError("the delay must be one number. Use a block for each entry.")
+            self.results["duration", index] = delay
+            message = "the delay is negative or above `longest`. Limit it, or raise `longest`."
+            self.require((delay >= 0) & (delay <= length), message)
+        return self.past(index, length, initial)
 
-    def past(self, index: int, delay: float, initial: Any) -> Any:
+    def length(self, delay: Value) -> Operand:
+        """Return the length of a delay, which no signal may change."""
+        if not 0 <= float(delay) < np.inf:
+            raise ParameterError(f"a delay must be finite and not negative, not {delay}.")
+        return float(delay)
+
+    def past(self, index: int, length: Operand, initial: Value) -> Value:
         """Return what comes out of the block's delay number `index`."""
         raise DiagramError("`v.delayed` works only in equations that can be traced.")
+
+    def refusal(self, part: str, name: str) -> str:
+        method, state = self._method, self.block.states.get(name)
+        if part == "set" and name in ("der", "next", "limit"):
+            return f"v.{name} takes each state by name, as in `v.{name}.x = ...`."
+        if part == "set" and name in self.block.inputs:
+            return f"{name} is an input, so `{method}` can only read it."
+        if state is None:
+            if known := _settable(self.block, method).get(part):
+                kind = "output" if (method, part) == ("equations", "set") else "state"
+                return unknown_name(kind, name, known)
+            return f"`{method}` cannot set {_spelt(part, name)}. {_PURPOSES[method]}"
+        jump = f'use `v.when("name", condition, {name}=value)`'
+        if method == "equations" and state.discrete:
+            return (
+                f"{name} is a discrete state, so `equations` cannot set {_spelt(part, name)}. To "
+                f"switch it on a condition, {jump}. To sample it, write `instant` and `update`."
+            )
+        if method == "equations":
+            return (
+                f"{name} is a state, so set v.der.{name}, not {_spelt(part, name)}. To make it "
+                f"jump, {jump}."
+            )
+        if method == "flow" and state.discrete:
+            return f"{name} is a discrete state. {_PURPOSES[method]}"
+        right = _spelt("set" if method == "initialize" else "next", name)
+        return f"{name} is a state, so set {right}, not {_spelt(part, name)}."
 
     def call(self, function: Callable[..., Any], args: tuple[Any, ...], trace: bool | None) -> Any:
         return function(*args)
@@ -171,6 +239,33 @@ class Hook:
         name = getattr(function, "__name__", type(function).__name__)
         identity: Hashable = getattr(function, "__code__", name)
         return identity, self.number(identity)
+
+
+def _settable(block: Block, method: str) -> dict[str, Collection[str]]:
+    """Return the names that a method may set on `v` itself, and on each of its parts."""
+    states = block.states
+    continuous = [name for name, state in states.items() if not state.discrete]
+    if method == "equations":
+        return {"set": block.outputs, "der": continuous, "limit": continuous}
+    if method == "initialize":
+        return {"set": states}
+    return {"next": states if method == "update" else continuous}
+
+
+def _spelt(part: str, name: str) -> str:
+    return f"v.{name}" if part == "set" else f"v.{part}.{name}"
+
+
+def _as_truth(condition: Value, what: str) -> Value:
+    """Return `condition` as truth values. As in Python, a number is true unless it is 0."""
+    entries = (
+        np.asarray(condition, dtype=object) if isinstance(condition, list | tuple) else condition
+    )
+    if isinstance(entries, np.ndarray) and any(isinstance(x, Tracer) for x in entries.flat):
+        condition = traced(condition)
+    if isinstance(condition, Tracer):
+        return condition.copy() if is_truth(condition) else condition != 0
+    return as_signal(condition, what) != 0
 
 
 def as_signal(value: Any, what: str) -> Any:

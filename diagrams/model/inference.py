@@ -30,8 +30,8 @@ def infer(net: Netlist, t: float, seed: int) -> dict[str, Probe]:
     propagate = _Propagation(net, probes, order)
     propagate(order)
     for path in order:
-        if probes[path].waits and probes[path].missing:
-            probes[path].waits = False
+        if probes[path].is_waiting:
+            probes[path].stop_waiting()
             propagate([path])
     for path in sorted(order, key=lambda path: bool(probes[path].missing)):
         if (error := probes[path].error) is not None:

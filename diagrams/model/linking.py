@@ -1,18 +1,20 @@
 """Joining traced blocks, along the wires, into one system."""
 
+import dataclasses
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
+from seekblocks.diagrams.model.events import on_inequalities
 from seekblocks.diagrams.model.inference import loop_error
 from seekblocks.diagrams.model.netlist import Netlist
 from seekblocks.diagrams.model.tracing import BlockModel, Shared
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.calls import BlackBox, depends_on, replace
 from seekblocks.solver.graph.nodes import Node, in_order, special, substitute, symbols_in
-from seekblocks.solver.graph.tracer import Tracer, flat, nodes_of, traced, unknowns
+from seekblocks.solver.graph.tracer import Expr, Tracer, flat, nodes_of, traced, unknowns
 from seekblocks.solver.system import DelayLine, Requirement, System
 
 
@@ -22,7 +24,10 @@ def link(net: Netlist, models: Mapping[str, BlockModel], shared: Shared, paramet
     continuous = [(m, x) for m in models.values() for x in m.states if x in m.rates]
     scheduled = [m for m in models.values() if m.instant is not None]
     due = {m.path: unknowns(f"{m.path}.due") for m in scheduled}
-    held, updates = _events(models.values(), wires, due)
+    after = _after_an_instant(models.values(), wires, due)
+    events = [event for m in models.values() for event in m.events]
+    discrete = (x for m in models.values() for name, x in m.states.items() if name not in m.rates)
+    held = _vector([*discrete, *(event.memory for event in events)])
     x = _vector(m.states[name] for m, name in continuous)
     flows = {node: flow for m in models.values() for node, flow in _exact_flows(m).items()}
 
@@ -49,9 +54,14 @@ def link(net: Netlist, models: Mapping[str, BlockModel], shared: Shared, paramet
         instants=_vector(m.instant for m in scheduled),
         held=held,
         due=_vector(due.values()),
-        updates=updates,
-        resets=x,
-        events=(),
+        updates=traced([after.get(node, node) for node in flat(held)]),
+        resets=traced([after.get(node, node) for node in flat(x)]),
+        events=tuple(
+            dataclasses.replace(
+                e, condition=on_inequalities(wires(e.condition)), values=wires(e.values)
+            )
+            for e in events
+        ),
         delays=tuple(
             DelayLine(
                 d.owner, d.output, wires(d.source), wires(d.duration), d.longest, wires(d.initial)
@@ -130,7 +140,9 @@ def _exact_flows(model: BlockModel) -> dict[Node, Node]:
     flows = model.flows.values()
     others = [x for name, x in model.states.items() if name not in model.flows]
     outside = [*model.inputs.values(), *others, model.ticks, *(d.output for d in model.delays)]
-    if not flows or model.limits or depends_on(flat(*flows), *outside):
+    jumps = [*(model.states[name] for name in model.resets), *(e.targets for e in model.events)]
+    is_reset = depends_on(flat(*jumps), *(model.states[name] for name in model.flows))
+    if not flows or model.limits or is_reset or depends_on(flat(*flows), *outside):
         return {}
     return dict(zip(flat(*(model.states[name] for name in model.flows)), flat(*flows), strict=True))
 
@@ -155,31 +167,34 @@ def update_order(
 
 
 def _ports_used(model: BlockModel, state: str) -> list[str]:
-    return [port for port, u in model.inputs.items() if depends_on(model.updates.get(state, 0), u)]
+    value = (model.updates | model.resets).get(state, 0)
+    return [port for port, u in model.inputs.items() if depends_on(value, u)]
 
 
-def _events(
-    models: Collection[BlockModel], wires: _Wires, due: Mapping[str, Any]
-) -> tuple[Any, Any]:
-    """Return the discrete states, and their values after an event."""
+def _after_an_instant(
+    models: Collection[BlockModel], wires: _Wires, due: Mapping[str, Expr]
+) -> dict[Node, Node]:
+    """Return the states' values after a scheduled instant. Continuous states are reset last."""
     new: dict[Node, Node] = {}
     gates: dict[BlackBox, BlackBox] = {}
-    for turn in update_order(models, lambda m, port: wires(m.inputs[port])):
+    turns = update_order(models, lambda m, port: wires(m.inputs[port]))
+    for turn in [*turns, [(m, name) for m in models for name in m.resets]]:
         found: dict[Node, Node] = {}
         for m, name in turn:
-            if m.path not in due and name in m.updates:
+            if (value := (m.updates | m.resets).get(name)) is None:
+                continue
+            if m.path not in due:
                 raise DiagramError(
-                    f"{m.path} has an `update`, but no `instant` to say when. Add one."
+                    f"{m.path} has an `update`, but no `instant` to say when. Add one. To set a "
+                    "state on a condition, use `v.when` in `equations`."
                 )
             used = _vector(m.inputs[port] for port in _ports_used(m, name))
-            value = m.updates.get(name, m.states[name])
-            value = _only_if(due[m.path], value, gates) if len(due) > 1 and m.updates else value
+            value = _only_if(due[m.path], value, gates) if len(due) > 1 else value
             value = replace(value, used, substitute(flat(wires(used)), new))
-            value = np.where(due.get(m.path, False), value, m.states[name])
+            value = np.where(due[m.path], value, m.states[name])
             found.update(zip(flat(m.states[name]), flat(value), strict=True))
         new.update(found)
-    held = flat(*(x for m in models for name, x in m.states.items() if name not in m.rates))
-    return traced(held), traced([new[node] for node in held])
+    return new
 
 
 def _only_if(due: Any, value: Any, gates: dict[BlackBox, BlackBox]) -> Any:

@@ -9,14 +9,22 @@ from typing import Any
 import numpy as np
 
 from seekblocks.blocks.block import Block, overrides
+from seekblocks.blocks.parameters import Value
+from seekblocks.diagrams.model.events import declared
 from seekblocks.diagrams.model.hooks import Call, Hook, Key, StartError, as_signal
 from seekblocks.diagrams.model.pending import PENDING, NotReady, is_pending
 from seekblocks.solver.errors import DesignWarning, DiagramError
 from seekblocks.solver.graph.footprint import Footprint, is_library
+from seekblocks.solver.graph.tracer import Operand
+from seekblocks.solver.system import MOST_ROUNDS
 from seekblocks.solver.timing import MOST_INSTANTS, count_instants, slack
 
 LONGEST_AXIS = 5000
 """How long a signal may be, which bounds the matrix that one broadcast can make of it."""
+
+# In a loop, an event's outcome may change its own condition again and again. After so many
+# evaluations, a block gives its outputs from before the events.
+_MOST_FIRINGS = 20
 
 
 class Probe:
@@ -33,7 +41,9 @@ class Probe:
     unneeded
         The inputs that each output was computed without.
     waits
-        Whether an event at the start is awaited. In a loop of sampled blocks one cannot be.
+        Whether the outputs wait for an `update` at the start. In a loop, one block cannot wait.
+    delays
+        How many delays it has. One of length zero does not count.
     error
         What went wrong in the latest evaluation. Wider signals may yet cure it.
     """
@@ -58,12 +68,24 @@ class Probe:
             self.ticks_before = count_instants(self._instant, np.nextafter(t - near, -np.inf))
             self.ticks = count_instants(self._instant, t + near)
         self.waits = self.ticks > self.ticks_before and overrides(block, "update")
+        self.delays = 0
         self._fixed: set[str] = set()
+        self._firings_left = _MOST_FIRINGS
 
     @property
     def missing(self) -> list[str]:
         """The inputs that are pending."""
         return [port for port, value in self.inputs.items() if value is PENDING]
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether its outputs may be held back until it is known what happens at the start."""
+        has_events = self._firings_left > 0 and any(kind == "when" for kind, _ in self.results)
+        return bool(self.missing) and (self.waits or has_events)
+
+    def stop_waiting(self) -> None:
+        """Give the outputs from before the update and the events at the start."""
+        self.waits, self._firings_left = False, 0
 
     def with_all_inputs(self) -> "Probe":
         """Return a copy that does not count on any output doing without an input."""
@@ -79,6 +101,7 @@ class Probe:
         other = Probe(self.path, block, self.t, seed)
         other.inputs, other.outputs = dict(self.inputs), dict(self.outputs)
         other.states, other.shapes = dict(self.states), dict(self.shapes)
+        other.delays = self.delays
         return other
 
     def evaluate(self) -> None:
@@ -126,24 +149,64 @@ class Probe:
         if overrides(self.block, "update"):
             updates = _Real(self, "update", self.signals).run("update")
         if self.waits:
-            held = (name for name, state in self.block.states.items() if state.discrete)
-            for name in held:
+            states = self.block.states
+            for name in (x for x in states if states[x].discrete or ("next", x) in updates):
                 unset = PENDING if self.missing else self.states[name]
                 new = as_signal(updates.get(("next", name), unset), name)
                 self.signals[name] = _broadcast(new, self.states[name])
+        self._run_equations()
+        self.delays = sum(kind == "delay" for kind, _ in self.results)
+        flowing = [(*key, value) for key, value in (updates | self.results).items()]
+        for _, condition, resets in declared(self.results):
+            flowing += [("next", x, part) for x, new in resets.items() for part in (condition, new)]
+        if any(self._widen(*inflow) for inflow in flowing):
+            return True
+        if self._firings_left > 0:
+            self._fire_events()
+        return False
+
+    def _run_equations(self) -> None:
         hook = _Real(self, "equations", self.signals)
         self.results = hook.results
         hook.run("equations")
-        flowing = {**updates, **self.results}
-        return any(self._widen(kind, name, value) for (kind, name), value in flowing.items())
+
+    def _fire_events(self) -> None:
+        """Apply the state events of the start, so that other blocks start from their outcome.
+
+        The states themselves stay as they are, as the run fires these events too.
+        """
+        held: dict[str, Value] = {}
+        for count in range(MOST_ROUNDS):
+            new: dict[str, Value] = {}
+            for trigger, condition, resets in declared(self.results):
+                before = held.get(trigger.name, not (trigger.at_start or count))
+                held[trigger.name] = condition
+                fires = (
+                    False if before is True else np.logical_and(condition, np.logical_not(before))
+                )
+                for name, value in resets.items():
+                    if fires is PENDING or np.any(fires):
+                        old = new.get(name, self.signals[name])
+                        new[name] = np.where(fires, as_signal(value, name), old)
+            if not new:
+                return
+            self.signals |= {name: as_signal(value, name) for name, value in new.items()}
+            if any(value is PENDING for value in new.values()):
+                # The events stay listed, even if the equations now stop before they reach them.
+                events = {key: value for key, value in self.results.items() if key[0] == "when"}
+                self._run_equations()
+                self.results |= events
+                return
+            self._firings_left -= not count
+            self._run_equations()
 
     def _initialize(self) -> None:
-        declared = {name: state.initial for name, state in self.block.states.items()}
-        if not declared:
+        defaults = {name: state.initial for name, state in self.block.states.items()}
+        if not defaults:
             return
-        hook = _Real(self, "initialize", {**self._given(), **declared})
+        hook = _Real(self, "initialize", {**self._given(), **defaults})
         results = hook.run("initialize")
-        for name, default in declared.items():
+        for name, default in defaults.items():
             value = as_signal(
                 results.get(("set", name), PENDING if hook.cut_short else default), name
             )
@@ -227,7 +290,7 @@ class _Real(Hook):
             )
         return super().noise(shape)
 
-    def past(self, index: int, delay: float, initial: Any) -> Any:
+    def past(self, index: int, length: Operand, initial: Value) -> Value:
         if self.method != "equations":
             raise DiagramError(f"`v.delayed` does not work in `{self.method}`. Use a Delay.")
         shape = np.broadcast_shapes(self.probe.shapes.get(index, ()), np.shape(initial))

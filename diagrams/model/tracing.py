@@ -9,16 +9,29 @@ from typing import Any
 import numpy as np
 
 from seekblocks.blocks.block import Block, overrides, rebind
+from seekblocks.blocks.parameters import Value
 from seekblocks.diagrams.model import opaque
+from seekblocks.diagrams.model.events import BlockEvent, block_events
 from seekblocks.diagrams.model.flows import solves
 from seekblocks.diagrams.model.hooks import Hook, Key
 from seekblocks.diagrams.model.probe import Probe
 from seekblocks.solver.errors import DesignWarning, DiagramError
 from seekblocks.solver.graph.branches import Traces, trace
-from seekblocks.solver.graph.evaluation import bind
+from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.footprint import is_library
+from seekblocks.solver.graph.nodes import symbols_in
 from seekblocks.solver.graph.purity import trace_pure
-from seekblocks.solver.graph.tracer import Untraceable, current_path, flat, refuse, traced, unknowns
+from seekblocks.solver.graph.tracer import (
+    Expr,
+    Operand,
+    Tracer,
+    Untraceable,
+    current_path,
+    flat,
+    refuse,
+    traced,
+    unknowns,
+)
 from seekblocks.solver.system import DelayLine, Requirement
 
 
@@ -33,11 +46,12 @@ class NotTunable(DiagramError):
 
 @dataclasses.dataclass
 class Shared:
-    """The symbols that all blocks have in common."""
+    """The symbols that all blocks have in common, and whether a delay's length may be tunable."""
 
-    t: Any = dataclasses.field(default_factory=lambda: unknowns("t"))
-    dt: Any = dataclasses.field(default_factory=lambda: unknowns("dt"))
-    seed: Any = dataclasses.field(default_factory=lambda: unknowns("seed"))
+    t: Expr = dataclasses.field(default_factory=lambda: unknowns("t"))
+    dt: Expr = dataclasses.field(default_factory=lambda: unknowns("dt"))
+    seed: Expr = dataclasses.field(default_factory=lambda: unknowns("seed"))
+    tunable_delays: bool = False
 
 
 @dataclasses.dataclass
@@ -50,6 +64,10 @@ class BlockModel:
         Its symbols. Only tunable parameters have them; the others are constants in the expressions.
     outputs, rates, limits, updates, flows
         What its methods set. `flows` are the states after `Shared.dt`, where it declares them.
+    resets
+        The continuous states that `update` sets. `updates` has only the discrete ones.
+    events
+        Its state events, one for each entry of a condition. Their memories are not in `states`.
     instant
         The time of its instant number `ticks`, or None if it has no schedule.
     """
@@ -68,6 +86,8 @@ class BlockModel:
     instant: Any
     requirements: list[Requirement]
     delays: list[DelayLine]
+    resets: dict[str, Expr]
+    events: list[BlockEvent]
 
 
 def trace_block(probe: Probe, shared: Shared, tunable: Mapping[str, Any]) -> BlockModel:
@@ -86,6 +106,8 @@ def trace_block(probe: Probe, shared: Shared, tunable: Mapping[str, Any]) -> Blo
             for name, value in part(source, kind).items()
         }
 
+    jumps, durations = by_state(updates, "next"), part(results, "duration")
+    states = probe.block.states
     model = BlockModel(
         probe.path,
         probe.block,
@@ -96,11 +118,13 @@ def trace_block(probe: Probe, shared: Shared, tunable: Mapping[str, Any]) -> Blo
         outputs={port: results["set", port] for port in probe.outputs},
         rates=by_state(results, "der"),
         limits=by_state(results, "limit"),
-        updates=by_state(updates, "next"),
+        updates={name: value for name, value in jumps.items() if states[name].discrete},
         flows=by_state(flows, "next"),
         instant=tracing.instant(),
         requirements=[Requirement(c, probe.path, m) for m, c in part(results, "require").items()],
-        delays=[tracing.delay(index, source) for index, source in part(results, "delay").items()],
+        delays=[tracing.delay(i, u, durations.get(i)) for i, u in part(results, "delay").items()],
+        resets={name: value for name, value in jumps.items() if not states[name].discrete},
+        events=block_events(probe.path, results, tracing.states),
     )
     if model.flows and not is_library(type(probe.block)) and not tracing.flow_is_right(model):
         warnings.warn(
@@ -126,7 +150,7 @@ class _Tracing:
         ticks = unknowns(f"{probe.path}.ticks") if scheduled else traced(0.0)
         self.signals = {"t": shared.t, "ticks": ticks, **self.inputs, **self.states}
         self.callees: dict[Hashable, Callable[..., Any]] = {}
-        self.pasts: dict[int, tuple[Any, float, Any]] = {}
+        self.pasts: dict[int, tuple[Expr, Operand, Value]] = {}
 
     def method(self, name: str) -> dict[Key, Any]:
         """Return what a method sets: traced if it can be, and otherwise as calls to it."""
@@ -142,6 +166,11 @@ class _Tracing:
                 raise reason.__cause__ from None
             if self.tunable:
                 raise NotTunable(self.probe.path, list(self.tunable)) from reason
+            if name == "equations" and any(kind == "when" for kind, _ in self.probe.results):
+                raise DiagramError(
+                    f"{self.probe.path} has a state event, so its equations must be traceable, but "
+                    f"{reason}. Write them in plain NumPy, or put that part in `v.call`."
+                ) from reason
             return opaque.call_method(self.probe, name, self.signals, self.shared.seed, reason)
 
     def optional(self, name: str, *args: Any) -> dict[Key, Any]:
@@ -182,19 +211,31 @@ class _Tracing:
                 'it in plain NumPy; np.take([*times, np.inf], k, mode="clip") looks a time up.'
             ) from reason
 
-    def delay(self, index: int, source: Any) -> DelayLine:
-        output, duration, initial = self.pasts[index]
+    def delay(self, index: int, source: Expr, duration: Expr | None) -> DelayLine:
+        output, length, initial = self.pasts[index]
         source, initial = (
             np.broadcast_to(traced(x), output.shape).ravel() for x in (source, initial)
         )
-        length = traced(duration)
-        return DelayLine(self.probe.path, output.ravel(), source, length, length, initial)
+        longest = traced(length)
+        duration = longest if duration is None else duration.reshape(())
+        return DelayLine(self.probe.path, output.ravel(), source, duration, longest, initial)
+
+    def is_tunable_length(self, delay: Value) -> bool:
+        """Tell whether `delay` may stay an expression. A delay of zero is no delay line."""
+        if not (self.shared.tunable_delays and isinstance(delay, Tracer) and not delay.ndim):
+            return False
+        is_fixed = symbols_in(flat(delay)) <= set(flat(*self.tunable.values()))
+        return is_fixed and bool(evaluate(delay, self._values()) > 0)
 
     def _trace(self, name: str, *args: Any) -> dict[Key, Any]:
         def absent(key: Any) -> Any:
-            return {"require": True, "limit": self.states.get(key[1])}.get(
-                key[0], self.states.get(key[1]) if name == "update" else None
-            )
+            """Return what a branch means by not setting `key`, or None if it must set it."""
+            match key:
+                case "require" | "when" as kind, _:
+                    return kind == "require"
+                case ("limit", state) | ("reset", (_, state)):
+                    return self.states[state]
+            return self.states.get(key[1]) if name == "update" else None
 
         def run(code: Callable[..., Any]) -> dict[Key, Any]:
             if self.tunable and not self._is_ours and (path := current_path.get()):
@@ -231,12 +272,15 @@ class _Traced(Hook):
         super().__init__(tracing.probe.path, tracing.block, tracing.signals, tracing.shared.seed)
         self.tracing, self.method = tracing, method
 
-    def past(self, index: int, delay: float, initial: Any) -> Any:
+    def length(self, delay: Value) -> Operand:
+        return traced(delay) if self.tracing.is_tunable_length(delay) else super().length(delay)
+
+    def past(self, index: int, length: Operand, initial: Value) -> Value:
         pasts = self.tracing.pasts
         shape = self.tracing.probe.shapes.get(index)
         if index not in pasts and shape is not None:
-            pasts[index] = unknowns(f"{self.path}.past{index}", shape), delay, initial
-        if shape is None or (delay, flat(initial)) != (pasts[index][1], flat(pasts[index][2])):
+            pasts[index] = unknowns(f"{self.path}.past{index}", shape), length, initial
+        if shape is None or flat(length, initial) != flat(*pasts[index][1:]):
             raise opaque.MustTrace(
                 f"{self.path} has a delay that depends on an `if`. Call `v.delayed` before it, and "
                 "choose between the results."

@@ -109,7 +109,6 @@ def test_a_declared_list_is_an_array():
         (lambda: derive(b.Integrator, gain=3.0), "gain with no annotation"),
         (lambda: derive(Lag, initialize=lambda self, v: 5), "`initialize` returns"),
         (lambda: derive(Held, update=lambda self, v: v.u), "`update` returns"),
-        (lambda: derive(Lag, update=lambda self, v: v.x.fill(0)), "`update` is for discrete"),
         (lambda: derive(Lag, update=lambda self, v: v.x.fill(0) if v.t else None), "Declare one"),
         (lambda: derive(Held, instant=lambda self, k: 0.1), "times in order"),
         (lambda: derive(Held, instant=lambda self, k: abs(k - 2)), "gives 2 and then 1"),
