@@ -8,39 +8,14 @@ import struct
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
+from seekblocks.solver.codegen.lookups import define_lookup
 from seekblocks.solver.codegen.writer import Module, Writer, typed
-from seekblocks.solver.graph.calls import BlackBox, Function
 from seekblocks.solver.graph.nodes import LIBM, TESTS, Node, in_order
 from seekblocks.solver.graph.tables import MIXERS
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
 _INTRINSICS = ("sqrt", "fabs", "floor", "rint")
-
-_SEARCH = """
-define internal double @search(ptr %table, double %value, double %length) {
-entry:
-  %n = fptosi double %length to i64
-  br label %test
-test:
-  %low = phi i64 [0, %entry], [%next.low, %halve]
-  %high = phi i64 [%n, %entry], [%next.high, %halve]
-  %open = icmp slt i64 %low, %high
-  br i1 %open, label %halve, label %done
-halve:
-  %sum = add i64 %low, %high
-  %middle = lshr i64 %sum, 1
-  %address = getelementptr double, ptr %table, i64 %middle
-  %entry.value = load double, ptr %address
-  %below = fcmp olt double %value, %entry.value
-  %above = add i64 %middle, 1
-  %next.low = select i1 %below, i64 %low, i64 %above
-  %next.high = select i1 %below, i64 %middle, i64 %high
-  br label %test
-done:
-  %count = sitofp i64 %low to double
-  ret double %count
-}"""
 
 
 class ExpressionWriter(Writer):
@@ -118,7 +93,7 @@ class ExpressionWriter(Writer):
         if op == "symbol":
             return self.read(self.base, self.slots[node])
         if op == "item":
-            return self.read(self.values[node.args[0]], node.data)
+            return self.read(self.values[node.args[0]], node.args[0].data.place(node.data))
         if op in ("and", "or"):
             return self.emit(f"{op} {m.truth} {', '.join(map(self.truth, node.args))}")
         if op == "not":
@@ -127,8 +102,6 @@ class ExpressionWriter(Writer):
             return self.select(self.truth(node.args[0]), *map(self.real, node.args[1:]))
         if product := self.fused_product(node):
             return self._multiply_add(node, product)
-        if op == "call":
-            return self._call(node.data, node.args)
         return self._numeric(node, [self.real(arg) for arg in node.args])
 
     def _numeric(self, node: Node, args: list[str]) -> str:
@@ -158,10 +131,9 @@ class ExpressionWriter(Writer):
             return self._uniform(node.data, args)
         table = self.pointer(node.data)
         if op == "load":
-            return self.by_lane(args, lambda i: f"load double, ptr {self.entry(table, i)}")
-        m.text[_SEARCH] = None
-        return self.by_lane(
-            args, lambda *x: f"call double @search(ptr {table}, {typed('double', x)})"
+            return self.gather(self.addresses(table, args[0]))
+        return self.emit(
+            f"call {m.real} {define_lookup(m, op)}(ptr {table}, {typed(m.real, args)})"
         )
 
     def _multiply_add(self, node: Node, product: Node) -> str:
@@ -189,46 +161,7 @@ class ExpressionWriter(Writer):
         number = self.emit(f"sitofp {m.word} {odd} to {m.real}")
         return self.emit(f"fmul {m.real} {number}, {m.splat('double', '0x3CA0000000000000')}")
 
-    def _call(self, callee: BlackBox | Function, args: tuple[Node, ...]) -> str:
-        """Make a call, and return the address of its values."""
-        values = self.allocate(callee.size)
-        arguments = (
-            self.pointer(callee) if isinstance(callee, BlackBox) else self.allocate(len(args))
-        )
-        for i, arg in enumerate(args):
-            self.write(arguments, i, self.real(arg))
-        if isinstance(callee, Function):
-            addresses = typed("ptr", [arguments, values, "%pointers", "%callables"])
-            code = self.emit(f"call i32 {_define(self.module, callee)}({addresses})")
-            self.leave_if(self.emit(f"icmp ne i32 {code}, 0"))
-            return values
-        # Through the interpreter's own interface, an exception, Ctrl-C included, stays pending and
-        # reaches the caller. A ctypes callback would swallow it.
-        self.module.text["declare ptr @PyObject_CallNoArgs(ptr)\ndeclare void @Py_DecRef(ptr)"] = (
-            None
-        )
-        none = self.emit(f"call ptr @PyObject_CallNoArgs(ptr {self.pointer(callee, '%callables')})")
-        self.leave_if(self.emit(f"icmp eq ptr {none}, null"))
-        self.lines.append(f"call void @Py_DecRef(ptr {none})")
-        for i in range(callee.size):
-            self.write(values, i, self.read(arguments, len(args) + i))
-        return values
-
 
 def _latency(node: Node) -> int:
     """Return roughly how many cycles a node takes."""
     return {"div": 13, "sqrt": 20}.get(node.op, 4) if node.args else 0
-
-
-def _define(module: Module, function: Function) -> str:
-    """Return the name of the code for `function`, which is written at its first use."""
-    if function not in module.functions:
-        name = module.functions[function] = f"@function{len(module.functions)}"
-        slots = {node: i for i, node in enumerate(function.inputs)}
-        writer = ExpressionWriter(module, "%in", slots, function.outputs)
-        writer.interleave(function.outputs)
-        for i, node in enumerate(function.outputs):
-            writer.write("%out", i, writer.real(node))
-        arguments = "ptr noalias %in, ptr noalias %out, ptr %pointers, ptr %callables"
-        module.text[writer.finish(f"internal i32 {name}({arguments}) noinline")] = None
-    return module.functions[function]

@@ -7,7 +7,7 @@ import threading
 import weakref
 from typing import Any
 
-_ARGUMENTS = [ctypes.c_void_p] * 3 + [ctypes.c_int64] * 3
+_ARGUMENTS = [ctypes.c_void_p] * 4 + [ctypes.c_int64] * 3
 _lock = threading.RLock()
 
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from seekblocks.solver.codegen import trigonometry
 from seekblocks.solver.codegen.jit import compile_text, vector_lanes
-from seekblocks.solver.codegen.program import Program, expressions
 from seekblocks.solver.codegen.statements import translate
 from seekblocks.solver.codegen.writer import CACHE_LINE, Module
-from seekblocks.solver.graph.calls import BlackBox, Function
+from seekblocks.solver.graph.calls import BlackBox, Routine, callees
 from seekblocks.solver.graph.nodes import in_order
+from seekblocks.solver.graph.program import Program, expressions
 from seekblocks.solver.graph.tables import Floats, Table
 
 # Past this many operations, LLVM's optimising code generator takes longer than most runs do.
@@ -26,8 +26,8 @@ class Kernel:
 
     def __init__(self, program: Program, lanes: int = 1) -> None:
         nodes = in_order(expressions(program.body))
-        functions = {node.data for node in nodes if isinstance(node.data, Function)}
-        room = _OPTIMISE_UP_TO - len(nodes) - sum(len(function.nodes) for function in functions)
+        routines = [c for c in callees(nodes) if isinstance(c, Routine)]
+        room = _OPTIMISE_UP_TO - len(nodes) - sum(len(routine.nodes) for routine in routines)
         waves = [node for node in nodes if node.op in ("sin", "cos")]
         if 0 < len(waves) * trigonometry.OPERATIONS < room:
             program.rewrite(trigonometry.as_arithmetic(waves))
@@ -37,7 +37,7 @@ class Kernel:
         module = Module(lanes, quick)
         text = translate(program, module)
         self.lanes, self.variables, self.slots = lanes, program.variables, len(program.slots)
-        self.pointers = list(module.pointers)
+        self.pointers, self.work = list(module.pointers), module.work
         self.calls_python = any(isinstance(item, BlackBox) for item in self.pointers)
         assert lanes == 1 or not self.calls_python
         self.code = compile_text(text, self.calls_python, quick)
@@ -64,6 +64,7 @@ class Frame:
         self._pointers = (ctypes.c_void_p * len(kernel.pointers))()
         callables: Any = (ctypes.py_object * len(kernel.pointers))()
         self._addresses = self.data.ctypes.data, self._pointers, callables
+        self._work: dict[int, tuple[Floats, int]] = {}
         for i, item in enumerate(kernel.pointers):
             if isinstance(item, BlackBox):
                 count = sum(math.prod(shape) for shape in item.argument_shapes)
@@ -94,7 +95,10 @@ class Frame:
 
     def run(self, first: int = 0, stride: int = 1) -> None:
         """Run the program on every pack of lanes, or on every `stride`-th from `first` on."""
-        self.kernel.code.run(*self._addresses, first, stride, self.packs)
+        if first not in self._work:
+            work = _aligned_zeros((self.kernel.work,))
+            self._work[first] = work, work.ctypes.data
+        self.kernel.code.run(self._work[first][1], *self._addresses, first, stride, self.packs)
 
     def _index(self, name: str) -> Any:
         """Return where a variable's entries lie in the memory, by run."""

@@ -1,27 +1,25 @@
 """LLVM's instructions for a program's statements."""
 
-import functools
-import operator
-
+from seekblocks.solver.codegen.dependence import Dependence
 from seekblocks.solver.codegen.expressions import ExpressionWriter
-from seekblocks.solver.codegen.program import (
+from seekblocks.solver.codegen.writer import CONTEXT, Module
+from seekblocks.solver.graph.calls import BlackBox, Routine
+from seekblocks.solver.graph.nodes import Node, in_order
+from seekblocks.solver.graph.program import (
+    Array,
     Assign,
     Branch,
+    For,
     Program,
     Statement,
     Store,
     expressions,
     walk,
 )
-from seekblocks.solver.codegen.writer import Module
-from seekblocks.solver.graph.calls import BlackBox, Function
-from seekblocks.solver.graph.nodes import Node, in_order
-
-# What a value can depend on besides variables, each of which has the next bits.
-_MEMORY, _CALLS, _FIRST_VARIABLE = 1, 2, 4
 
 _ENTRY = """
-define i32 @run(ptr %memory, ptr %pointers, ptr %callables, i64 %first, i64 %stride, i64 %end) {{
+define i32 @run(
+    ptr %work, ptr %memory, ptr %pointers, ptr %callables, i64 %first, i64 %stride, i64 %end) {{
 entry:
   br label %test
 test:
@@ -30,7 +28,7 @@ test:
   br i1 %more, label %body, label %done
 body:
   %variables = getelementptr [{size} x double], ptr %memory, i64 %pack
-  %code = call i32 @pack(ptr %variables, ptr %pointers, ptr %callables)
+  %code = call i32 @pack(ptr %variables, {context})
   %next = add i64 %pack, %stride
   %raised = icmp ne i32 %code, 0
   br i1 %raised, label %done, label %test
@@ -42,119 +40,170 @@ done:
 def translate(program: Program, module: Module) -> str:
     """Return the text of a module whose function ``run`` runs `program` on packs of lanes."""
     writer = _ProgramWriter(program, module)
-    writer.body(program.body, None)
-    pack = writer.finish(
-        "internal i32 @pack(ptr noalias %variables, ptr %pointers, ptr %callables)"
-    )
-    return "\n".join([*module.text, pack, _ENTRY.format(size=len(program.slots) * module.lanes)])
+    writer.body(program.body)
+    pack = writer.finish(f"internal i32 @pack(ptr noalias %variables, {CONTEXT})")
+    entry = _ENTRY.format(size=len(program.slots) * module.lanes, context=CONTEXT)
+    return "\n".join([*module.text, pack, entry])
 
 
 class _ProgramWriter(ExpressionWriter):
     """Reuses a value until something that it depends on is written, and hoists it out of loops.
 
-    A mask is the register that tells which lanes are taking part, or None if all are.
+    Attributes
+    ----------
+    mask
+        The register that tells which lanes are taking part, or None if all are.
     """
 
-    def __init__(self, program: Program, module: Module) -> None:
-        roots = list(expressions(program.body))
-        super().__init__(module, "%variables", program.slots, roots)
-        self._reads: dict[Node, int] = {}
-        nodes = list(program.slots)
-        for i, (places, _) in enumerate(program.variables.values()):
-            self._reads.update(dict.fromkeys(nodes[places], _FIRST_VARIABLE << i))
-        for node in in_order(roots, dict(self._reads)):
-            if node.op == "symbol":
-                raise LookupError(f"the symbol {node.data} is not a variable of the program")
-            self._reads[node] = _own_reads(node)
-            for arg in node.args:
-                self._reads[node] |= self._reads[arg]
+    def __init__(self, program: Program, module: Module, mask: str | None = None) -> None:
+        super().__init__(module, "%variables", program.slots, expressions(program.body))
+        symbols = list(program.slots)
+        variables = (symbols[places] for places, _ in program.variables.values())
+        self.mask, self._dependence = mask, Dependence(program.body, variables)
+        self._counters: dict[Node, str] = {}
 
-    def body(self, statements: list[Statement], mask: str | None) -> None:
+    def body(self, statements: list[Statement]) -> None:
         for statement in statements:
             match statement:
                 case Assign():
-                    self._assign(statement, mask)
+                    self._assign(statement)
+                case Store(Array()):
+                    self._store_in_array(statement)
                 case Store():
-                    self._store(statement, mask)
+                    self._store(statement)
                 case Branch():
-                    self._block(statement, mask)
-            self._forget(self._writes([statement]))
+                    self._branch(statement)
+                case For():
+                    self._for(statement)
+            self._forget(self._dependence.writes(statement))
 
-    def _assign(self, statement: Assign, mask: str | None) -> None:
+    def _instruction(self, node: Node) -> str:
+        if node in self._counters:
+            return self.spread(self.emit(f"sitofp i64 {self._counters[node]} to double"))
+        if isinstance(node.data, Routine):
+            return self._call_routine(node.data, node.args)
+        if isinstance(node.data, BlackBox):
+            return self._call_python(node.data, node.args)
+        if not isinstance(node.data, Array):
+            return super()._instruction(node)
+        (index,), start = node.args, self.address(self.base, self.slots[node.data.entries[0]])
+        if index in self._dependence.whole:
+            return self.read(start, self._whole(index))
+        return self.gather(self.addresses(start, self.real(index), interleaved=True), self.mask)
+
+    def _whole(self, node: Node) -> str:
+        """Return a sum or product of counters and whole numbers as an ``i64``."""
+        if not node.args:
+            return self._counters.get(node) or str(int(node.data))
+        args = ["0"] * (node.op == "neg") + [self._whole(arg) for arg in node.args]
+        return self.emit(f"{'sub' if node.op == 'neg' else node.op} i64 {', '.join(args)}")
+
+    def _assign(self, statement: Assign) -> None:
         self.interleave(statement.values)
         values = [self.real(value) for value in statement.values]
         for target, value in zip(statement.targets, values, strict=True):
-            kept = value if mask is None else self.select(mask, value, self.real(target))
+            kept = value if self.mask is None else self.select(self.mask, value, self.real(target))
             self.write(self.base, self.slots[target], kept)
 
-    def _store(self, statement: Store, mask: str | None) -> None:
-        """Lay the values out on the stack, and copy each lane's to its place in a loop."""
-        index, table = self.real(statement.index), self.pointer(statement.table)
-        staged, lanes = self.allocate(len(statement.values)), self.module.lanes
+    def _store_in_array(self, statement: Store) -> None:
+        assert isinstance(statement.table, Array)
+        values = [self.real(value) for value in statement.values]
+        for slot, value in enumerate(values, self.slots[statement.table.entries[0]]):
+            start = self.address(self.base, slot)
+            if statement.index not in self._dependence.whole:
+                index = self.real(statement.index)
+                self.scatter(self.addresses(start, index, interleaved=True), value, self.mask)
+                continue
+            index = self._whole(statement.index)
+            old = self.mask and self.select(self.mask, value, self.read(start, index))
+            self.write(start, index, old or value)
+
+    def _store(self, statement: Store) -> None:
+        """Lay the values out side by side, and copy them to each lane's place in a loop."""
+        m, staged = self.module, self.allocate(len(statement.values))
+        first = self.addresses(self.pointer(statement.table), self.real(statement.index))
         for slot, value in enumerate(statement.values):
             self.write(staged, slot, self.real(value))
-        for lane in range(lanes if statement.values else 0):
-            start, copy, done, i, following = (self.name() for _ in range(5))
-            active = "true" if mask is None else self.lane("i1", mask, lane)
-            self.lines += [f"br i1 {active}, label %{start}, label %{done}", f"{start}:"]
-            target = self.entry(table, self.lane("double", index, lane))
-            source = self.emit(f"getelementptr double, ptr {staged}, i64 {lane}")
-            self.lines += [f"br label %{copy}", f"{copy}:"]
-            self.lines.append(f"%{i} = phi i64 [0, %{start}], [%{following}, %{copy}]")
-            origin = self.emit(f"getelementptr [{lanes} x double], ptr {source}, i64 %{i}")
-            place = self.emit(f"getelementptr double, ptr {target}, i64 %{i}")
-            self.lines.append(
-                f"store double {self.emit(f'load double, ptr {origin}')}, ptr {place}"
-            )
-            self.lines.append(f"%{following} = add i64 %{i}, 1")
-            more = self.emit(f"icmp slt i64 %{following}, {len(statement.values)}")
-            self.lines += [f"br i1 {more}, label %{copy}, label %{done}", f"{done}:"]
+        with self.count(0, len(statement.values)) as i:
+            places = self.emit(f"getelementptr double, {m.vector('ptr')} {first}, i64 {i}")
+            self.scatter(places, self.read(staged, i), self.mask)
 
-    def _block(self, block: Branch, mask: str | None) -> None:
+    def _branch(self, block: Branch) -> None:
         head, inside, after = self.name(), self.name(), self.name()
         if block.repeats:
-            changing = self._writes(block.body) | _CALLS
+            changing = self._dependence.changes_in(block)
             self._forget(changing)
             if not any(isinstance(inner, Branch) and inner.repeats for inner in walk(block.body)):
                 self._hoist(block, changing)
             self.lines += [f"br label %{head}", f"{head}:"]
-        active = anyone = self.truth(block.condition)
-        if (lanes := self.module.lanes) > 1:
-            if mask is not None:
-                active = self.emit(f"and {self.module.truth} {active}, {mask}")
-            bits = self.emit(f"bitcast {self.module.truth} {active} to i{lanes}")
-            anyone = self.emit(f"icmp ne i{lanes} {bits}, 0")
-        self.lines += [f"br i1 {anyone}, label %{inside}, label %{after}", f"{inside}:"]
-        outside = dict(self.values)
-        self.body(block.body, active if lanes > 1 else None)
+        active = self.truth(block.condition)
+        if self.mask is not None:
+            active = self.emit(f"and {self.module.truth} {active}, {self.mask}")
+        self.lines += [f"br i1 {self.anywhere(active)}, label %{inside}, label %{after}"]
+        self.lines.append(f"{inside}:")
+        outside = dict(self.values), self.mask
+        self.mask = active if self.module.lanes > 1 else None
+        self.body(block.body)
         self.lines += [f"br label %{head if block.repeats else after}", f"{after}:"]
+        self.values, self.mask = outside
+
+    def _for(self, loop: For) -> None:
+        self._forget(self._dependence.changes_in(loop))
+        outside = dict(self.values)
+        with self.count(self._whole(loop.start), self._whole(loop.stop)) as counter:
+            self._counters[loop.counter] = counter
+            self.body(loop.body)
         self.values = outside
 
     def _hoist(self, block: Branch, changing: int) -> None:
+        reads = self._dependence.reads
         for node in in_order(expressions([block])):
-            if self._reads[node] & changing:
+            if reads[node] & changing:
                 for arg in node.args:
-                    if arg.args and not self._reads[arg] & changing:
+                    if arg.args and not reads[arg] & changing:
                         self._compute(arg)
 
-    def _writes(self, statements: list[Statement]) -> int:
-        written = 0
-        for statement in walk(statements):
-            if isinstance(statement, Store):
-                written |= _MEMORY
-            elif isinstance(statement, Assign):
-                for target in statement.targets:
-                    written |= self._reads[target]
-        return written
-
     def _forget(self, written: int) -> None:
-        self.values = {n: v for n, v in self.values.items() if not self._reads[n] & written}
+        reads = self._dependence.reads
+        self.values = {n: v for n, v in self.values.items() if not reads[n] & written}
+
+    def _call_routine(self, routine: Routine, args: tuple[Node, ...]) -> str:
+        """Make a call, and return the address of the routine's variables."""
+        m, slots = self.module, routine.program.slots
+        variables = self.allocate(len(slots))
+        for symbol, arg in zip(routine.inputs, args, strict=True):
+            self.write(variables, slots[symbol], self.real(arg))
+        mask = f"{m.truth} {self.mask or m.splat('i1', 'true')}"
+        code = self.emit(f"call i32 {_define(m, routine)}(ptr {variables}, {CONTEXT}, {mask})")
+        self.leave_if(self.emit(f"icmp ne i32 {code}, 0"))
+        return variables
+
+    def _call_python(self, box: BlackBox, args: tuple[Node, ...]) -> str:
+        """Make a call, and return the address of its values."""
+        values, exchange = self.allocate(box.size), self.pointer(box)
+        for i, arg in enumerate(args):
+            self.write(exchange, i, self.real(arg))
+        # Through the interpreter's own interface, an exception, Ctrl-C included, stays pending and
+        # reaches the caller. A ctypes callback would swallow it.
+        declarations = "declare ptr @PyObject_CallNoArgs(ptr)\ndeclare void @Py_DecRef(ptr)"
+        self.module.text[declarations] = None
+        none = self.emit(f"call ptr @PyObject_CallNoArgs(ptr {self.pointer(box, '%callables')})")
+        self.leave_if(self.emit(f"icmp eq ptr {none}, null"))
+        self.lines.append(f"call void @Py_DecRef(ptr {none})")
+        for i in range(box.size):
+            self.write(values, i, self.read(exchange, len(args) + i))
+        return values
 
 
-def _own_reads(node: Node) -> int:
-    if node.op in ("load", "search"):
-        return _MEMORY if node.data.values is None else 0
-    if isinstance(node.data, Function):
-        inner = (part for part in node.data.nodes if part.op in ("load", "search", "call"))
-        return functools.reduce(operator.or_, map(_own_reads, inner), 0)
-    return _CALLS if isinstance(node.data, BlackBox) else 0
+def _define(module: Module, routine: Routine) -> str:
+    """Return the name of the code for `routine`, which is written at its first use."""
+    if routine not in module.functions:
+        name = module.functions[routine] = f"@routine{len(module.functions)}"
+        body = routine.program.body
+        # Lanes that are not taking part hold anything, and must not keep a loop going.
+        is_masked = module.lanes > 1 and any(not isinstance(s, Assign) for s in body)
+        writer = _ProgramWriter(routine.program, module, "%mask" if is_masked else None)
+        writer.body(body)
+        arguments = f"ptr noalias %variables, {CONTEXT}, {module.truth} %mask"
+        module.text[writer.finish(f"internal i32 {name}({arguments}) noinline")] = None
+    return module.functions[routine]

@@ -1,8 +1,9 @@
 """The text of LLVM functions whose values have one entry for each lane."""
 
-from collections.abc import Callable, Iterable
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
 
-from seekblocks.solver.graph.calls import BlackBox, Function
+from seekblocks.solver.graph.calls import BlackBox, Routine
 from seekblocks.solver.graph.tables import Table
 
 CACHE_LINE = 64
@@ -10,6 +11,12 @@ CACHE_LINE = 64
 
 # LLVM's time grows with the square of a basic block's length.
 _LONGEST_QUICK_BLOCK = 200
+
+# How many numbers one function keeps on the stack, which may be as small as 512 kB in a thread.
+_STACK = 4096
+
+CONTEXT = "ptr %work, ptr %pointers, ptr %callables"
+"""The arguments that every function passes on."""
 
 
 class Module:
@@ -22,6 +29,8 @@ class Module:
     pointers
         What the code expects in its array of addresses: a table's entries, or a black box's
         arguments followed by its values. The second array holds the black boxes' callables.
+    work
+        How many numbers of the work array, which each thread has of its own, are taken.
     text
         Declarations and finished functions, each once.
     """
@@ -30,7 +39,8 @@ class Module:
         self.lanes, self.quick = lanes, quick
         self.real, self.truth, self.word = (self.vector(kind) for kind in ("double", "i1", "i64"))
         self.pointers: dict[Table | BlackBox, int] = {}
-        self.functions: dict[Function, str] = {}
+        self.functions: dict[Routine, str] = {}
+        self.work = 0
         self.text: dict[str, None] = {}
 
     def vector(self, kind: str) -> str:
@@ -50,6 +60,7 @@ class Writer:
         self.lines: list[str] = []
         self._stack: list[str] = []
         self._count = self._block_start = 0
+        self._room = _STACK
 
     def finish(self, signature: str) -> str:
         """Return the function's text."""
@@ -80,18 +91,24 @@ class Writer:
         self.lines += [f"br i1 {condition}, label %raised, label %{label}", f"{label}:"]
 
     def allocate(self, slots: int) -> str:
-        """Return the address of new slots on the stack."""
-        register = f"%{self.name()}"
-        self._stack.append(f"{register} = alloca double, i64 {max(slots, 1) * self.module.lanes}")
+        """Return the address of new slots, on the stack if they fit, or else in the work array."""
+        m, register = self.module, f"%{self.name()}"
+        size = -(-max(slots, 1) * m.lanes // 8) * 8
+        if size <= self._room:
+            self._room -= size
+            self._stack.append(f"{register} = alloca double, i64 {size}, align {CACHE_LINE}")
+        else:
+            self._stack.append(f"{register} = getelementptr double, ptr %work, i64 {m.work}")
+            m.work += size
         return register
 
-    def read(self, base: str, slot: int) -> str:
+    def read(self, base: str, slot: int | str) -> str:
         """Load one slot."""
-        return self.emit(f"load {self.module.real}, ptr {self._slot(base, slot)}, align 8")
+        return self.emit(f"load {self.module.real}, ptr {self.address(base, slot)}, align 8")
 
-    def write(self, base: str, slot: int, value: str) -> None:
+    def write(self, base: str, slot: int | str, value: str) -> None:
         """Store one slot."""
-        address = self._slot(base, slot)
+        address = self.address(base, slot)
         self.lines.append(f"store {self.module.real} {value}, ptr {address}, align 8")
         self.pause()
 
@@ -129,13 +146,68 @@ class Writer:
         place = self.emit(f"getelementptr ptr, ptr {array}, i64 {index}")
         return self.emit(f"load ptr, ptr {place}")
 
-    def entry(self, table: str, index: str) -> str:
-        """Return the address of the entry of `table` at a scalar `index`."""
-        whole = self.emit(f"fptosi double {index} to i64")
-        return self.emit(f"getelementptr double, ptr {table}, i64 {whole}")
+    def addresses(self, base: str, index: str, interleaved: bool = False) -> str:
+        """Return each lane's address of entry `index` of a table, or of `interleaved` slots."""
+        m, kind = self.module, self.module.vector("i32")
+        whole = self.emit(f"fptosi {m.real} {index} to {kind}")
+        if interleaved and m.lanes > 1:
+            lanes = ", ".join(f"i32 {lane}" for lane in range(m.lanes))
+            whole = self.emit(f"mul {kind} {whole}, {m.splat('i32', m.lanes)}")
+            whole = self.emit(f"add {kind} {whole}, <{lanes}>")
+        return self.emit(f"getelementptr double, ptr {base}, {kind} {whole}")
 
-    def _slot(self, base: str, slot: int) -> str:
-        return self.emit(f"getelementptr double, ptr {base}, i64 {slot * self.module.lanes}")
+    def gather(self, addresses: str, mask: str | None = None) -> str:
+        """Load each lane from its own address. Lanes outside the `mask` are 0."""
+        m = self.module
+        if m.lanes == 1:
+            return self.emit(f"load double, ptr {addresses}")
+        function = f"{m.real} @llvm.masked.gather.v{m.lanes}f64.v{m.lanes}p0"
+        m.text[f"declare {function}({m.vector('ptr')}, i32, {m.truth}, {m.real})"] = None
+        lanes = f"{m.truth} {mask or m.splat('i1', 'true')}, {m.real} zeroinitializer"
+        return self.emit(f"call {function}({m.vector('ptr')} {addresses}, i32 8, {lanes})")
+
+    def scatter(self, addresses: str, value: str, mask: str | None = None) -> None:
+        """Store each lane that is in the `mask` at its own address."""
+        m = self.module
+        if m.lanes == 1:
+            self.lines.append(f"store double {value}, ptr {addresses}")
+            return
+        function = f"void @llvm.masked.scatter.v{m.lanes}f64.v{m.lanes}p0"
+        m.text[f"declare {function}({m.real}, {m.vector('ptr')}, i32, {m.truth})"] = None
+        places = f"{m.vector('ptr')} {addresses}, i32 8, {m.truth} {mask or m.splat('i1', 'true')}"
+        self.lines.append(f"call {function}({m.real} {value}, {places})")
+
+    def anywhere(self, mask: str) -> str:
+        """Return the scalar that tells whether `mask` holds in any lane."""
+        if (lanes := self.module.lanes) == 1:
+            return mask
+        bits = self.emit(f"bitcast {self.module.truth} {mask} to i{lanes}")
+        return self.emit(f"icmp ne i{lanes} {bits}, 0")
+
+    def spread(self, value: str, kind: str = "double") -> str:
+        """Return a scalar in every lane."""
+        m, vector = self.module, self.module.vector(kind)
+        if m.lanes == 1:
+            return value
+        first = self.emit(f"insertelement {vector} poison, {kind} {value}, i32 0")
+        zeros = f"{m.vector('i32')} zeroinitializer"
+        return self.emit(f"shufflevector {vector} {first}, {vector} poison, {zeros}")
+
+    @contextlib.contextmanager
+    def count(self, start: int | str, stop: int | str, step: int = 1) -> Iterator[str]:
+        """Open a loop, and give the register of its counter, an ``i64``."""
+        before, head, inside, last, after, i, following = (self.name() for _ in range(7))
+        self.lines += [f"br label %{before}", f"{before}:", f"br label %{head}", f"{head}:"]
+        self.lines.append(f"%{i} = phi i64 [{start}, %{before}], [%{following}, %{last}]")
+        more = self.emit(f"icmp slt i64 %{i}, {stop}")
+        self.lines += [f"br i1 {more}, label %{inside}, label %{after}", f"{inside}:"]
+        yield f"%{i}"
+        self.lines += [f"br label %{last}", f"{last}:", f"%{following} = add i64 %{i}, {step}"]
+        self.lines += [f"br label %{head}", f"{after}:"]
+
+    def address(self, base: str, slot: int | str) -> str:
+        """Return the address of a slot, given as a number or as the register of an ``i64``."""
+        return self.emit(f"getelementptr [{self.module.lanes} x double], ptr {base}, i64 {slot}")
 
 
 def typed(kind: str, values: Iterable[str]) -> str:

@@ -1,8 +1,12 @@
-"""Call nodes: Python functions that cannot be traced, and traced ones that are not inlined."""
+"""Call nodes: Python functions that cannot be traced, and routines that are compiled once."""
 
+import contextlib
+import contextvars
 import dataclasses
+import functools
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,14 +14,15 @@ import numpy as np
 from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.features import Feature
 from seekblocks.solver.graph.nodes import Node, in_order, special, substitute, symbols_in
+from seekblocks.solver.graph.program import Program, expressions
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import Expr, Tracer, as_expr, flat, nodes_of
+from seekblocks.solver.graph.tracer import Expr, Operand, Tracer, as_expr, flat, nodes_of
 
 Shape = tuple[int, ...]
 
 # Inlining every stage of a method is fastest to run, but past this many operations it compiles
 # more slowly than it pays.
-_INLINE_LIMIT = 400
+_inline_limit = contextvars.ContextVar("inline_limit", default=400)
 
 
 @dataclasses.dataclass(eq=False)
@@ -51,6 +56,10 @@ class BlackBox:
     def __call__(self, *args: Any) -> Any:
         """Return the call's value on traced arguments."""
         return Tracer(_items(self, flat(*args))).reshape(self.shape)
+
+    def place(self, item: int) -> int:
+        """Return where compiled code keeps one of its values."""
+        return item
 
     def gated(self) -> "BlackBox":
         """Return this box with a further, first argument. While that is false, it gives zeros."""
@@ -108,33 +117,86 @@ def _scalar(view: Floats) -> Callable[[], Any]:
     return lambda: view[()]
 
 
-class Function:
-    """Expressions as a function of some of their symbols, to be applied to other tracers.
+class Routine:
+    """A small program as a callee, for what needs loops or arrays. Its code is generated once.
 
-    A small function is inlined. A large one becomes a call node, whose code is generated once.
+    Its values depend on its arguments alone, so it must set each variable before it reads it.
+
+    Parameters
+    ----------
+    program, inputs, outputs
+        The variables `inputs` start as the arguments, and `outputs` end as the values.
+    name
+        What generated code calls it.
 
     Attributes
     ----------
-    inputs, outputs, nodes
-        All the symbols that it uses, its values, and everything between them.
+    nodes
+        All the expressions that it evaluates, arguments first.
     """
 
-    def __init__(self, arguments: Sequence[Any], value: Any) -> None:
-        self._shape = nodes_of(value).shape
-        self._given = flat(*arguments)
-        self.outputs = flat(value)
+    def __init__(self, program: Program, inputs: Expr, outputs: Expr, name: str) -> None:
+        self.program, self.name = program, name
+        self.inputs, self.outputs = flat(inputs), flat(outputs)
         self.size = len(self.outputs)
-        self.nodes = in_order(self.outputs)
-        self.inputs = [node for node in self.nodes if node.op == "symbol"]
-        self.is_inlined = sum(bool(node.args) for node in self.nodes) <= _INLINE_LIMIT
+        self.nodes = in_order(expressions(program.body))
+
+    def __call__(self, *args: Operand) -> Expr:
+        """Return the routine's values, as a vector, on traced arguments."""
+        return as_expr(_items(self, flat(*args)))
+
+    def place(self, item: int) -> int:
+        """Return the slot that holds one of its values."""
+        return self.program.slots[self.outputs[item]]
+
+    def tangents(self, args: Expr, values: Expr, directions: Expr) -> Expr | None:
+        """Return the slopes of its `values` along each column of `directions`, which move `args`.
+
+        A routine that returns None is differenced.
+        """
+        return None
+
+
+class Function:
+    """Expressions as a function of some of their symbols, to be applied to other tracers.
+
+    A small function is inlined. A large one becomes a `Routine`.
+    """
+
+    def __init__(self, arguments: Sequence[Any], value: Any, name: str = "equations") -> None:
+        self._shape, self._name = nodes_of(value).shape, name
+        self._given, self._values = flat(*arguments), flat(value)
+        self._nodes = in_order(self._values)
+        self.is_inlined = sum(bool(node.args) for node in self._nodes) <= _inline_limit.get()
 
     def __call__(self, *args: Any) -> Any:
         """Return the function's value on traced arguments."""
         actual = dict(zip(self._given, flat(*args), strict=True))
         if self.is_inlined:
-            return Tracer(substitute(self.outputs, actual)).reshape(self._shape)
-        inputs = [actual.get(node, node) for node in self.inputs]
-        return Tracer(_items(self, inputs)).reshape(self._shape)
+            return Tracer(substitute(self._values, actual)).reshape(self._shape)
+        inputs = [actual.get(node, node) for node in self._routine.inputs]
+        return self._routine(as_expr(inputs)).reshape(self._shape)
+
+    @functools.cached_property
+    def _routine(self) -> Routine:
+        used = dict.fromkeys(node for node in self._nodes if node.op == "symbol")
+        # In the order given, neighbours in a vector stay neighbours in memory.
+        symbols = dict.fromkeys(node for node in self._given if node in used) | used
+        program = Program()
+        inputs = program.adopt("in", as_expr(list(symbols)))
+        outputs = program.variable("out", len(self._values))
+        program.assign((outputs, as_expr(self._values)))
+        return Routine(program, inputs, outputs, self._name)
+
+
+@contextlib.contextmanager
+def inlining_up_to(operations: int) -> Iterator[None]:
+    """Set how large the functions that are made here may be, and still be inlined."""
+    token = _inline_limit.set(operations)
+    try:
+        yield
+    finally:
+        _inline_limit.reset(token)
 
 
 def replace(value: Any, old: Any, new: Any) -> Expr:
@@ -152,12 +214,22 @@ def depends_on(value: Any, *symbols: Any) -> bool:
     return not symbols_in(flat(value)).isdisjoint(flat(*symbols))
 
 
+def callees(roots: Iterable[Node]) -> list[BlackBox | Routine]:
+    """List what `roots` call, and what those routines call."""
+    return _callees_among(in_order(roots))
+
+
 def black_boxes(roots: Sequence[Node]) -> list[BlackBox]:
     """List the black boxes that `roots` call."""
-    callees = (node.data for node in in_order(roots) if node.op == "call")
-    return [callee for callee in dict.fromkeys(callees) if isinstance(callee, BlackBox)]
+    return [callee for callee in callees(roots) if isinstance(callee, BlackBox)]
 
 
-def _items(callee: BlackBox | Function, args: list[Node]) -> list[Node]:
+def _callees_among(nodes: list[Node]) -> list[BlackBox | Routine]:
+    direct = dict.fromkeys(node.data for node in nodes if node.op == "call")
+    inner = (_callees_among(callee.nodes) for callee in direct if isinstance(callee, Routine))
+    return list(dict.fromkeys(itertools.chain(direct, *inner)))
+
+
+def _items(callee: BlackBox | Routine, args: list[Node]) -> list[Node]:
     call = special("call", args, callee)
     return [special("item", (call,), i) for i in range(callee.size)]

@@ -1,12 +1,13 @@
 """Derivatives of expressions: exact, except through black boxes, which are differenced."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from seekblocks.solver.graph.calls import Routine
 from seekblocks.solver.graph.nodes import ONE, ZERO, Node, apply, in_order, special
-from seekblocks.solver.graph.tracer import Tracer, flat, nodes_of
+from seekblocks.solver.graph.tracer import Expr, Tracer, as_expr, flat, nodes_of, traced
 
 Row = dict[int, Node]
 
@@ -15,6 +16,9 @@ Pattern = tuple[list[int], list[int]]
 
 # The cube root of the rounding error, which is the best step for a central difference.
 _STEP = 6e-6
+
+# A callee may iterate to a tolerance of its own. It is trusted to this many roundings.
+_CALL_ERROR = 1e4
 
 # Each operation's partial derivatives, from its value y and its arguments.
 _PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
@@ -59,8 +63,12 @@ def sparse_jacobian(values: Any, variables: Any) -> list[Row]:
     """Return, for each entry of `values`, its nonzero derivatives by the entries of `variables`."""
     rows: dict[Node, Row] = {node: {i: ONE} for i, node in enumerate(flat(variables))}
     roots = flat(values)
+    calls: dict[Node, list[Row] | None] = {}
     for node in in_order(roots, dict(rows)):
-        rows[node] = _row(node, rows)
+        if node.op == "call" and isinstance(node.data, Routine):
+            calls[node] = _through_routine(node, rows)
+        known = calls.get(node.args[0]) if node.op == "item" else None
+        rows[node] = known[node.data] if known else _row(node, rows)
     return [rows[root] for root in roots]
 
 
@@ -84,14 +92,43 @@ def finite_slopes(slopes: Any) -> Any:
     return np.where(np.isfinite(slopes), slopes, 0.0)
 
 
+def rounding_errors(values: Expr, errors: Mapping[Node, Node]) -> Expr:
+    """Bound how far rounding moves `values`, in units of the machine's precision.
+
+    `errors` are those of the symbols that have any, in the same units.
+    """
+    found = dict(errors)
+    for node in in_order(flat(values), errors):
+        args = [as_expr(found[arg]) for arg in node.args]
+        error: Any = abs(Tracer(node) + 0.0) if args and node.op != "call" else 0.0
+        if node.op in ("where", "min", "max"):
+            error = np.where(Tracer(_choice(node)), *args[-2:])
+        elif node.op in _PARTIALS:
+            partials = _PARTIALS[node.op](Tracer(node), *map(Tracer, node.args))
+            for partial, arg in zip(map(traced, partials), args, strict=True):
+                term = abs(partial) * arg
+                error = error + (finite_slopes(term) if node.op in _STEEP else term)
+        elif node.op == "item":
+            error = error * _CALL_ERROR
+            for k, arg in enumerate(node.args[0].args):
+                if found[arg] is not ZERO:
+                    error = error + abs(as_expr(_difference(node, k))) * as_expr(found[arg])
+        (found[node],) = flat(error)
+    return traced([found[node] for node in flat(values)])
+
+
+def _choice(node: Node) -> Node:
+    """Return the condition under which a ``where``, ``min`` or ``max`` takes its first value."""
+    a, b = node.args[-2:]
+    return node.args[0] if node.op == "where" else apply("le", *((a, b), (b, a))[node.op == "max"])
+
+
 def _row(node: Node, rows: dict[Node, Row]) -> Row:
     args = node.args[0].args if node.op == "item" else node.args
     if not any(rows[arg] for arg in args):
         return {}
     if node.op in ("where", "min", "max"):
-        *_, a, b = args
-        choice = {"min": (a, b), "max": (b, a)}.get(node.op)
-        condition = apply("le", *choice) if choice else args[0]
+        (*_, a, b), condition = args, _choice(node)
         return {
             i: apply("where", condition, rows[a].get(i, ZERO), rows[b].get(i, ZERO))
             for i in {**rows[a], **rows[b]}
@@ -110,6 +147,21 @@ def _row(node: Node, rows: dict[Node, Row]) -> Row:
                 term = apply("where", apply("eq", slope, ZERO), ZERO, term)
             row[i] = apply("add", row.get(i, ZERO), term)
     return {i: slope for i, slope in row.items() if slope is not ZERO}
+
+
+def _through_routine(call: Node, rows: dict[Node, Row]) -> list[Row] | None:
+    """Return the derivatives of all values of a call, if the routine has a rule for them."""
+    columns = sorted({i for arg in call.args for i in rows[arg]})
+    if not columns:
+        return None
+    args = as_expr(list(call.args))
+    directions = traced([[rows[arg].get(i, ZERO) for i in columns] for arg in call.args])
+    slopes = call.data.tangents(args, call.data(args), directions)
+    if slopes is None:
+        return None
+    return [
+        {i: s for i, s in zip(columns, flat(row), strict=True) if s is not ZERO} for row in slopes
+    ]
 
 
 def _difference(item: Node, k: int) -> Node:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.solver.graph.calls import BlackBox
+from seekblocks.solver.graph.calls import BlackBox, Routine
 from seekblocks.solver.graph.nodes import OPERATIONS, Node, in_order
-from seekblocks.solver.graph.tables import Floats, Table, uniform
+from seekblocks.solver.graph.program import Array, Assign, Branch, For, Statement, Store, walk
+from seekblocks.solver.graph.tables import Floats, Table, seek, uniform
 from seekblocks.solver.graph.tracer import flat, nodes_of
 
 
@@ -42,11 +43,16 @@ def _apply(node: Node, args: list[Any], memory: Mapping[Table, Floats]) -> Any:
             return np.float64(node.data)
         case "symbol":
             raise LookupError(f"the symbol {node.data} has no value")
+        case "load" if isinstance(node.data, Array):
+            entries = memory[node.data]
+            return entries[_places(args[0], entries)]
         case "load" | "search":
             table = memory.get(node.data, node.data.values)
             if node.op == "load":
                 return table[np.asarray(args[0]).astype(int)]
             return np.searchsorted(table[: int(np.max(args[1]))], args[0], side="right") * 1.0
+        case "seek":
+            return seek(memory.get(node.data, node.data.values), *args)
         case "uniform":
             return uniform(node.data, *args)
         case "item":
@@ -54,9 +60,7 @@ def _apply(node: Node, args: list[Any], memory: Mapping[Table, Floats]) -> Any:
         case "call" if isinstance(node.data, BlackBox):
             return _call(node.data, args)
         case "call":
-            return evaluate(
-                node.data.outputs, dict(zip(node.data.inputs, args, strict=True)), memory
-            )
+            return _Interpreter(node.data, args, memory).values()
     return OPERATIONS[node.op](*args) * 1.0
 
 
@@ -70,3 +74,59 @@ def _call(box: BlackBox, args: list[Any]) -> Floats:
         call()
         result[:, *index] = values
     return result
+
+
+class _Interpreter:
+    """Runs a routine at many points at once. A mask tells which points are taking part."""
+
+    def __init__(self, routine: Routine, args: list[Any], memory: Mapping[Table, Floats]) -> None:
+        self._routine, slots = routine, routine.program.slots
+        self._points = np.broadcast_shapes(*{np.shape(arg) for arg in args})
+        data = np.zeros((len(slots), *self._points))
+        self._known: dict[Node, Any] = {node: data[i, ...] for node, i in slots.items()}
+        self._memory = dict(memory)
+        stores = (s.table for s in walk(routine.program.body) if isinstance(s, Store))
+        for table in (*stores, *(node.data for node in routine.nodes)):
+            if isinstance(table, Array):
+                self._memory[table] = data[slots[table.entries[0]] :][: len(table.entries)]
+        for node, arg in zip(routine.inputs, args, strict=True):
+            self._known[node][...] = arg
+
+    def values(self) -> list[Floats]:
+        self._run(self._routine.program.body, np.ones(self._points, bool))
+        return [self._known[node] * 1.0 for node in self._routine.outputs]
+
+    def _run(self, body: list[Statement], mask: Any) -> None:
+        for statement in body:
+            match statement:
+                case Assign(targets, values):
+                    for target, value in zip(targets, self._all(values), strict=True):
+                        np.copyto(self._known[target], value, where=mask)
+                case Store(table, index, values):
+                    entries, (first, *numbers) = self._memory[table], self._all([index, *values])
+                    for i, value in enumerate(numbers):
+                        places = _places(first + i, entries)
+                        entries[places] = np.where(mask, value, entries[places])
+                case Branch(condition, repeats, inner):
+                    while (active := mask & (self._all([condition])[0] != 0)).any():
+                        self._run(inner, active)
+                        if not repeats:
+                            break
+                case For(counter, start, stop, inner):
+                    for i in range(*map(int, self._all([start, stop]))):
+                        self._known[counter] = np.float64(i)
+                        self._run(inner, mask)
+
+    def _all(self, roots: list[Node]) -> list[Any]:
+        values: dict[Node, Any] = {}
+        for node in in_order(roots):
+            if node.op == "symbol":
+                values[node] = self._known[node] * 1.0
+            else:
+                values[node] = _apply(node, [values[arg] for arg in node.args], self._memory)
+        return [values[root] for root in roots]
+
+
+def _places(index: Any, entries: Floats) -> tuple[Any, ...]:
+    """Return what picks one of the `entries` for each point, which lie along the further axes."""
+    return np.asarray(index).astype(int), *np.indices(entries.shape[1:], sparse=True)

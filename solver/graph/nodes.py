@@ -55,7 +55,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 """Every operation that depends on its arguments alone, with its meaning in NumPy.
 
-The others carry `Node.data`: ``constant``, ``symbol``, ``load`` and ``search`` (a `Table`),
+The others carry `Node.data`: ``constant``, ``symbol``, the `LOOKUPS` (a `Table`),
 ``uniform`` (a stream's number), ``call`` (a callee) and ``item`` (an index into a call's values).
 """
 

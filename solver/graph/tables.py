@@ -11,11 +11,17 @@ MIXERS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
 """SplitMix64's finaliser: in each round, xor with the word shifted right, then multiply."""
 
 
+LOOKUPS = ("load", "search", "seek")
+"""The operations on a `Table`."""
+
+
 class Table:
-    """A flat array for the operations ``load`` and ``search``.
+    """A flat array for the operations ``load``, ``search`` and ``seek``.
 
     ``load(i)`` is entry i, which must exist. ``search(value, n)`` is how many of the first n
-    entries, which must ascend, are at most `value`.
+    entries, which must ascend, are at most `value`. ``seek(value, i)`` is the place of the last
+    entry that is at most `value`, found by walking from place i. It checks no bounds, so there
+    must be such an entry, and a larger one after it.
 
     A table with `values` is a constant, equal to any other with the same values. One without is
     memory that a running program is handed.
@@ -30,6 +36,14 @@ class Table:
 
     def __hash__(self) -> int:
         return hash(self._content)
+
+
+def seek(table: Floats, value: Any, start: Any) -> Any:
+    """Return the value of the operation ``seek``."""
+    place = np.asarray(start).astype(int)
+    while np.any(step := np.where(table[place + 1] <= value, 1, -1 * (table[place] > value))):
+        place = place + step
+    return (place + step) * 1.0
 
 
 def uniform(stream: int, seed: Any, index: Any) -> Any:
