@@ -33,6 +33,8 @@ class Diagram:
     ----------
     name
         The diagram's title.
+    notes
+        Free text about the diagram. `tune` explains its choices here.
     labels
         What figures show in blocks, by block name, in place of the blocks' own labels.
     signal_labels
@@ -55,6 +57,7 @@ class Diagram:
 
     def __init__(self, name: str = "") -> None:
         self.name = name
+        self.notes = ""
         self.labels: dict[str, str] = {}
         self.signal_labels: dict[str, str] = {}
         self.simulation: dict[str, Any] = {}
