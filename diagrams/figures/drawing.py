@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from seekblocks.diagrams.figures import options
 from seekblocks.diagrams.figures.layout.geometry import Geometry
-from seekblocks.diagrams.figures.layout.graph import Graph, graph_of
+from seekblocks.diagrams.figures.layout.graph import graph_of
+from seekblocks.diagrams.figures.layout.pinned import Pinned
 from seekblocks.diagrams.figures.layout.placement import Wishes
 from seekblocks.diagrams.figures.layout.sizes import ROOMY, TIGHT
 from seekblocks.diagrams.figures.layout.sketch import sketch
+from seekblocks.diagrams.figures.options import Options, gather, kept
 from seekblocks.diagrams.figures.picture import Picture
-from seekblocks.diagrams.figures.positions import Layout, positions
+from seekblocks.diagrams.figures.positions import Layout, layout_of
 from seekblocks.diagrams.figures.text import SIZE
 from seekblocks.diagrams.figures.tikz import tikz
 from seekblocks.diagrams.figures.wording import Wording
 from seekblocks.diagrams.model.diagram import Diagram
-from seekblocks.solver.errors import DesignWarning, DiagramError, ParameterError
+from seekblocks.solver.errors import DesignWarning, ParameterError
 from seekblocks.solver.files import PathLike, atomic
 
 if TYPE_CHECKING:
@@ -33,6 +35,11 @@ _SUFFIXES = (".svg", ".pdf", ".png", ".tex")
 _SMALLEST = 7.0
 """The smallest type, in points, that journals commonly accept in a figure."""
 _DEAR_COLUMN = 4.0
+_STYLES = ((ROOMY, math.inf), (TIGHT, math.inf), (TIGHT, 45.0), (TIGHT, 0.0))
+"""Ever narrower ways to draw: the spacing, and the widest label that is not shortened."""
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
 
 class _TooWide(ParameterError):
@@ -43,6 +50,20 @@ class _TooWide(ParameterError):
         self.least = least
 
 
+def _with_kept_options(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Make the options in `Diagram.figure` the defaults of a function's keyword arguments."""
+
+    @functools.wraps(function)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+        d = args[0] if args else kwargs.get("d")
+        if isinstance(d, Diagram):
+            kwargs.update(kept(d, "", kwargs))
+        return function(*args, **kwargs)
+
+    return call
+
+
+@_with_kept_options
 def draw(
     d: Diagram,
     path: PathLike | None = None,
@@ -57,8 +78,12 @@ def draw(
     pin: Mapping[str, tuple[str, str]] | None = None,
     flip: Iterable[str] = (),
     ax: Axes | None = None,
+    hide: Iterable[str] = (),
+    positions: Mapping[str, Sequence[float | str]] | None = None,
 ) -> Figure:
     """Draw a diagram, which need not be complete, and return the matplotlib figure.
+
+    An option that is not given is taken from ``d.figure``, which a diagram file keeps.
 
     Parameters
     ----------
@@ -87,6 +112,11 @@ def draw(
         The blocks to point the other way.
     ax
         A matplotlib axes to fill, in place of a new figure.
+    hide
+        The blocks to leave out. One that a single signal reaches is drawn as a wire.
+    positions
+        The centres of blocks, in points with y upwards: ``{"plant": (120, 80)}``. A direction such
+        as ``"left"`` may follow. The other blocks are placed round these.
 
     Examples
     --------
@@ -100,6 +130,7 @@ def draw(
     suffix = None if path is None else _suffix(path)
     choices: dict[str, Any] = {"labels": labels, "signals": signals, "values": values, "pin": pin}
     choices |= {"expand": expand, "highlight": highlight, "flip": flip, "font_size": font_size}
+    choices |= {"hide": hide, "positions": positions}
     if ax is None:
         found = arrange(d, width=width, **choices)
         with painting.own_settings():
@@ -114,6 +145,7 @@ def draw(
     return figure
 
 
+@_with_kept_options
 def layout(
     d: Diagram,
     *,
@@ -126,6 +158,8 @@ def layout(
     highlight: Iterable[str] = (),
     pin: Mapping[str, tuple[str, str]] | None = None,
     flip: Iterable[str] = (),
+    hide: Iterable[str] = (),
+    positions: Mapping[str, Sequence[float | str]] | None = None,
 ) -> Layout:
     """Return where `draw` puts everything, given the same options.
 
@@ -134,42 +168,32 @@ def layout(
     """
     picture = arrange(
         d, labels=labels, signals=signals, values=values, width=width, font_size=font_size,
-        expand=expand, highlight=highlight, pin=pin, flip=flip,
+        expand=expand, highlight=highlight, pin=pin, flip=flip, hide=hide, positions=positions,
     )  # fmt: skip
-    return positions(picture)
+    return layout_of(picture)
 
 
-def arrange(
-    d: Diagram,
-    *,
-    labels: Mapping[str, str] | None = None,
-    signals: Mapping[str, str | None] | bool | None = None,
-    values: bool = False,
-    width: float | None = None,
-    font_size: float | None = None,
-    expand: Iterable[str] | bool = (),
-    highlight: Iterable[str] = (),
-    pin: Mapping[str, tuple[str, str]] | None = None,
-    flip: Iterable[str] = (),
-) -> Picture:
-    """Return all that is to be painted, given the options of `draw`."""
+def arrange(d: Diagram, **given: Any) -> Picture:
+    """Return all that is to be painted, given options of `draw`."""
     from seekblocks.diagrams.figures.painting import own_settings
 
-    if not isinstance(d, Diagram):
-        raise DiagramError(f"Only a Diagram can be drawn, not {d!r:.80}. Add blocks to one.")
-    width, font_size = options.length("width", width), options.length("font_size", font_size)
-    texts = options.block_labels(d, labels)
-    frames = options.opened(d, expand)
-    marked = options.names("highlight", highlight, dict(options.contents(d)))
-    graph = graph_of(d, frames, {name for name, text in texts.items() if text})
-    flips = options.names("flip", flip, d.blocks, "top-level block")
-    wishes = Wishes(options.pins(d, pin), flips, sum(len(level.nodes) for level in graph.walk()))
+    options = gather(d, given)
     with own_settings():
-        wording = Wording(
-            graph, texts, options.signal_labels(d, signals), values, signals is not False
-        )
-        geometry, size = _fit(_attempts(graph, wishes, wording), width, font_size)
-        return geometry.finish(size, width, marked)
+        geometry, size = _fit(_attempts(d, options), options.width, options.font_size)
+        return geometry.picture(options.highlight).fitted(size, options.width)
+
+
+def unscaled(d: Diagram, given: Mapping[str, Any]) -> Picture:
+    """Return the same in the coordinates of `positions`, and even if it is too wide."""
+    from seekblocks.diagrams.figures.painting import own_settings
+
+    options = gather(d, given)
+    with own_settings():
+        try:
+            geometry, _ = _fit(_attempts(d, options), options.width, options.font_size)
+        except _TooWide as error:
+            geometry, _ = _fit(_attempts(d, options), error.least, options.font_size)
+        return geometry.picture(options.highlight)
 
 
 def svg(d: Diagram) -> str:
@@ -188,19 +212,32 @@ def _suffix(path: PathLike) -> str:
     return suffix[1:]
 
 
-def _attempts(graph: Graph, wishes: Wishes, wording: Wording) -> Iterator[tuple[Geometry, float]]:
+def _attempts(d: Diagram, options: Options) -> Iterator[tuple[Geometry | Pinned, float]]:
     """Yield ever narrower ways to draw, each with the smallest type that it is worth."""
+    labelled = {name for name, text in options.labels.items() if text}
+    graph = graph_of(d, options.frames, labelled, options.hidden)
+    nodes = [node for level in graph.walk() for node in level.nodes]
+    wishes = Wishes(options.pins, options.flips, len(nodes))
+    wording = Wording(graph, options.labels, options.signals, options.values, options.named)
+    if any(node.key in options.positions for node in nodes):
+        # Positions that were taken from a narrow figure need its short labels.
+        for style in _STYLES:
+            pinned = Pinned(graph, options.positions, wishes, (wording, *style))
+            if not options.width or style == _STYLES[-1] or not pinned.is_crowded():
+                yield pinned, _SMALLEST
+        return
     usual = sketch(graph, wishes)
-    yield Geometry(usual, wording, ROOMY, math.inf), _SMALLEST + 1
-    for widest in (math.inf, 45.0, 0.0):
-        yield Geometry(usual, wording, TIGHT, widest), _SMALLEST
+    for air, widest in _STYLES:
+        yield Geometry(usual, wording, air, widest), _SMALLEST + (air is ROOMY)
     narrow = sketch(graph, replace(wishes, column=_DEAR_COLUMN))
     yield Geometry(narrow, wording, TIGHT, 0.0), _SMALLEST
 
 
 def _fit(
-    attempts: Iterable[tuple[Geometry, float]], width: float | None, font_size: float | None
-) -> tuple[Geometry, float]:
+    attempts: Iterable[tuple[Geometry | Pinned, float]],
+    width: float | None,
+    font_size: float | None,
+) -> tuple[Geometry | Pinned, float]:
     """Return the first attempt that fits, and its size of type."""
     least = math.inf
     for geometry, smallest in attempts:
@@ -239,7 +276,7 @@ def _fill(ax: Axes, d: Diagram, width: float | None, choices: dict[str, Any]) ->
             f"In this axes the diagram's type is {size:.1f} pt. For {found.font_size:g} pt, make "
             f"the axes {found.size[0] / 72:.1f} by {found.size[1] / 72:.1f} inches.",
             DesignWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     painting.paint(found, ax)
     return found

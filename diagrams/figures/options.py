@@ -1,118 +1,107 @@
-"""The user's say in a figure, checked against the diagram."""
+"""All that the user asks of a figure, gathered from the diagram, its subsystems and the call."""
 
-import math
-import numbers
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
-from seekblocks.blocks.block import Block
-from seekblocks.diagrams.figures.layout.grid import EAST, NORTH, SOUTH, WEST
+from seekblocks.diagrams.figures.layout.graph import Key
+from seekblocks.diagrams.figures.layout.grid import Position
 from seekblocks.diagrams.model.diagram import Diagram
-from seekblocks.diagrams.model.ports import find_port
-from seekblocks.solver.errors import DiagramError, ParameterError, unknown_name
-
-_SIDES = {"left": WEST, "right": EAST, "above": NORTH, "below": SOUTH}
-
-
-def contents(d: Diagram, prefix: str = "") -> Iterator[tuple[str, Block | Diagram]]:
-    """Yield every block and subsystem with its path, a subsystem after what it holds."""
-    for name, block in d.blocks.items():
-        if isinstance(block, Diagram):
-            yield from contents(block, f"{prefix}{name}.")
-        yield prefix + name, block
+from seekblocks.diagrams.model.figure_options import (
+    FACINGS,
+    SIDES,
+    by_port,
+    checked,
+    contents,
+    texts,
+)
+from seekblocks.solver.errors import DiagramError, ParameterError
 
 
-def names(option: str, given: Any, known: Collection[str], kind: str = "block") -> set[str]:
-    """Return one name or several as a set."""
-    listed = [given] if isinstance(given, str) else given
-    if not isinstance(listed, Iterable):
-        raise ParameterError(f"{option} must be names of {kind}s, not {given!r}.")
-    found = set()
-    for name in listed:
-        if not isinstance(name, str) or name not in known:
-            raise DiagramError(f"{option}: {unknown_name(kind, name, known)}")
-        found.add(name)
-    return found
+@dataclass
+class Options:
+    """The options of `draw`, with each block by its path and each signal by its full name.
+
+    Attributes
+    ----------
+    named
+        Whether signals show any labels.
+    frames
+        The subsystems to open, with those around them.
+    pins
+        Each pinned block's direction from its neighbour, and that neighbour.
+    """
+
+    labels: dict[str, str] = field(default_factory=dict)
+    signals: dict[str, str] = field(default_factory=dict)
+    named: bool = True
+    values: bool = False
+    width: float | None = None
+    font_size: float | None = None
+    frames: set[str] = field(default_factory=set)
+    highlight: set[str] = field(default_factory=set)
+    hidden: set[str] = field(default_factory=set)
+    pins: dict[str, tuple[int, str]] = field(default_factory=dict)
+    flips: set[str] = field(default_factory=set)
+    positions: dict[Key, Position] = field(default_factory=dict)
 
 
-def opened(d: Diagram, expand: Any) -> set[str]:
-    """Return the subsystems to open, with those around them."""
-    known = [path for path, block in contents(d) if isinstance(block, Diagram)]
-    if isinstance(expand, bool):
-        return set(known if expand else ())
-    chosen = names("expand", expand, known, "subsystem")
-    return {path for path in known if any(f"{name}.".startswith(f"{path}.") for name in chosen)}
-
-
-def block_labels(d: Diagram, given: Any) -> dict[str, str]:
-    """Return the labels that the diagram keeps and those given now, by path."""
-    own = _texts("labels", given)
-    names("labels", own, dict(contents(d)))
-    kept = {
-        prefix + name: label
-        for prefix, level in _levels(d)
-        for name, label in _texts("Diagram.labels", level.labels).items()
+def gather(d: Diagram, given: Mapping[str, Any]) -> Options:
+    """Return the options for `d`. Each one in `given` replaces that of ``d.figure``."""
+    if not isinstance(d, Diagram):
+        raise DiagramError(f"Only a Diagram can be drawn, not {d!r:.80}. Add blocks to one.")
+    own = kept(d, "", given) | checked(d, given)
+    found = Options(
+        named=own.get("signals") is not False,
+        values=own.get("values", False),
+        width=own.get("width"),
+        font_size=own.get("font_size"),
+    )
+    subsystems = {path: block for path, block in contents(d) if isinstance(block, Diagram)}
+    for path, subsystem in subsystems.items():
+        _add_level(found, subsystem, f"{path}.", kept(subsystem, f"{path}.", {}))
+    _add_level(found, d, "", own)
+    expand = own.get("expand", [])
+    chosen = subsystems if expand is True else expand or []
+    found.frames = {path for path in subsystems if any(_within(name, path) for name in chosen)}
+    found.signals = found.signals if found.named else {}
+    found.flips = set(own.get("flip", ())) - found.hidden
+    found.pins = {
+        name: (SIDES.index(side), other)
+        for name, (side, other) in own.get("pin", {}).items()
+        if not {name, other} & found.hidden
     }
-    return kept | own
-
-
-def signal_labels(d: Diagram, given: Any) -> dict[str, str]:
-    """Return the same for signals, by the full name of their source."""
-    if given is False:
-        return {}
-    found: dict[str, str] = {}
-    for prefix, level in _levels(d):
-        found |= _by_port(level, prefix, "Diagram.signal_labels", level.signal_labels)
-    return found | _by_port(d, "", "signals", None if given is True else given)
-
-
-def pins(d: Diagram, given: Any) -> dict[str, tuple[int, str]]:
-    """Return each pinned block's direction from its neighbour, and that neighbour."""
-    example = "such as {'oscillator': ('below', 'M')}"
-    if not isinstance(given, Mapping | None):
-        raise ParameterError(f"pin must be a dictionary, {example}, not {given!r}.")
-    found = {}
-    for name, pin in (given or {}).items():
-        if not isinstance(pin, tuple | list) or len(pin) != 2 or pin[0] not in list(_SIDES):
-            raise ParameterError(
-                f"The pin of {name} is {pin!r}. Give a side ({', '.join(_SIDES)}) and another "
-                f"block, {example}."
-            )
-        names("pin", [name, pin[1]], d.blocks, "top-level block")
-        found[name] = _SIDES[pin[0]], pin[1]
     return found
 
 
-def length(option: str, given: Any) -> float | None:
-    """Return a length in points, if one is given."""
-    if given is None:
-        return None
-    if (
-        isinstance(given, bool)
-        or not isinstance(given, numbers.Real)
-        or not 0 < float(given) < math.inf
-    ):
-        raise ParameterError(f"{option} must be a positive number of points, not {given!r}.")
-    return float(given)
-
-
-def _levels(d: Diagram) -> list[tuple[str, Diagram]]:
-    """Return each diagram with the prefix of its paths, the outermost last."""
-    inner = [(f"{path}.", block) for path, block in contents(d) if isinstance(block, Diagram)]
-    return [*inner, ("", d)]
-
-
-def _texts(option: str, given: Any) -> dict[str, str]:
-    if not isinstance(given, Mapping | None):
-        raise ParameterError(f"{option} must be a dictionary from names to text, not {given!r}.")
-    for name, label in (given or {}).items():
-        if not isinstance(label, str | None):
-            raise ParameterError(f"{option}[{name!r}] must be text, not {label!r}.")
-    return {name: label or "" for name, label in (given or {}).items()}
-
-
-def _by_port(d: Diagram, prefix: str, option: str, given: Any) -> dict[str, str]:
+def kept(d: Diagram, prefix: str, replaced: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that a diagram keeps, but for the `replaced` ones."""
+    own = d.figure
+    if isinstance(own, Mapping):
+        own = {key: value for key, value in own.items() if key not in replaced}
     try:
-        return {prefix + find_port(d, k, "output"): v for k, v in _texts(option, given).items()}
-    except DiagramError as error:
-        raise DiagramError(f"{option}: {error}") from None
+        return checked(d, own)
+    except (DiagramError, ParameterError) as error:
+        raise type(error)(f"In {prefix or 'Diagram.'}figure: {error}") from None
+
+
+def _add_level(found: Options, d: Diagram, prefix: str, own: Mapping[str, Any]) -> None:
+    """Add what a diagram says of its contents. It overrules what its subsystems say."""
+    labels = texts("Diagram.labels", d.labels) | own.get("labels", {})
+    signals = by_port(d, "Diagram.signal_labels", d.signal_labels)
+    if isinstance(own.get("signals"), dict):
+        signals |= by_port(d, "signals", own["signals"])
+    found.labels |= {prefix + name: label for name, label in labels.items()}
+    found.signals |= {prefix + port: label for port, label in signals.items()}
+    found.highlight |= {prefix + name for name in own.get("highlight", ())}
+    found.hidden |= {prefix + name for name in own.get("hide", ())}
+    for place, (x, y, *rest) in own.get("positions", {}).items():
+        kind, _, name = place.rpartition(".")
+        facing = FACINGS.index(rest[0]) if rest else None
+        found.positions[kind, prefix + name] = Position(x, y, facing, *rest[1:])
+
+
+def _within(name: str, path: str) -> bool:
+    return f"{name}.".startswith(f"{path}.")

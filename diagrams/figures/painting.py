@@ -3,7 +3,7 @@
 import io
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
@@ -15,12 +15,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.text import Text
-from matplotlib.transforms import Affine2D
 
-from seekblocks.diagrams.figures import picture
-from seekblocks.diagrams.figures.layout.grid import STEPS
-from seekblocks.diagrams.figures.layout.sketch import heading
-from seekblocks.diagrams.figures.picture import Label, Picture, Shape, Wire
+from seekblocks.diagrams.figures import ink
+from seekblocks.diagrams.figures.picture import Label, Picture, strokes
 from seekblocks.diagrams.figures.text import font, mathtext, setting
 
 _DPI, _MOST_PIXELS = 300.0, 4e7
@@ -103,9 +100,9 @@ def paint(layout: Picture, ax: Axes) -> None:
     """Draw a layout into an axes, whose data coordinates become the layout's points."""
     painter = _Painter(layout, ax)
     for shape in sorted(layout.shapes, key=lambda shape: shape.kind != "frame"):
-        painter.shape(shape)
-    for wire, branches in picture.strokes(layout):
-        painter.wire(wire, branches)
+        painter.marks(ink.shape_marks(shape, layout.scale))
+    for _, wire, branches in strokes(layout):
+        painter.marks(ink.wire_marks(wire, branches, layout.scale))
     for label in layout.labels:
         painter.label(label)
     ax.add_artist(painter)
@@ -136,44 +133,20 @@ class _Painter(Artist):
             for text in self._texts:
                 text.set_fontsize(self._size * zoom)
 
-    def shape(self, shape: Shape) -> None:
-        x0, y0, x1, y1 = shape.box
-        fill = picture.PLANT_FILL if shape.plant else "white"
-        fill = picture.HIGHLIGHT_FILL if shape.highlighted else fill
-        width = picture.BOLD if shape.highlighted else picture.OUTLINE
-        rectangle = _polygon([(x0, y0), (x1, y0), (x1, y1), (x0, y1)])
-        circle = Path.circle(shape.centre, (x1 - x0) / 2)
-        if shape.kind == "frame":
-            fill = "none" if fill == "white" else fill
-            self._add(rectangle, fill, picture.WIRE, picture.FRAME_COLOUR, linestyle=(0, (5, 3.5)))
-        elif shape.kind == "box":
-            self._add(rectangle, fill, width)
-        elif shape.kind == "gain":
-            self._add(_polygon(shape.triangle), fill, width)
-        elif shape.kind == "loose":
-            self._add(circle, "white", width, picture.LOOSE_COLOUR)
-        elif shape.kind in ("sum", "product"):
-            self._add(circle, fill, width)
-        if shape.kind == "product":
-            arms = Path([(-1, 0), (1, 0), (0, -1), (0, 1)], [Path.MOVETO, Path.LINETO] * 2)
-            turn = Affine2D().rotate_deg(45).scale((x1 - x0) / 2).translate(*shape.centre)
-            self._add(arms.transformed(turn), "none", picture.OUTLINE)
-
-    def wire(self, wire: Wire, branches: bool) -> None:
-        colour = "black" if wire.source else picture.LOOSE_COLOUR
-        *points, (x, y) = wire.points
-        end = x, y
-        if wire.arrow:
-            dx, dy = STEPS[heading(points[-1], end)]
-            length, half = (self._scale * size for size in picture.ARROW)
-            inset = self._scale * picture.OUTLINE / 4
-            bx, by = x - dx * (length + inset), y - dy * (length + inset)
-            barbs = [(bx + dy * half, by + dx * half), (bx - dy * half, by - dx * half)]
-            self._add(_polygon([(x - dx * inset, y - dy * inset), *barbs]), colour, 0.2, colour)
-            end = bx + dx * length / 4, by + dy * length / 4
-        self._add(Path([*points, end]), "none", picture.WIRE, colour)
-        if branches:
-            self._add(Path.circle(points[0], self._scale * picture.DOT), "black", 0.0)
+    def marks(self, marks: Iterable[ink.Mark]) -> None:
+        for mark in marks:
+            path = Path([*mark.points, *mark.points[: mark.closed]], closed=mark.closed)
+            patch = PathPatch(
+                Path.circle(mark.points[0], mark.radius) if mark.radius else path,
+                facecolor=ink.COLOURS[mark.fill] if mark.fill else "none",
+                edgecolor=ink.COLOURS[mark.colour],
+                linewidth=mark.width,
+                linestyle=(0, ink.DASHES) if mark.dashed else "solid",
+                snap=False,
+                clip_on=False,
+            )
+            self._ax.add_artist(patch)
+            self._patches.append((patch, mark.width))
 
     def label(self, label: Label) -> None:
         middle = (label.box[0] + label.box[2]) / 2
@@ -188,15 +161,3 @@ class _Painter(Artist):
                 usetex=False,
             )
             self._texts.append(text)
-
-    def _add(
-        self, path: Path, fill: str, width: float, colour: str = "black", **style: Any
-    ) -> None:
-        width *= self._scale
-        patch = PathPatch(path, fc=fill, ec=colour, lw=width, snap=False, clip_on=False, **style)
-        self._ax.add_artist(patch)
-        self._patches.append((patch, width))
-
-
-def _polygon(points: list[tuple[float, float]]) -> Path:
-    return Path([*points, points[0]], closed=True)

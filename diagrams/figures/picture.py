@@ -1,34 +1,37 @@
 """A finished layout, from which every format is written."""
 
+from __future__ import annotations
+
 import itertools
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from seekblocks.diagrams.figures.layout.grid import STEPS, corners
+from seekblocks.diagrams.figures.layout.graph import Key
+from seekblocks.diagrams.figures.layout.grid import STEPS, Box, Point, Position, corners
 from seekblocks.diagrams.figures.text import SIZE, Text, source
 
-Point = tuple[float, float]
-Box = tuple[float, float, float, float]
-
-OUTLINE, WIRE, BOLD = 0.8, 0.55, 1.4
-"""Line widths in points, with type of the full size."""
-DOT, ARROW = 1.6, (5.2, 1.75)
-"""The radius of a junction, and the length and half width of an arrowhead."""
-PLANT_FILL, HIGHLIGHT_FILL, LOOSE_COLOUR, FRAME_COLOUR = "#EDEDED", "#FFE3A3", "#D55E00", "#595959"
+__all__ = ["Box", "Label", "Picture", "Point", "Shape", "Wire", "strokes"]
 
 
 class Label(NamedTuple):
-    """A text, the box that it fills, and the height of its last baseline."""
+    """A text, the box that it fills, the height of its last baseline, and what it describes."""
 
     lines: Text
     box: Box
     baseline: float
+    owner: str = ""
 
     @property
     def text(self) -> str:
         """The text as one string."""
         return source(self.lines)
+
+    def moved(self, dx: float, dy: float, scale: float = 1.0) -> Label:
+        """Return the label shifted, and then scaled."""
+        baseline = round((self.baseline + dy) * scale, 3)
+        return Label(self.lines, _moved(self.box, dx, dy, scale), baseline, self.owner)
 
 
 class Shape(NamedTuple):
@@ -55,6 +58,11 @@ class Shape(NamedTuple):
         base = [(x - dx * w + side * dy * w, y - dy * h + side * dx * h) for side in (1, -1)]
         return [(x + dx * w, y + dy * h), *base]
 
+    def moved(self, dx: float, dy: float, scale: float = 1.0) -> Shape:
+        """Return the shape shifted, and then scaled."""
+        label = self.label and self.label.moved(dx, dy, scale)
+        return self._replace(box=_moved(self.box, dx, dy, scale), label=label)
+
 
 class Wire(NamedTuple):
     """A right-angled path from one port to another. A loose end has the name ``""``."""
@@ -64,10 +72,15 @@ class Wire(NamedTuple):
     points: tuple[Point, ...]
     arrow: bool = True
 
+    def moved(self, dx: float, dy: float, scale: float = 1.0) -> Wire:
+        """Return the wire shifted, and then scaled."""
+        points = ((round((x + dx) * scale, 3), round((y + dy) * scale, 3)) for x, y in self.points)
+        return self._replace(points=tuple(points))
+
 
 @dataclass(frozen=True)
 class Picture:
-    """Where everything in a figure is, in points from its lower left corner.
+    """Where everything in a figure is, in points with y upwards.
 
     Attributes
     ----------
@@ -82,6 +95,10 @@ class Picture:
         The figure's width and height.
     font_size
         The size of its type.
+    positions
+        What would pin each node of the top level where it is. Fitting does not change them.
+    corner
+        Its lower left corner, which is the origin once it is fitted.
     """
 
     shapes: tuple[Shape, ...]
@@ -90,6 +107,8 @@ class Picture:
     notes: tuple[Label, ...]
     size: tuple[float, float]
     font_size: float
+    positions: dict[Key, Position] = field(default_factory=dict)
+    corner: Point = (0.0, 0.0)
 
     @property
     def boxes(self) -> dict[str, Box]:
@@ -112,14 +131,63 @@ class Picture:
         """How much smaller than usual the type is, and lines and arrows with it."""
         return self.font_size / SIZE
 
+    def moved(self, dx: float, dy: float, scale: float = 1.0) -> Picture:
+        """Return the picture shifted, and then scaled."""
+        return Picture(
+            tuple(shape.moved(dx, dy, scale) for shape in self.shapes),
+            tuple(wire.moved(dx, dy, scale) for wire in self.wires),
+            tuple(wire.moved(dx, dy, scale) for wire in self.leads),
+            tuple(note.moved(dx, dy, scale) for note in self.notes),
+            (self.size[0] * scale, self.size[1] * scale),
+            self.font_size * scale,
+            {key: position.moved(dx, dy) for key, position in self.positions.items()},
+            ((self.corner[0] + dx) * scale, (self.corner[1] + dy) * scale),
+        )
 
-def strokes(picture: Picture) -> list[tuple[Wire, bool]]:
-    """Return each wire without the trunk of an earlier one, and whether it starts at a dot."""
+    def cropped(self, border: float) -> Picture:
+        """Return the picture with the corner and the size that its contents need."""
+        boxes = [*(shape.box for shape in self.shapes), *(note.box for note in self.notes)]
+        points = [point for wire in (*self.wires, *self.leads) for point in wire.points]
+        xs, ys = (
+            zip(*points, *(b[:2] for b in boxes), *(b[2:] for b in boxes), strict=True)
+            if boxes or points
+            else ((0,), (0,))
+        )
+        size = max(xs) - min(xs) + 2 * border, max(ys) - min(ys) + 2 * border
+        return replace(self, size=size, corner=(min(xs) - border, min(ys) - border))
+
+    def fitted(self, font_size: float, width: float | None) -> Picture:
+        """Return the picture with this size of type, in the middle of `width`."""
+        scale = font_size / self.font_size
+        width = width or self.size[0] * scale
+        margin = (width / scale - self.size[0]) / 2
+        moved = self.moved(margin - self.corner[0], -self.corner[1], scale)
+        size = width, moved.size[1]
+        return replace(
+            moved, size=size, font_size=font_size, positions=self.positions, corner=(0.0, 0.0)
+        )
+
+    def highlighting(self, names: Collection[str]) -> Picture:
+        """Return the picture with these blocks highlighted."""
+        shapes = (
+            shape._replace(highlighted=True)
+            if shape.name in names and shape.kind not in ("input", "output", "loose")
+            else shape
+            for shape in self.shapes
+        )
+        return replace(self, shapes=tuple(shapes))
+
+
+def strokes(picture: Picture) -> list[tuple[Wire, Wire, bool]]:
+    """Return each wire, its part that no earlier one covers, and whether that starts at a dot."""
     signals = defaultdict(list)
     for wire in (*picture.wires, *picture.leads):
         signals[wire.source, wire.points[0]].append(wire)
     found = []
     for wires in signals.values():
+        if len(wires) == 1:
+            found.append((wires[0], wires[0], False))
+            continue
         stops = {point for wire in wires for point in wire.points}
         drawn: set[Point] = set()
         dots = {wires[0].points[0]}
@@ -128,12 +196,21 @@ def strokes(picture: Picture) -> list[tuple[Wire, bool]]:
             for a, b in itertools.pairwise(wire.points):
                 path += sorted((p for p in stops if p != a and _between(a, p, b)), reverse=b < a)
             fork = max((k for k, point in enumerate(path) if point in drawn), default=0)
-            found.append(
-                (wire._replace(points=tuple(corners(path[fork:]))), path[fork] not in dots)
-            )
+            rest = corners(path[min(fork, len(path) - 2) :])
+            found.append((wire, wire._replace(points=tuple(rest)), path[fork] not in dots))
             dots.add(path[fork])
             drawn.update(path)
     return found
+
+
+def _moved(box: Box, dx: float, dy: float, scale: float) -> Box:
+    x0, y0, x1, y1 = box
+    return (
+        round((x0 + dx) * scale, 3),
+        round((y0 + dy) * scale, 3),
+        round((x1 + dx) * scale, 3),
+        round((y1 + dy) * scale, 3),
+    )
 
 
 def _between(a: Point, p: Point, b: Point) -> bool:

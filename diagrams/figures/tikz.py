@@ -5,9 +5,9 @@ import unicodedata
 import warnings
 from collections.abc import Iterator
 
-from seekblocks.diagrams.figures import picture
+from seekblocks.diagrams.figures import ink
 from seekblocks.diagrams.figures.notation import GREEK
-from seekblocks.diagrams.figures.picture import Label, Picture, Point, Shape, Wire
+from seekblocks.diagrams.figures.picture import Label, Picture, Point, Shape, Wire, strokes
 from seekblocks.diagrams.figures.text import Run, Text
 from seekblocks.solver.errors import DesignWarning, ParameterError
 
@@ -86,7 +86,7 @@ def tikz(layout: Picture) -> str:
     sections = {
         "Blocks": [line for shape in shapes for line in _shape(shape, names[shape])],
         "Wires": [
-            line for stroke in picture.strokes(layout) for line in _wire(*stroke, names, layout)
+            line for _, wire, dot in strokes(layout) for line in _wire(wire, dot, names, layout)
         ],
         "Signals and signs": [_note(label) for label in layout.notes],
     }
@@ -99,9 +99,9 @@ def tikz(layout: Picture) -> str:
         "right": width,
         "top": height,
         "size": layout.font_size,
-        "outline": picture.OUTLINE * layout.scale,
-        "wire": picture.WIRE * layout.scale,
-        "bold": picture.BOLD * layout.scale,
+        "outline": ink.OUTLINE * layout.scale,
+        "wire": ink.WIRE * layout.scale,
+        "bold": ink.BOLD * layout.scale,
     }
     rare = "".join(dict.fromkeys(re.findall(r"\\rarecharacter\{(.)\}", body)))
     if rare:
@@ -172,7 +172,7 @@ def _wire(wire: Wire, branches: bool, names: dict[Shape, str], layout: Picture) 
     style = "wire" + ", -" * (not wire.arrow) + ", loose" * (not wire.source)
     yield rf"\draw[{style}] {path};"
     if branches:
-        yield rf"\fill {stops[0]} circle[radius={_number(picture.DOT * layout.scale)}];"
+        yield rf"\fill {stops[0]} circle[radius={_number(ink.DOT * layout.scale)}];"
 
 
 def _anchor(point: Point, names: dict[Shape, str]) -> str:

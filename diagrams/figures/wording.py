@@ -12,7 +12,7 @@ from seekblocks.blocks.maps import StaticMap
 from seekblocks.blocks.parameters import Parameter
 from seekblocks.diagrams.figures import notation
 from seekblocks.diagrams.figures.layout.graph import Graph, Node
-from seekblocks.diagrams.figures.text import Run, Text, checked, parse, plain, source
+from seekblocks.diagrams.figures.text import Run, Text, checked, parse, plain, setting, source
 
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z0-9])(?=[A-Z][a-z])")
 _OPERATORS = {"sum": r"$\Sigma$", "product": r"$\Pi$"}
@@ -62,8 +62,17 @@ class Wording:
             return self._fill(node, None, _SHORT_LINE)
         return self._shown[node.name]
 
-    def signal(self, node: Node, port: str) -> Text:
-        """Return the label of the signal at an output."""
+    def fitted(self, node: Node, widest: float) -> Text:
+        """Return the label of a node, or its short one if that is wider than `widest`."""
+        text = self.block(node)
+        return self.block(node, short=True) if setting(text).width > widest else text
+
+    def signal(self, node: Node, port: str, unused: bool = False) -> Text:
+        """Return the label of the signal at an output. An unused one of several shows its name."""
+        named = unused and len(node.outputs) > 1
+        return self._signal(node, port) or (notation.name_as_text(port) if named else ())
+
+    def _signal(self, node: Node, port: str) -> Text:
         name = node.port(port)
         if (node.kind, name) in self._terminals or (node.inner and "." in port):
             return ()

@@ -10,6 +10,7 @@ from seekblocks.blocks.block import Block
 from seekblocks.diagrams.formats import connections, limits
 from seekblocks.diagrams.formats.block_entries import BlockReader, located, refused
 from seekblocks.diagrams.formats.values import decode, dotted
+from seekblocks.diagrams.model import figure_options
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import MOST_DEPTH
 from seekblocks.diagrams.model.ports import find_port
@@ -22,7 +23,7 @@ SIMULATION = ("t_end", "t_start", "t_eval", "method", "rtol", "atol", "step", "r
 """The options of `simulate` that a description may keep."""
 
 _LEVEL = {"name": str, "inputs": list, "connections": list} | dict.fromkeys(
-    ("parameters", "blocks", "outputs", "labels", "signal_labels", "simulation"), dict
+    ("parameters", "blocks", "outputs", "labels", "signal_labels", "simulation", "figure"), dict
 )
 _TOP = {"format": int, **_LEVEL, "subsystems": dict}
 _INSTANCE = {"subsystem": str, "parameters": dict}
@@ -45,6 +46,11 @@ def build(data: Any, *, types: Iterable[type[Block]] = (), folder: Path | None =
     folder
         Where the files that it names are looked for: by default, the working directory.
     """
+    return build_levels(data, BlockReader(types, folder or Path(), limits.Budget()))[None]
+
+
+def build_levels(data: Any, reader: BlockReader) -> dict[str | None, Diagram]:
+    """Return the diagram under None, and each subsystem that it uses under its name."""
     _check_format(data)
     limits.check_plain(data)
     _check_level(data, _TOP)
@@ -52,14 +58,13 @@ def build(data: Any, *, types: Iterable[type[Block]] = (), folder: Path | None =
     for name, level in data.get("subsystems", {}).items():
         with located(f"subsystems.{name}"):
             _check_level(level, _LEVEL)
-    budget = limits.Budget()
-    uses = _count_uses(levels, budget)
-    builder = _Builder(BlockReader(types, folder or Path(), budget))
+    uses = _count_uses(levels, limits.Budget())
+    builder = _Builder(reader)
     for name in reversed(uses):
         if name is not None:
             with located(f"subsystems.{name}"):
                 builder.subsystems[name] = builder.diagram(levels[name], uses[name])
-    return builder.diagram(data, 1)
+    return {None: builder.diagram(data, 1), **builder.subsystems}
 
 
 def with_values(d: Diagram, table: Mapping[str, Any]) -> Diagram:
@@ -110,7 +115,7 @@ def _check_keys(table: Mapping[str, Any], known: Collection[str]) -> None:
 
 
 def _misplaced(key: str) -> str:
-    """Advise on the commonest slip in TOML, where a key belongs to the table above it."""
+    """Advise on the commonest mistake in TOML, where a key belongs to the table above it."""
     if key in ("connections", "inputs", "name"):
         return f"Move `{key}` above the first [table] of its diagram."
     return ""
@@ -143,6 +148,8 @@ def _spend(budget: limits.Budget, level: Level, uses: int, depth: int) -> None:
     budget.spend(limits.WIRES, uses * sum(map(connections.count, level.get("connections", ()))))
     tables = (level.get(key, {}) for key in ("outputs", "parameters", "labels", "signal_labels"))
     names = len(level.get("inputs", ())) + sum(len(dotted(table)) for table in tables)
+    options = level.get("figure", {}).values()
+    names += sum(len(option) for option in options if isinstance(option, dict | list))
     budget.spend(limits.NAMES, uses * names)
 
 
@@ -180,6 +187,10 @@ class _Builder:
                     d.add(name, self._instance(entry, uses))
         _wire(d, level)
         _label(d, level)
+        with located("figure"):
+            own = level.get("figure", {}).items()
+            flat = {key: dotted(value) if isinstance(value, dict) else value for key, value in own}
+            d.figure = figure_options.checked(d, flat)
         with located("simulation"):
             d.simulation = {k: _listed(decode(v)) for k, v in level.get("simulation", {}).items()}
         return d

@@ -11,11 +11,12 @@ from seekblocks.diagrams.formats.block_entries import entry_of, library, located
 from seekblocks.diagrams.formats.building import FORMAT, build
 from seekblocks.diagrams.formats.limits import MOST_NAME
 from seekblocks.diagrams.formats.values import encode
+from seekblocks.diagrams.model import figure_options
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import MOST_DEPTH
 from seekblocks.solver.errors import DiagramError
 
-__all__ = ["build", "describe"]
+__all__ = ["build", "describe", "plain_data"]
 
 
 def describe(d: Diagram, *, folder: Path | None = None) -> dict[str, Any]:
@@ -37,6 +38,11 @@ def describe(d: Diagram, *, folder: Path | None = None) -> dict[str, Any]:
     if (second := _Describer(folder).whole(again)) != data and repr(second) != repr(data):
         raise DiagramError(f"{_difference(data, second)} would not be the same when read back.")
     return data
+
+
+def plain_data(d: Diagram, folder: Path | None = None) -> dict[str, Any]:
+    """Return what `describe` does, without the check that it reads back the same."""
+    return _Describer(folder).whole(d)
 
 
 class _Describer:
@@ -64,6 +70,8 @@ class _Describer:
                     entries[name] = self._entry(block)
         with located("simulation"):
             simulation = {k: encode(v) for k, v in d.simulation.items() if v is not None}
+        with located(".".join([*path, "figure"])):
+            figure = figure_options.checked(d, d.figure)
         level = {
             "name": d.name,
             "inputs": list(d.inputs),
@@ -74,6 +82,7 @@ class _Describer:
             "labels": _texts(d.labels),
             "signal_labels": _texts(d.signal_labels),
             "simulation": simulation,
+            "figure": {key: value for key, value in figure.items() if value not in ({}, [])},
         }
         return {key: value for key, value in level.items() if value}
 

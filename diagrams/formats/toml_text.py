@@ -90,8 +90,14 @@ def _sections(level: Mapping[str, Any], title: str) -> Iterator[str]:
     yield "\n".join(head)
     for key, table in level.items():
         if isinstance(table, dict):
-            heading = f"[{title}.{key}]" if title else f"[{key}]"
-            yield "\n".join([heading, *(_pair(*item) for item in table.items())])
+            name = f"{title}.{key}" if title else key
+            inner = {k: v for k, v in table.items() if key == "figure" and isinstance(v, dict)}
+            yield _table(name, {k: v for k, v in table.items() if k not in inner})
+            yield from (_table(f"{name}.{option}", entries) for option, entries in inner.items())
+
+
+def _table(name: str, table: Mapping[str, Any]) -> str:
+    return "\n".join([f"[{name}]", *(_pair(*item) for item in table.items())])
 
 
 def _pair(key: str, value: Any) -> str:

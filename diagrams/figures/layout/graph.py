@@ -12,10 +12,12 @@ import networkx as nx
 
 from seekblocks.blocks.block import Block
 from seekblocks.blocks.maps import StaticMap
+from seekblocks.diagrams.figures.layout.hiding import Wiring, without
 from seekblocks.diagrams.model.diagram import Diagram
-from seekblocks.solver.errors import DiagramError, unknown_name
 
-_ICONS = ("box", "gain", "sum", "product")
+Key = tuple[str, str]
+"""A node's kind if it is a port of its diagram, and its name."""
+
 _LAW_INPUTS = ("gradient", "hessian", "inverse_hessian", "x")
 
 
@@ -56,6 +58,16 @@ class Node:
     def is_terminal(self) -> bool:
         """Whether it is an input or an output of its diagram."""
         return self.kind in ("input", "output")
+
+    @property
+    def key(self) -> Key:
+        """What tells it from all other nodes. A port of a diagram may have a block's name."""
+        return self.kind if self.is_terminal else "", self.name
+
+    @property
+    def adds(self) -> bool:
+        """Whether its inputs have signs."""
+        return getattr(self.block, "icon", "") == "sum"
 
     @property
     def compares(self) -> bool:
@@ -128,8 +140,10 @@ def graph_of(
     d: Diagram,
     opened: Collection[str],
     boxed: Collection[str],
+    hidden: Collection[str] = (),
     prefix: str = "",
     reached: tuple[Iterable[str], Iterable[str]] = ((), ()),
+    absent: Collection[str] = (),
 ) -> Graph:
     """Return the graph of `d`.
 
@@ -139,28 +153,44 @@ def graph_of(
         The paths of the subsystems to show in frames.
     boxed
         The paths of the blocks with a label from the user, for which a circle has no room.
+    hidden
+        The paths of the blocks to leave out.
     reached
         Inputs and outputs inside `d` that wires from outside reach. They count as its ports.
+    absent
+        The inputs of `d` that only hidden blocks feed.
     """
-    feeds = [*d.connections, *((f".{port}", port) for port in reached[0])]
-    exits = {**d.outputs, **{port: port for port in reached[1]}}
+    entries = [*d.inputs, *(f".{port}" for port in reached[0])]
+    wiring = Wiring(
+        [*d.connections, *((f".{port}", port) for port in reached[0])],
+        {**d.outputs, **{port: port for port in reached[1]}},
+    )
+    gone = {name for name in d.blocks if prefix + name in hidden}
+    entries = [key for key in entries if key.removeprefix(".") not in absent]
+    feeds, exits, dropped = without(wiring, gone, absent, prefix)
     sources = {source for source, _ in feeds} | set(exits.values())
     targets = {target for _, target in feeds}
     plants = _plants(d)
     nodes = []
-    for name in sorted(d.blocks, key=natural):
+    for name in sorted(d.blocks.keys() - gone, key=natural):
         block, path = d.blocks[name], prefix + name
+        ins = tuple(port for port in block.inputs if (f"{name}.{port}", "input") not in dropped)
+        outs = tuple(port for port in block.outputs if (f"{name}.{port}", "output") not in dropped)
         if isinstance(block, Diagram):
             extra = _inside(name, targets), _inside(name, sources)
-            node = _node(
-                path, "box", (*block.inputs, *extra[0]), (*block.outputs, *extra[1]), block
-            )
+            node = _node(path, "box", (*ins, *extra[0]), (*outs, *extra[1]), block)
             if path in opened:
-                inner = graph_of(block, opened, boxed, f"{path}.", extra)
-                node = replace(node, kind="frame", inner=inner)
+                unfed = {
+                    port.partition(".")[2]
+                    for port, way in dropped
+                    if way == "input" and port.startswith(f"{name}.")
+                }
+                inner = graph_of(block, opened, boxed, hidden, f"{path}.", extra, unfed)
+                node = _node(path, "frame", node.inputs, (*block.outputs, *extra[1]), block)
+                node = replace(node, inner=inner)
         else:
-            kind = _icon(path, block, path in boxed)
-            node = _node(path, kind, _ordered(block.inputs), block.outputs, block)
+            outs = outs or block.outputs
+            node = _node(path, _icon(block, ins, path in boxed), _ordered(ins), outs, block)
         role = "dither" if getattr(block, "role", None) == "dither" else None
         nodes.append(replace(node, role="plant" if name in plants else role))
 
@@ -169,14 +199,16 @@ def graph_of(
         local = node.name.removeprefix(prefix)
         outputs.update({f"{local}.{port}": (i, k) for k, port in enumerate(node.outputs)})
         inputs.update({f"{local}.{port}": (i, k) for k, port in enumerate(node.inputs)})
-    for key in sorted((*d.inputs, *(f".{port}" for port in reached[0])), key=natural):
+    count = len(nodes)
+    for key in sorted(entries, key=natural):
         outputs[key] = len(nodes), 0
         nodes.append(_node(prefix + key.removeprefix("."), "input", (), ("",)))
     links = [Link(*outputs[source], *inputs[target]) for source, target in feeds]
-    for key in sorted(exits, key=natural):
-        links.append(Link(*outputs[exits[key]], len(nodes), 0))
+    for key in sorted(wiring.exits if prefix else exits, key=natural):
+        if key in exits:
+            links.append(Link(*outputs[exits[key]], len(nodes), 0))
         nodes.append(_node(prefix + key, "output", ("",), ()))
-    for i in range(len(d.blocks), len(nodes)):
+    for i in range(count, len(nodes)):
         fed = [nodes[link.target] for link in links if link.source == i]
         if not prefix and len(fed) == 1 and fed[0].is_circle and not fed[0].compares:
             nodes[i] = replace(nodes[i], upright=True)
@@ -194,12 +226,11 @@ def _node(
     return Node(name, kind, inputs, outputs, (rows, spread(len(outputs))), block=block)
 
 
-def _icon(name: str, block: Block, labelled: bool) -> str:
-    """Return the block's icon, or a box where the icon has no room for its ports or label."""
-    if block.icon not in _ICONS:
-        raise DiagramError(f"{name}: {unknown_name('icon', block.icon, _ICONS)}")
-    most = 1 if block.icon == "gain" else 0 if labelled else 3
-    return block.icon if 0 < len(block.inputs) <= most and len(block.outputs) == 1 else "box"
+def _icon(block: Block, inputs: tuple[str, ...], labelled: bool) -> str:
+    """Return the block's outline: a box, unless its icon has room for its ports and label."""
+    most = {"gain": 1, "sum": 3 * (not labelled), "product": 3 * (not labelled)}
+    fits = 0 < len(inputs) <= most.get(block.icon, 0) and len(block.outputs) == 1
+    return block.icon if fits else "box"
 
 
 def _ordered(inputs: Iterable[str]) -> tuple[str, ...]:

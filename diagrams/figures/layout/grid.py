@@ -12,6 +12,8 @@ EAST, NORTH, WEST, SOUTH = range(4)
 STEPS = ((1, 0), (0, 1), (-1, 0), (0, -1))
 
 Cell = tuple[int, int]
+Point = tuple[float, float]
+Box = tuple[float, float, float, float]
 Number = TypeVar("Number", int, float)
 
 
@@ -30,6 +32,22 @@ class Pose(NamedTuple):
     def height(self, level: int) -> int:
         """Return the y of a port at this level."""
         return self.y - level if self.upturned else self.y + level
+
+
+class Position(NamedTuple):
+    """A node's centre in points, where its outputs point, and the distance between its ports.
+
+    With a negative distance, the ports count from the bottom.
+    """
+
+    x: float
+    y: float
+    facing: int | None = None
+    pitch: float | None = None
+
+    def moved(self, dx: float, dy: float) -> "Position":
+        """Return the same position somewhere else."""
+        return Position(round(self.x + dx, 3), round(self.y + dy, 3), self.facing, self.pitch)
 
 
 def opposite(direction: int) -> int:

@@ -1,6 +1,6 @@
 """The cheapest right-angled path on a grid, found by sweeping whole rows and columns at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,12 +27,15 @@ class Maze:
         The positions of the columns and of the rows, as costs.
     bend, lane
         What a turn costs, and how much more if it is onto an unused lane.
+    tolled_bend
+        What a turn costs in a cell that has a toll.
     """
 
     tolls: np.ndarray
     places: tuple[np.ndarray, np.ndarray]
     bend: int
     lane: int
+    tolled_bend: int = BLOCKED
 
     def solve(
         self, starts: list[Heading], goals: list[Heading], margin: int = _MARGIN
@@ -47,7 +50,7 @@ class Maze:
         x0, y0 = (np.maximum(ends.min(0) - margin, 0) // 2 * 2).tolist()
         x1, y1 = (ends.max(0) + margin + 1).tolist()
         places = self.places[0][x0:x1], self.places[1][y0:y1]
-        window = Maze(self.tolls[:, x0:x1, y0:y1], places, self.bend, self.lane)
+        window = replace(self, tolls=self.tolls[:, x0:x1, y0:y1], places=places)
         near = [(k, x - x0, y - y0) for k, x, y in starts if x0 <= x < x1 and y0 <= y < y1]
         aims = [(k, x - x0, y - y0) for k, x, y in goals]
         costs = window._flood(near, aims)
@@ -62,7 +65,7 @@ class Maze:
         """Return the cost of reaching each cell along each axis, with a few bends at most."""
         costs = np.full(self.tolls.shape, BLOCKED)
         costs[tuple(zip(*starts, strict=True))] = 0
-        turns = np.where(self.tolls.any(axis=0), BLOCKED, self.bend) + np.zeros_like(costs)
+        turns = np.stack([np.where(self.tolls.any(axis=0), self.tolled_bend, self.bend)] * 2)
         turns[0, :, ::2] += self.lane
         turns[1, ::2] += self.lane
         places = self.places[0][:, None], self.places[1][None, :]

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 
 import networkx as nx
@@ -45,7 +45,36 @@ class Wishes:
     column: float = 0.8
 
 
+_RECENT: dict[Hashable, list[Pose]] = {}
+_MOST_RECENT = 64
+
+
 def place(graph: Graph, wishes: Wishes) -> list[Pose]:
+    """Return a pose for each node. Labels and values play no part, so the search is remembered."""
+    nodes = tuple(
+        (
+            n.name,
+            n.kind,
+            n.inputs,
+            n.outputs,
+            n.levels,
+            n.role,
+            n.upright,
+            n.compares,
+            type(n.block),
+        )
+        for n in graph.nodes
+    )
+    asked = tuple(wishes.pins.items()), frozenset(wishes.flips), wishes.crowd, wishes.column
+    key = nodes, graph.links, asked
+    poses = _RECENT.pop(key, None) or _place_parts(graph, wishes)
+    _RECENT[key] = poses
+    for oldest in list(_RECENT)[:-_MOST_RECENT]:
+        _RECENT.pop(oldest, None)
+    return list(poses)
+
+
+def _place_parts(graph: Graph, wishes: Wishes) -> list[Pose]:
     """Arrange each connected part of `graph`, and set the parts side by side in rows."""
     if not graph.nodes:
         return []

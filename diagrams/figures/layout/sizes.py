@@ -4,12 +4,16 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from seekblocks.diagrams.figures.layout.graph import Node
 from seekblocks.diagrams.figures.layout.sketch import Piece
 from seekblocks.diagrams.figures.text import Text, setting
 
 _WIDEST_GAIN = 34.0
 SIGN = 7.5
 """The side of the square that a sum's sign takes."""
+LOOSE = 2.0
+"""The radius of the mark on a loose input."""
+_PORT_MARGIN, _PORT_STEP = 9.0, 9.0
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ def outline(piece: Piece, text: Text) -> str:
 
 def sizes(texts: Mapping[Piece, Text], air: Air) -> dict[Piece, list[float]]:
     """Return each piece's width and height. Boxes in line share a size if they nearly do."""
-    found = {piece: _size(piece, text, air) for piece, text in texts.items()}
+    found = {piece: size_of(piece, text, air) for piece, text in texts.items()}
     for axis in (0, 1):
         lines = defaultdict(list)
         for piece, text in texts.items():
@@ -70,7 +74,14 @@ def sizes(texts: Mapping[Piece, Text], air: Air) -> dict[Piece, list[float]]:
     return found
 
 
-def _size(piece: Piece, text: Text, air: Air) -> list[float]:
+def port_rows(node: Node, height: float) -> tuple[float, float]:
+    """Return the margin beyond a node's outer ports, and half the least distance between two."""
+    margin = _PORT_MARGIN if node.role == "plant" else min(height / 2, 2 * _PORT_MARGIN)
+    return margin, max(_PORT_STEP, (height - 2 * margin) / node.reach)
+
+
+def size_of(piece: Piece, text: Text, air: Air) -> list[float]:
+    """Return the width and height that a piece needs for its label."""
     node, kind, label = piece.node, outline(piece, text), setting(text)
     if node.is_circle:
         return [2 * air.radius] * 2
@@ -83,7 +94,7 @@ def _size(piece: Piece, text: Text, air: Air) -> list[float]:
         base = max(24.0, (along + 4.5) / 0.9 + across + 4)
         return [base, 0.9 * base] if piece.facing % 2 else [0.9 * base, base]
     width, height = air.stretch * label.width + 2 * air.padding, max(label.height + 9, 23.0)
-    if getattr(node.block, "icon", "") == "sum":
+    if node.adds:
         width, height = width + 2 * SIGN, height + 2 * SIGN * (piece.facing % 2)
     if node.role == "plant":
         return [max(width + 2 * air.padding, 2.4 * air.box), max(height + 4, 31.0)]

@@ -8,16 +8,13 @@ import networkx as nx
 import numpy as np
 
 from seekblocks.diagrams.figures.layout.graph import Node
-from seekblocks.diagrams.figures.layout.grid import EAST, NORTH
-from seekblocks.diagrams.figures.layout.sizes import Air
-from seekblocks.diagrams.figures.layout.sketch import Piece, Point, Sketch, Trace
+from seekblocks.diagrams.figures.layout.grid import EAST, NORTH, Point
+from seekblocks.diagrams.figures.layout.sizes import LOOSE, Air, port_rows
+from seekblocks.diagrams.figures.layout.sketch import Piece, Sketch, Trace
 from seekblocks.diagrams.figures.layout.spacing import Axis, Body, Edge, Span, squeeze
 
 SOLID, LINE, TEXT = range(3)
-LOOSE = 2.0
-"""The radius of the mark on a loose input."""
 
-_PORT_MARGIN, _PORT_STEP = 9.0, 9.0
 _EVEN = (4.0, 10.0, 20.0, 40.0)
 """Beyond each of these extra lengths a wire costs a little more, which spreads the slack."""
 
@@ -109,8 +106,7 @@ class Skeleton:
             return self._frame((x, right), (bottom, top))
         margin = height / 2
         if len(spots) > 1:
-            margin = _PORT_MARGIN if piece.node.role == "plant" else min(margin, 2 * _PORT_MARGIN)
-            step = max(_PORT_STEP, (height - 2 * margin) / (len(spots) - 1))
+            margin, step = port_rows(piece.node, height)
             rows = [y for _, y in spots]
             for low, high in itertools.pairwise(rows):
                 self.axes[1].keep(low, high, step)

@@ -14,6 +14,7 @@ from seekblocks.diagrams.figures.layout.grid import (
     SOUTH,
     STEPS,
     WEST,
+    Point,
     Pose,
     cells,
     extent,
@@ -21,8 +22,6 @@ from seekblocks.diagrams.figures.layout.grid import (
 )
 from seekblocks.diagrams.figures.layout.placement import Wishes, place
 from seekblocks.diagrams.figures.layout.routing import route
-
-Point = tuple[float, float]
 
 _FRAME, _STUB = 0.25, 0.4
 """How far a frame and a loose end reach towards the next line of the grid."""
@@ -41,6 +40,7 @@ class Piece:
     node: Node
     points: tuple[Point, ...]
     facing: int
+    upturned: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ def sketch(graph: Graph, wishes: Wishes, framed: bool = False) -> Sketch:
     drawn = Sketch(pins=wishes.pins)
     for node, pose in zip(nodes, poses, strict=True):
         points = tuple((x * unit, y * unit) for x, y in cells(node, pose))
-        drawn.pieces.append(Piece(node, points, pose.facing))
+        drawn.pieces.append(Piece(node, points, pose.facing, pose.upturned))
     for link in graph.links:
         source, target = nodes[link.source], nodes[link.target]
         out, into = source.outputs[link.out], target.inputs[link.into]
@@ -217,4 +217,5 @@ def _mirrored(piece: Piece) -> Piece:
     if piece.node.inner:
         (x1, y0), (x0, y1) = points
         points = (x0, y0), (x1, y1)
-    return Piece(piece.node, points, piece.facing if piece.facing % 2 else opposite(piece.facing))
+    facing = piece.facing if piece.facing % 2 else opposite(piece.facing)
+    return replace(piece, points=points, facing=facing)
