@@ -46,10 +46,13 @@ def build(data: Any, *, types: Iterable[type[Block]] = (), folder: Path | None =
     folder
         Where the files that it names are looked for: by default, the working directory.
     """
-    return build_levels(data, BlockReader(types, folder or Path(), limits.Budget()))[None]
+    budget = limits.Budget()
+    return build_levels(data, BlockReader(types, folder or Path(), budget), budget)[None]
 
 
-def build_levels(data: Any, reader: BlockReader) -> dict[str | None, Diagram]:
+def build_levels(
+    data: Any, reader: BlockReader, budget: limits.Budget | None = None
+) -> dict[str | None, Diagram]:
     """Return the diagram under None, and each subsystem that it uses under its name."""
     _check_format(data)
     limits.check_plain(data)
@@ -58,7 +61,7 @@ def build_levels(data: Any, reader: BlockReader) -> dict[str | None, Diagram]:
     for name, level in data.get("subsystems", {}).items():
         with located(f"subsystems.{name}"):
             _check_level(level, _LEVEL)
-    uses = _count_uses(levels, limits.Budget())
+    uses = _count_uses(levels, budget or limits.Budget())
     builder = _Builder(reader)
     for name in reversed(uses):
         if name is not None:
