@@ -1,9 +1,19 @@
 """The block library."""
 
-from seekblocks.blocks.arithmetic import Gain, Product, Select, Stack, Sum
+from seekblocks.blocks.arithmetic import (
+    Gain,
+    Guess,
+    MatrixGain,
+    Maximum,
+    Minimum,
+    Product,
+    Select,
+    Stack,
+    Sum,
+)
 from seekblocks.blocks.continuous import Integrator
 from seekblocks.blocks.costs import CostGain, CostSplit, Mixer
-from seekblocks.blocks.delays import Delay, MovingAverage
+from seekblocks.blocks.delays import Delay, MovingAverage, VariableDelay
 from seekblocks.blocks.demodulators import GradientDemodulator, HessianDemodulator
 from seekblocks.blocks.dithers import (
     BracketGain,
@@ -14,10 +24,11 @@ from seekblocks.blocks.dithers import (
     SquareWave,
     TriangleWave,
 )
-from seekblocks.blocks.filters import GradientFilter, HighPass, LowPass
+from seekblocks.blocks.filters import Derivative, GradientFilter, HighPass, LowPass
 from seekblocks.blocks.fmu import FMU
 from seekblocks.blocks.foreign import from_system
 from seekblocks.blocks.hessians import HessianFilter, RiccatiFilter
+from seekblocks.blocks.hybrid import Relay, ResetIntegrator, Terminate, TriggeredHold
 from seekblocks.blocks.laws import (
     FixedTimeGradientLaw,
     FixedTimeLaw,
@@ -28,22 +39,35 @@ from seekblocks.blocks.laws import (
     SignLaw,
 )
 from seekblocks.blocks.linear import StateSpace, TransferFunction
+from seekblocks.blocks.logic import (
+    And,
+    Compare,
+    Counter,
+    FallingEdge,
+    Latch,
+    Not,
+    OnDelay,
+    Or,
+    RisingEdge,
+    Timer,
+)
 from seekblocks.blocks.maps import QuadraticMap, StaticMap
 from seekblocks.blocks.measured import TableMap, TimeSeries
-from seekblocks.blocks.nonlinear import DeadZone, Quantizer, RateLimit, Saturation, Switch
+from seekblocks.blocks.nonlinear import Backlash, DeadZone, Quantizer, RateLimit, Saturation, Switch
 from seekblocks.blocks.pid import PID, ScheduledPID
 from seekblocks.blocks.plants import ODE
 from seekblocks.blocks.predictors import GradientPredictor
 from seekblocks.blocks.sampled import (
     DiscreteStateSpace,
     DiscreteTransferFunction,
+    FirstOrderHold,
     Noise,
     PeriodicMean,
     SampleHold,
     UnitDelay,
 )
 from seekblocks.blocks.solar import BoostConverter, PVModule
-from seekblocks.blocks.sources import Clock, Constant, Pulse, Ramp, Sine, Step
+from seekblocks.blocks.sources import Chirp, Clock, Constant, Pulse, Ramp, Sine, Step
 from seekblocks.blocks.vehicles import Unicycle
 from seekblocks.blocks.wind import WindRotor
 
@@ -51,17 +75,25 @@ __all__ = [
     "FMU",
     "ODE",
     "PID",
+    "And",
+    "Backlash",
     "BoostConverter",
     "BracketGain",
+    "Chirp",
     "Clock",
+    "Compare",
     "Constant",
     "CostGain",
     "CostSplit",
+    "Counter",
     "DeadZone",
     "Delay",
+    "Derivative",
     "DiscreteStateSpace",
     "DiscreteTransferFunction",
     "Fade",
+    "FallingEdge",
+    "FirstOrderHold",
     "FixedTimeGradientLaw",
     "FixedTimeLaw",
     "Gain",
@@ -69,16 +101,24 @@ __all__ = [
     "GradientFilter",
     "GradientLaw",
     "GradientPredictor",
+    "Guess",
     "HessianDemodulator",
     "HessianFilter",
     "HighPass",
     "Integrator",
+    "Latch",
     "LowPass",
+    "MatrixGain",
+    "Maximum",
+    "Minimum",
     "Mixer",
     "MomentumLaw",
     "MovingAverage",
     "NewtonLaw",
     "Noise",
+    "Not",
+    "OnDelay",
+    "Or",
     "Oscillator",
     "PVModule",
     "PeriodicMean",
@@ -90,8 +130,11 @@ __all__ = [
     "Ramp",
     "RandomDither",
     "RateLimit",
+    "Relay",
+    "ResetIntegrator",
     "RestartedMomentumLaw",
     "RiccatiFilter",
+    "RisingEdge",
     "SampleHold",
     "Saturation",
     "ScheduledPID",
@@ -106,11 +149,15 @@ __all__ = [
     "Sum",
     "Switch",
     "TableMap",
+    "Terminate",
     "TimeSeries",
+    "Timer",
     "TransferFunction",
     "TriangleWave",
+    "TriggeredHold",
     "Unicycle",
     "UnitDelay",
+    "VariableDelay",
     "WindRotor",
     "from_system",
 ]

@@ -1,9 +1,10 @@
 """Arithmetic on signals, entry by entry and with NumPy's broadcasting."""
 
+import functools
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seekblocks.blocks.block import Block, Input, Output
 from seekblocks.blocks.parameters import Value, as_numbers, check, check_finite
@@ -19,7 +20,13 @@ def numbered_inputs(count: int) -> tuple[str, ...]:
 
 
 class Gain(Block):
-    """Gain: y = k u."""
+    """Gain: y = k u.
+
+    Parameters
+    ----------
+    k
+        The factor. An array acts entry by entry: for a matrix product, use `MatrixGain`.
+    """
 
     k: Value
 
@@ -36,8 +43,72 @@ class Gain(Block):
         v.y = self.k * v.u
 
 
+class MatrixGain(Block):
+    """Matrix gain: y = K @ u.
+
+    Parameters
+    ----------
+    K
+        A matrix, with one column for each entry of u. A vector gives the scalar product.
+
+    Examples
+    --------
+    >>> feedback = MatrixGain([[2.0, 0.5], [0.0, 1.0]])
+    """
+
+    K: Value
+
+    u = Input()
+    y = Output()
+
+    label = "$@K$"
+    icon = "gain"
+
+    def validate(self) -> None:
+        check_finite(K=self.K)
+        check("K", self.K, np.ndim(self.K) <= 2, "a matrix or a vector")
+
+    def equations(self, v: Scope) -> None:
+        K, u = np.atleast_1d(self.K), np.atleast_1d(v.u)
+        if len(u) != K.shape[-1]:
+            raise DiagramError(f"u expects {K.shape[-1]} entries, one for each column of K.")
+        v.y = K @ u
+
+
+class Guess(Block):
+    """A first guess for a signal in an algebraic loop: y = u.
+
+    Without one, the search for a nonlinear loop's solution starts at 0.
+
+    Parameters
+    ----------
+    value
+        Where each search starts. It also gives the signal's shape.
+    """
+
+    value: Value
+
+    u = Input()
+    y = Output()
+
+    label = r"$\approx @value$"
+    symbols = {"value": "y_0"}
+
+    def validate(self) -> None:
+        check_finite(value=self.value)
+
+    def equations(self, v: Scope) -> None:
+        v.y = v.u + np.zeros(np.shape(self.value))
+
+
 class Sum(Block):
-    """Signed sum: y = u1 - u2 for ``Sum("+-")``, with one input for each sign."""
+    """Signed sum: y = u1 - u2 for ``Sum("+-")``.
+
+    Parameters
+    ----------
+    signs
+        A ``+`` or a ``-`` for each of the inputs u1, u2, ...
+    """
 
     signs: str = "++"
 
@@ -58,44 +129,65 @@ class Sum(Block):
         v.y = sum(u if sign == "+" else -u for sign, u in terms)
 
 
-class Product(Block):
-    """Product of `n` inputs: y = u1 u2 ..."""
+class Combiner(Block):
+    """A block that combines the inputs u1, u2, ... into one output.
+
+    Parameters
+    ----------
+    n
+        The number of inputs.
+    """
 
     n: int = 2
 
     y = Output()
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return numbered_inputs(self.n)
+
+    def validate(self) -> None:
+        _check_count(self.n)
+
+    def _operands(self, v: Scope) -> list[Value]:
+        return [getattr(v, port) for port in self.inputs]
+
+
+class Product(Combiner):
+    """Product of `n` inputs: y = u1 u2 ..."""
 
     icon = "product"
 
-    @property
-    def inputs(self) -> tuple[str, ...]:
-        return numbered_inputs(self.n)
+    def equations(self, v: Scope) -> None:
+        v.y = math.prod(self._operands(v))
 
-    def validate(self) -> None:
-        _check_count(self.n)
+
+class Minimum(Combiner):
+    """Minimum: y = min(u1, u2, ...), entry by entry. With one input, y is its least entry."""
+
+    label = r"$\min$"
 
     def equations(self, v: Scope) -> None:
-        v.y = math.prod(getattr(v, port) for port in self.inputs)
+        v.y = functools.reduce(np.minimum, self._operands(v)) if self.n > 1 else np.min(v.u1)
 
 
-class Stack(Block):
+class Maximum(Combiner):
+    """Maximum: y = max(u1, u2, ...), entry by entry. With one input, y is its largest entry."""
+
+    label = r"$\max$"
+
+    def equations(self, v: Scope) -> None:
+        v.y = functools.reduce(np.maximum, self._operands(v)) if self.n > 1 else np.max(v.u1)
+
+
+class Stack(Combiner):
     """Joins `n` scalars or vectors, end to end, into one vector: y = (u1, u2, ...)."""
 
-    n: int = 2
-
-    y = Output()
-
     label = r"$[\,\cdots\,]$"
-
-    @property
-    def inputs(self) -> tuple[str, ...]:
-        return numbered_inputs(self.n)
-
-    def validate(self) -> None:
-        _check_count(self.n)
+    icon = "bar"
 
     def equations(self, v: Scope) -> None:
-        parts = [getattr(v, port) for port in self.inputs]
+        parts = self._operands(v)
         if any(np.ndim(part) > 1 for part in parts):
             raise DiagramError("it joins scalars and vectors. Select a matrix's rows first.")
         v.y = np.concatenate([np.atleast_1d(part) for part in parts])
@@ -104,7 +196,10 @@ class Stack(Block):
 class Select(Block):
     """Picks from a vector its entries, or from a matrix its rows: y = u[index].
 
-    `index` counts from 0, or back from -1. A list of indices gives a vector in that order.
+    Parameters
+    ----------
+    index
+        Counted from 0, or back from -1. A list of indices gives a vector in that order.
     """
 
     index: int | tuple[int, ...]
@@ -130,7 +225,7 @@ class Select(Block):
         v.y = v.u[self._index]
 
     @property
-    def _index(self) -> Any:
+    def _index(self) -> NDArray[np.int_]:
         return np.array(self.index, dtype=int)
 
 

@@ -158,7 +158,7 @@ class Block:
                 f"{cls.__name__} names a port or state {min(taken)!r}, which `v` uses for itself. "
                 "Choose another name."
             )
-        annotated = [k for k, v in _own_annotations(cls).items() if "ClassVar" not in str(v)]
+        annotated = [k for k, v in own_annotations(cls).items() if "ClassVar" not in str(v)]
         check_class(cls, annotated, (Input, Output, State))
         _declare_parameters(cls)
         cls.__init__ = _explained(cls.__init__)  # type: ignore[method-assign]
@@ -180,9 +180,12 @@ class Block:
         return hash(type(self))
 
     def __repr__(self) -> str:
+        values = {
+            f.name: getattr(self, f.name) for f in dataclasses.fields(self) if is_shown(self, f)
+        }
         shown = (
             f"{name}={value.tolist() if isinstance(value, np.ndarray) else value!r}"
-            for name, value in self.parameters.items()
+            for name, value in values.items()
         )
         return f"{type(self).__name__}({', '.join(shown)})"
 
@@ -208,8 +211,13 @@ def overrides(block: Block, hook: str) -> bool:
     return getattr(type(block), hook) is not getattr(Block, hook)
 
 
+def is_shown(block: Block, field: dataclasses.Field[Any]) -> bool:
+    """Tell whether `repr` and files show a parameter. Some are left out at their defaults."""
+    return not (field.metadata.get("omit_default") and getattr(block, field.name) == field.default)
+
+
 def _declare_parameters(cls: type[Block]) -> None:
-    cls.__annotations__ = {k: v for k, v in _own_annotations(cls).items() if k not in cls._declared}
+    cls.__annotations__ = {k: v for k, v in own_annotations(cls).items() if k not in cls._declared}
     for name, annotation in cls.__annotations__.items():
         default = vars(cls).get(name)
         if "ClassVar" in str(annotation):
@@ -226,7 +234,8 @@ def _declare_parameters(cls: type[Block]) -> None:
         ) from error
 
 
-def _own_annotations(cls: type) -> Mapping[str, Any]:
+def own_annotations(cls: type) -> Mapping[str, Any]:
+    """Return the annotations of a class, without those of its bases."""
     if sys.version_info >= (3, 14):
         import annotationlib
 

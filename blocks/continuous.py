@@ -12,8 +12,20 @@ from seekblocks.blocks.scope import Scope
 class Integrator(Block):
     """Integrator: x' = gain u, and y = x.
 
-    x stops at `lower` and `upper`, and leaves them as soon as the input turns: there is no wind-up.
-    It keeps `margin` away from both, which leaves room for a dither.
+    x stops at its limits, and leaves them as soon as the input turns: there is no wind-up.
+
+    Parameters
+    ----------
+    initial
+        The first output.
+    gain
+        The factor on the input.
+    lower
+        The lower limit of x. By default there is none.
+    upper
+        The upper limit of x. By default there is none.
+    margin
+        How far x keeps away from both limits, which leaves room for a dither.
     """
 
     initial: Value = 0.0

@@ -6,7 +6,15 @@ from seekblocks.blocks.scope import Scope
 
 
 class Delay(Block):
-    """True delay: y(t) = u(t - delay), and `initial` until the input's first value arrives."""
+    """True delay: y(t) = u(t - delay).
+
+    Parameters
+    ----------
+    delay : s
+        How late the output is.
+    initial
+        The output until the input's first value arrives.
+    """
 
     delay: float
     initial: Value = 0.0
@@ -26,11 +34,46 @@ class Delay(Block):
         v.y = v.delayed(v.u, self.delay, self.initial)
 
 
-class MovingAverage(Block):
-    """Mean over the last `window`: y = (m(t) - m(t - window)) / window, with m' = u.
+class VariableDelay(Block):
+    """Delay that varies: y(t) = u(t - delay(t)), where ``delay`` is an input.
 
-    Before the start, the input counts as `initial`. A window of one period removes a dither and
-    all its harmonics.
+    Parameters
+    ----------
+    longest : s
+        The largest delay. The run stops with an error if the input ``delay`` exceeds it, or is
+        negative.
+    initial
+        The value of u before the start of the run.
+    """
+
+    longest: float
+    initial: Value = 0.0
+
+    u = Input()
+    delay = Input()
+    y = Output()
+
+    label = r"$u(t-\tau)$"
+    symbols = {"delay": r"\tau"}
+
+    def validate(self) -> None:
+        check_scalar(longest=self.longest)
+        check_positive(longest=self.longest)
+        check_finite(initial=self.initial)
+
+    def equations(self, v: Scope) -> None:
+        v.y = v.delayed(v.u, v.delay, self.initial, longest=self.longest)
+
+
+class MovingAverage(Block):
+    """Mean of u over the last `window`.
+
+    Parameters
+    ----------
+    window : s
+        The time that the mean is taken over. One period removes a dither and all its harmonics.
+    initial
+        The value of u before the start of the run.
     """
 
     window: float

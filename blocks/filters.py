@@ -3,6 +3,7 @@
 import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output, State
+from seekblocks.blocks.conditions import check_given
 from seekblocks.blocks.parameters import Value, check_finite, check_positive
 from seekblocks.blocks.scope import Scope
 
@@ -13,7 +14,15 @@ def relax(x: Value, target: Value, time_constants: Value) -> Value:
 
 
 class GradientFilter(Block):
-    """The gradient's estimate xi2: eps2 xi2' = u - xi2, and y = xi2."""
+    """The gradient's estimate xi2: eps2 xi2' = u - xi2, and y = xi2.
+
+    Parameters
+    ----------
+    eps2 : s
+        The filter's time constant.
+    initial
+        The first estimate.
+    """
 
     eps2: Value
     initial: Value = 0.0
@@ -44,7 +53,12 @@ class GradientFilter(Block):
 class LowPass(Block):
     """Low-pass filter: x' = cutoff (u - x), and y = x.
 
-    `cutoff` is in rad/s. Without `initial`, x starts at the input's first value.
+    Parameters
+    ----------
+    cutoff : rad/s
+        The corner frequency.
+    initial
+        The first value of x. By default it is the input's first value. In a loop, give a number.
     """
 
     cutoff: Value
@@ -60,8 +74,7 @@ class LowPass(Block):
 
     def validate(self) -> None:
         check_positive(cutoff=self.cutoff)
-        if self.initial is not None:
-            check_finite(initial=self.initial)
+        check_given(initial=self.initial)
 
     def initialize(self, v: Scope) -> None:
         v.x = v.u if self.initial is None else self.initial
@@ -77,7 +90,7 @@ class LowPass(Block):
 class HighPass(LowPass):
     """High-pass (wash-out) filter: x' = cutoff (u - x), and y = u - x.
 
-    `cutoff` is in rad/s. Without `initial`, x starts at the input's first value, and y at 0.
+    Without `initial`, y starts at 0.
     """
 
     label = r"$\dfrac{s}{s+@cutoff}$"
@@ -87,3 +100,39 @@ class HighPass(LowPass):
     def equations(self, v: Scope) -> None:
         v.y = v.u - v.x
         v.der.x = self.cutoff * v.y
+
+
+class Derivative(Block):
+    """Filtered derivative: y = s / (time_constant s + 1) u.
+
+    Parameters
+    ----------
+    time_constant : s
+        The time constant of the filter, which limits the gain at high frequencies.
+    initial
+        The value of u before the start. By default it is u's first value, so that y starts at 0.
+    """
+
+    time_constant: Value = 0.01
+    initial: Value | None = None
+
+    u = Input()
+    y = Output()
+    x = State()
+
+    label = r"$\dfrac{s}{@time_constant\,s+1}$"
+    short_label = "$d/dt$"
+    symbols = {"time_constant": "T"}
+
+    def validate(self) -> None:
+        check_positive(time_constant=self.time_constant)
+        check_given(initial=self.initial)
+
+    def initialize(self, v: Scope) -> None:
+        v.x = v.u if self.initial is None else self.initial
+
+    def equations(self, v: Scope) -> None:
+        v.y = v.der.x = (v.u - v.x) / self.time_constant
+
+    def flow(self, v: Scope, dt: Value) -> None:
+        v.next.x = relax(v.x, v.u, dt / self.time_constant)

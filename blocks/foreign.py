@@ -1,5 +1,6 @@
 """Systems from python-control and from `scipy.signal`, as blocks."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from seekblocks.blocks.plants import ODE
 from seekblocks.blocks.realization import Realization, check_ratio
 from seekblocks.blocks.sampled import DiscreteStateSpace, DiscreteTransferFunction
 from seekblocks.solver.errors import ParameterError
+from seekblocks.solver.graph.tracer import Tracer
 
 
 def from_system(system: Any, *, initial: Value = 0.0) -> Block:
@@ -21,7 +23,8 @@ def from_system(system: Any, *, initial: Value = 0.0) -> Block:
     system
         A transfer function, zeros and poles, or a state-space system, continuous or discrete and
         with any number of inputs and outputs; or a continuous nonlinear python-control system.
-        A linear one is copied, so that the block needs neither library.
+        A linear one is copied, so that the block needs neither library. The numbers in a
+        nonlinear one's ``params`` become parameters of the block.
     initial
         The first state. A transfer function starts at rest.
     """
@@ -108,12 +111,30 @@ def _nonlinear(system: Any, initial: Value) -> Block:
     states = system.nstates
     check("initial", initial, np.shape(initial) in ((), (states,)), f"one number or {states}")
     inputs = np.zeros(system.ninputs or 1)
+    numbers = {name: value for name, value in system.params.items() if _can_be_named(name, value)}
 
-    def f(t: Any, x: Any, u: Any) -> Any:
-        return system.updfcn(t, x, u + inputs, system.params)
+    def params(named: Mapping[str, Value]) -> dict[str, object]:
+        # A value that is unchanged keeps its type, as the functions may count or index with it.
+        return dict(system.params) | {
+            name: value
+            for name, value in named.items()
+            if isinstance(value, Tracer) or not np.array_equal(value, numbers[name])
+        }
 
-    def output(t: Any, x: Any, u: Any) -> Any:
-        y = x if system.outfcn is None else system.outfcn(t, x, u + inputs, system.params)
+    def f(t: Value, x: Value, u: Value, /, **named: Value) -> Value:
+        return system.updfcn(t, x, u + inputs, params(named))
+
+    def output(t: Value, x: Value, u: Value, /, **named: Value) -> Value:
+        y = x if system.outfcn is None else system.outfcn(t, x, u + inputs, params(named))
         return np.sum(y) if system.noutputs == 1 else np.ravel(y)
 
-    return ODE(f, initial + np.zeros(states), output)
+    return ODE(f, initial + np.zeros(states), output, params=numbers)
+
+
+def _can_be_named(name: str, value: object) -> bool:
+    """Tell whether one of a system's `params` is numbers, under a name that `ODE` accepts."""
+    try:
+        ODE("x", 0, params={name: value})
+    except ParameterError:
+        return False
+    return np.asarray(value).dtype.kind in "iuf"

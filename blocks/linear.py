@@ -27,8 +27,14 @@ class _Linear(Block):
 class TransferFunction(_Linear):
     """Transfer function: y = num(s) / den(s) u, from rest, on each entry of u.
 
-    The coefficients run from the highest power down: ``TransferFunction(1, [2, 1])`` is
-    1 / (2 s + 1).
+    ``TransferFunction(1, [2, 1])`` is 1 / (2 s + 1).
+
+    Parameters
+    ----------
+    num
+        The numerator's coefficients, from the highest power down.
+    den
+        The denominator's coefficients, from the highest power down.
     """
 
     num: Value
@@ -51,6 +57,19 @@ class StateSpace(_Linear):
     """Linear system: x' = A x + B u, and y = C x + D u.
 
     A single output is a scalar. A system with one input and one output acts on each entry of u.
+
+    Parameters
+    ----------
+    A
+        The state matrix.
+    B
+        The input matrix. A vector is a single column.
+    C
+        The output matrix. A vector is a single row.
+    D
+        The feedthrough matrix. A number stands for every entry.
+    initial
+        The first state.
     """
 
     A: Value

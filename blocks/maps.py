@@ -1,61 +1,67 @@
 """Static plants given by a formula."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output
-from seekblocks.blocks.expressions import parse
+from seekblocks.blocks.functions import FunctionBlock, UserFunction
+from seekblocks.blocks.functions import is_linear_system as is_linear_system
 from seekblocks.blocks.parameters import Value, check, check_finite, check_scalar
 from seekblocks.blocks.scope import Scope
-from seekblocks.solver.errors import DiagramError, ParameterError
+from seekblocks.solver.errors import DiagramError
 
 
-def is_linear_system(value: object) -> bool:
-    """Tell whether `value` is python-control's or SciPy's. Called, it would give G(s)."""
-    return hasattr(value, "poles") and hasattr(value, "dt")
-
-
-class StaticMap(Block):
+class StaticMap(FunctionBlock):
     """Any map: y = function(u).
 
-    `function` is a callable, or a formula in ``u`` as text, such as ``"(u[0] - 1)**2 + u[1]**2"``.
-    Text is parsed and never executed, and a diagram file can keep it.
+    Parameters
+    ----------
+    function
+        A function, or a formula in ``u`` as text, such as ``"(u[0] - 1)**2 + u[1]**2"``. Text is
+        parsed and never executed, and a diagram file can keep it.
+    trace
+        Whether the function is compiled. By default one in plain NumPy is, and one that cannot be
+        traced, or has side effects, is called from the compiled code. False always calls it, as a
+        device needs, and True raises an error rather than call it.
 
-    A function in plain NumPy is compiled with the rest of the diagram. One that cannot be traced,
-    or has side effects, is called from the compiled code. ``trace=False`` always calls it, as a
-    device needs, and ``trace=True`` raises an error rather than do so.
+    Examples
+    --------
+    >>> loss = StaticMap("UA * (inside - outside)", inputs=("inside", "outside"), params={"UA": 50})
+    >>> loss.with_parameters({"UA": 80}).params
+    {'UA': 80.0}
     """
 
-    function: Callable[[Any], Any] | str
+    function: UserFunction
     trace: bool | None = None
-
-    u = Input()
-    y = Output()
 
     label = r"$\phi(z)$"
     symbols = {"u": "z", "y": "y"}
-    role = "plant"
+
+    _function_fields = ("function",)
 
     def validate(self) -> None:
-        if isinstance(self.function, str):
-            parse(self.function, ["u"])
-        elif is_linear_system(self.function):
-            raise ParameterError("function is a linear system. Convert it with from_system.")
-        else:
-            check("function", self.function, callable(self.function), "callable, or text")
+        check("function", self.function, self.function is not None, "callable, or text")
+        super().validate()
         check("trace", self.trace, isinstance(self.trace, bool | None), "True, False or None")
 
     def equations(self, v: Scope) -> None:
         if isinstance(self.function, str):
-            v.y = parse(self.function, ["u"])(v.u)
+            v.y = self._formula(self.function)(*self._arguments(v), *self._named.values())
         else:
-            v.y = v.call(self.function, v.u, trace=self.trace)
+            v.y = v.call(self._bound("function"), *self._arguments(v), trace=self.trace)
 
 
 class QuadraticMap(Block):
-    """Quadratic map: y = u'Hu / 2 + b'u + c."""
+    """Quadratic map: y = u'Hu / 2 + b'u + c.
+
+    Parameters
+    ----------
+    H
+        The Hessian: a square matrix, or a number.
+    b
+        The gradient at u = 0.
+    c
+        The value at u = 0.
+    """
 
     H: Value
     b: Value = 0.0

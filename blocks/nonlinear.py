@@ -5,13 +5,22 @@ from dataclasses import KW_ONLY
 import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output, State
+from seekblocks.blocks.conditions import check_given
 from seekblocks.blocks.filters import relax
-from seekblocks.blocks.parameters import Value, check_finite, check_limits, check_positive
+from seekblocks.blocks.parameters import Value, check, check_limits, check_positive
 from seekblocks.blocks.scope import Scope
 
 
 class Saturation(Block):
-    """Saturation: y = u, clipped to [lower, upper]."""
+    """Saturation: y = u, clipped to [lower, upper].
+
+    Parameters
+    ----------
+    lower
+        The least output. It may be infinite.
+    upper
+        The largest output. It may be infinite.
+    """
 
     lower: Value
     upper: Value
@@ -20,6 +29,7 @@ class Saturation(Block):
     y = Output()
 
     label = r"$\mathrm{sat}$"
+    icon = "saturation"
 
     def validate(self) -> None:
         check_limits(self.lower, self.upper)
@@ -29,7 +39,15 @@ class Saturation(Block):
 
 
 class DeadZone(Block):
-    """Dead zone: y = u - clip(u, lower, upper), which is zero between the two."""
+    """Dead zone: y = u - clip(u, lower, upper), which is zero between the two.
+
+    Parameters
+    ----------
+    lower
+        Where the zone begins.
+    upper
+        Where the zone ends.
+    """
 
     lower: Value
     upper: Value
@@ -38,6 +56,7 @@ class DeadZone(Block):
     y = Output()
 
     label = "Dead\nzone"
+    icon = "dead_zone"
 
     def validate(self) -> None:
         check_limits(self.lower, self.upper)
@@ -47,7 +66,13 @@ class DeadZone(Block):
 
 
 class Quantizer(Block):
-    """Quantiser: y = step round(u / step), where a tie goes to the even multiple."""
+    """Quantiser: y = step round(u / step), where a tie goes to the even multiple.
+
+    Parameters
+    ----------
+    step
+        The distance between two levels.
+    """
 
     step: Value
 
@@ -55,6 +80,7 @@ class Quantizer(Block):
     y = Output()
 
     label = r"$Q_{@step}$"
+    icon = "quantizer"
     symbols = {"step": r"\Delta"}
 
     def validate(self) -> None:
@@ -64,8 +90,59 @@ class Quantizer(Block):
         v.y = self.step * np.rint(v.u / self.step)
 
 
+class Backlash(Block):
+    """Backlash: y stands still until u is half the `width` away from it, and then follows u.
+
+    Parameters
+    ----------
+    width
+        The total play between u and y.
+    initial
+        The first output, if the play allows it. By default it is u's first value.
+    time_constant : s
+        How fast the block's memory follows y. Keep it well below the time in which u turns: y may
+        slip back by as much as u moves in this time.
+    """
+
+    width: Value
+    initial: Value | None = None
+    _: KW_ONLY
+    time_constant: Value = 1e-4
+
+    u = Input()
+    y = Output()
+    x = State()
+
+    label = "Backlash"
+    icon = "backlash"
+
+    def validate(self) -> None:
+        check("width", self.width, self.width >= 0, "zero or more")
+        check_positive(time_constant=self.time_constant)
+        check_given(initial=self.initial)
+
+    def initialize(self, v: Scope) -> None:
+        v.x = v.u if self.initial is None else self.initial
+
+    def equations(self, v: Scope) -> None:
+        v.y = self._pushed(v)
+        v.der.x = (v.y - v.x) / self.time_constant
+
+    def flow(self, v: Scope, dt: Value) -> None:
+        v.next.x = relax(v.x, self._pushed(v), dt / self.time_constant)
+
+    def _pushed(self, v: Scope) -> Value:
+        return np.clip(v.x, v.u - self.width / 2, v.u + self.width / 2)
+
+
 class Switch(Block):
-    """Switch: y = u1 where control > threshold, and y = u2 elsewhere."""
+    """Switch: y = u1 where control > threshold, and y = u2 elsewhere.
+
+    Parameters
+    ----------
+    threshold
+        The level of the input ``control`` above which u1 passes.
+    """
 
     threshold: Value = 0.0
 
@@ -76,6 +153,7 @@ class Switch(Block):
 
     label = "$u_1$ if $c>@threshold$\nelse $u_2$"
     short_label = "Switch"
+    icon = "switch"
     symbols = {"threshold": "c_0", "control": "c"}
 
     def equations(self, v: Scope) -> None:
@@ -85,9 +163,16 @@ class Switch(Block):
 class RateLimit(Block):
     """Rate limit: y' = clip((u - y) / time_constant, -falling, rising).
 
-    Both rates are positive, and `falling` is `rising` by default. An input that keeps within them
-    is followed with the short lag `time_constant`. Without `initial`, y starts at the input's
-    first value.
+    Parameters
+    ----------
+    rising : 1/s
+        The fastest rise, in units of u per second.
+    falling : 1/s
+        The fastest fall, as a positive number. By default it is `rising`.
+    time_constant : s
+        The short lag with which y follows a slow input. Keep it well below a dither's period.
+    initial
+        The first output. By default it is the input's first value. In a loop, give a number.
     """
 
     rising: Value
@@ -101,6 +186,7 @@ class RateLimit(Block):
     x = State()
 
     short_label = "Rate"
+    icon = "rate_limit"
     symbols = {"rising": "r", "falling": "r_f"}
 
     @property
@@ -111,8 +197,7 @@ class RateLimit(Block):
 
     def validate(self) -> None:
         check_positive(rising=self.rising, falling=self._falling, time_constant=self.time_constant)
-        if self.initial is not None:
-            check_finite(initial=self.initial)
+        check_given(initial=self.initial)
 
     def initialize(self, v: Scope) -> None:
         v.x = v.u if self.initial is None else self.initial

@@ -102,6 +102,12 @@ def check_scalar(**values: Value) -> None:
         check(name, value, np.ndim(value) == 0, "a single number")
 
 
+def check_flag(**values: object) -> None:
+    """Demand True or False in every entry."""
+    for name, value in values.items():
+        check(name, value, np.isin(as_numbers(name, value), (0, 1)), "True or False")
+
+
 def check_limits(lower: Value | None, upper: Value | None) -> None:
     """Demand that limits, where both are given, leave room between them."""
     if lower is not None and upper is not None and not np.all(lower <= upper):

@@ -14,7 +14,22 @@ _NEEDS_TRACKING = "with limits and kp = 0, the integral would wind up. Give trac
 
 
 class _Controller(Block):
-    """The equations, for any gains. Subclasses declare the parameters."""
+    """The equations, for any gains. Subclasses declare the parameters.
+
+    Parameters
+    ----------
+    lower
+        The least output. By default there is no limit.
+    upper
+        The largest output. By default there is no limit.
+    filter_time : s
+        The time constant of the derivative's filter.
+    tracking_time : s
+        How fast the integral unwinds at a limit. By default it is the integral time, kp / ki. A
+        limited controller with kp = 0 needs a value.
+    initial
+        The first value of the integral term.
+    """
 
     u = Input()
     y = Output()
@@ -60,9 +75,18 @@ class _Controller(Block):
 class PID(_Controller):
     """PID controller on the error u: y = clip(w, lower, upper), with w = kp u + I + kd D.
 
-    D = s / (filter_time s + 1) u, from rest, and I' = ki u + (y - w) / tracking_time from
-    `initial`. The last term stops wind-up. By default `tracking_time` is the integral time,
-    kp / ki, with which I settles on the limit, and y leaves it as soon as the error turns.
+    D = s / (filter_time s + 1) u, from rest, and I' = ki u + (y - w) / tracking_time. The last term
+    stops wind-up. With the default `tracking_time`, I settles on the limit, and y leaves it as soon
+    as the error turns.
+
+    Parameters
+    ----------
+    kp
+        The proportional gain.
+    ki : 1/s
+        The integral gain.
+    kd : s
+        The derivative gain.
     """
 
     kp: Value

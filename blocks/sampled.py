@@ -12,7 +12,17 @@ from seekblocks.blocks.scope import Scope
 
 
 class _Periodic(Block):
-    """A block whose instants are start + k period. Its subclasses declare the two."""
+    """A block whose instants are start + k period. Its subclasses declare the parameters.
+
+    Parameters
+    ----------
+    period : s
+        The time between two samples.
+    start : s
+        The time of the first sample.
+    initial
+        The output before the first sample.
+    """
 
     u = Input()
     y = Output()
@@ -31,13 +41,14 @@ class _Periodic(Block):
 
 
 class SampleHold(_Periodic):
-    """Sample and hold: y = u(start + k period) until the next sample, and `initial` at first."""
+    """Sample and hold: y = u(start + k period) until the next sample."""
 
     period: float
     start: float = 0.0
     initial: Value = 0.0
 
     label = "ZOH"
+    icon = "sampler"
 
     def validate(self) -> None:
         super().validate()
@@ -50,8 +61,35 @@ class SampleHold(_Periodic):
         v.next.held = v.u
 
 
+class FirstOrderHold(SampleHold):
+    """First-order hold: y goes on from each sample along the line through the last two.
+
+    After the first sample, y is constant.
+    """
+
+    slope = State(discrete=True)
+    since = State(discrete=True)
+    has_sample = State(discrete=True)
+
+    label = "FOH"
+    icon = "box"
+
+    def equations(self, v: Scope) -> None:
+        v.y = v.held + v.slope * (v.t - v.since)
+
+    def update(self, v: Scope) -> None:
+        v.next.held, v.next.since, v.next.has_sample = v.u, v.t, 1.0
+        v.next.slope = np.where(v.has_sample > 0, (v.u - v.held) / self.period, 0.0)
+
+
 class UnitDelay(_Periodic):
-    """Delay of one sample: y[k] = u[k - 1], and `initial` until the second sample."""
+    """Delay of one sample: y[k] = u[k - 1].
+
+    Parameters
+    ----------
+    initial
+        The output until the second sample.
+    """
 
     period: float
     start: float = 0.0
@@ -74,7 +112,7 @@ class UnitDelay(_Periodic):
 
 
 class PeriodicMean(_Periodic):
-    """At each instant, y becomes the mean of u since the one before. It is `initial` at first.
+    """At each instant, y becomes the mean of u since the one before.
 
     The first mean is taken from the start of the run.
     """
@@ -131,8 +169,14 @@ class _DiscreteLinear(_Periodic):
 class DiscreteTransferFunction(_DiscreteLinear):
     """Digital filter: y = num(z) / den(z) u, from rest, on each entry of u, held between samples.
 
-    The coefficients run from the highest power of z down. For those of `scipy.signal.lfilter`,
-    pad the shorter list with zeros at its end.
+    For the coefficients of `scipy.signal.lfilter`, pad the shorter list with zeros at its end.
+
+    Parameters
+    ----------
+    num
+        The numerator's coefficients, from the highest power down.
+    den
+        The denominator's coefficients, from the highest power down.
     """
 
     num: Value
@@ -159,6 +203,19 @@ class DiscreteStateSpace(_DiscreteLinear):
     """Sampled linear system: x[k + 1] = A x[k] + B u[k], and y = C x[k] + D u[k] until k + 1.
 
     Shapes are as in `StateSpace`. y is 0 before the first sample.
+
+    Parameters
+    ----------
+    A
+        The state matrix.
+    B
+        The input matrix. A vector is a single column.
+    C
+        The output matrix. A vector is a single row.
+    D
+        The feedthrough matrix. A number stands for every entry.
+    initial
+        The first state.
     """
 
     A: Value
@@ -187,7 +244,14 @@ class DiscreteStateSpace(_DiscreteLinear):
 class Noise(Block):
     """Gaussian noise: y = std n_k, with a new standard normal n_k in each `period`.
 
-    y has the shape of `std`. The samples depend only on the run's seed, the block's path and k.
+    The samples depend only on the run's seed, the block's path and k.
+
+    Parameters
+    ----------
+    std
+        The standard deviation. y has its shape.
+    period : s
+        The time between two samples, from t = 0 on.
     """
 
     std: Value

@@ -29,7 +29,7 @@ def check_class(cls: Any, annotated: list[str], kinds: tuple[type, ...]) -> None
     for name in (*vars(cls), *annotated):
         value = vars(cls).get(name)
         is_parameter = name in annotated and not inspect.isfunction(value)
-        if name in ("inputs", "outputs") and isinstance(value, tuple | list):
+        if name in ("inputs", "outputs") and isinstance(value, tuple | list | dataclasses.Field):
             continue
         if name in _MEMBERS and (is_parameter or isinstance(value, kinds)):
             raise DiagramError(

@@ -10,7 +10,13 @@ from seekblocks.blocks.scope import Scope
 
 
 class Constant(Block):
-    """Constant: y = value."""
+    """Constant: y = value.
+
+    Parameters
+    ----------
+    value
+        The output.
+    """
 
     value: Value
 
@@ -38,7 +44,17 @@ class Clock(Block):
 
 
 class Step(Block):
-    """Step: y = before until `time`, and y = after from then on."""
+    """Step: y = before until `time`, and y = after from then on.
+
+    Parameters
+    ----------
+    time : s
+        When the step happens.
+    before
+        The output until then.
+    after
+        The output from then on.
+    """
 
     time: float
     before: Value = 0.0
@@ -61,7 +77,17 @@ class Step(Block):
 
 
 class Ramp(Block):
-    """Ramp: y = offset + slope max(0, t - start)."""
+    """Ramp: y = offset + slope max(0, t - start).
+
+    Parameters
+    ----------
+    slope : 1/s
+        The rate of the output.
+    start : s
+        When the ramp begins.
+    offset
+        The output until then.
+    """
 
     slope: Value = 1.0
     _: KW_ONLY
@@ -86,7 +112,19 @@ class Ramp(Block):
 
 
 class Sine(Block):
-    """Sine wave: y = offset + amplitude sin(2 pi frequency t + phase), with `frequency` in Hz."""
+    """Sine wave: y = offset + amplitude sin(2 pi frequency t + phase).
+
+    Parameters
+    ----------
+    frequency : Hz
+        The number of cycles in a second.
+    amplitude
+        The wave's amplitude.
+    phase : rad
+        The angle at t = 0.
+    offset
+        What is added to the wave.
+    """
 
     frequency: Value
     amplitude: Value = 1.0
@@ -108,8 +146,69 @@ class Sine(Block):
         v.y = self.offset + self.amplitude * np.sin(2 * np.pi * self.frequency * v.t + self.phase)
 
 
+class Chirp(Block):
+    """Chirp: a sine wave whose frequency moves at a constant rate, from `first` to `last`.
+
+    It starts with the phase 0, and keeps the frequency `last` after the sweep.
+
+    Parameters
+    ----------
+    first : Hz
+        The frequency at `start`.
+    last : Hz
+        The frequency at the end of the sweep.
+    duration : s
+        How long the sweep takes.
+    amplitude
+        The wave's amplitude.
+    start : s
+        When the sweep begins. Until then, y is `offset`.
+    offset
+        What is added to the wave.
+    """
+
+    first: Value
+    last: Value
+    duration: float
+    amplitude: Value = 1.0
+    _: KW_ONLY
+    start: float = 0.0
+    offset: Value = 0.0
+
+    y = Output()
+
+    label = "Chirp"
+
+    def validate(self) -> None:
+        check_scalar(duration=self.duration, start=self.start)
+        check_positive(duration=self.duration)
+        check_finite(**self.parameters)
+        for name, frequency in (("first", self.first), ("last", self.last)):
+            check(name, frequency, frequency >= 0, "zero or more")
+
+    def instant(self, k: Value) -> Value:
+        return np.where(k < 2, self.start + k * self.duration, np.inf)
+
+    def equations(self, v: Scope) -> None:
+        elapsed = np.maximum(v.t - self.start, 0)
+        swept = np.minimum(elapsed, self.duration)
+        mean = self.first + (self.last - self.first) * swept / (2 * self.duration)
+        cycles = mean * swept + self.last * (elapsed - swept)
+        v.y = self.offset + self.amplitude * np.sin(2 * np.pi * cycles)
+
+
 class Pulse(Block):
-    """Pulse train: y = 1 for the duration `width`, once each `period` from `start` on, else 0."""
+    """Pulse train: y = 1 for the duration `width`, once each `period` from `start` on, else 0.
+
+    Parameters
+    ----------
+    period : s
+        The time from one pulse to the next.
+    width : s
+        How long each pulse lasts.
+    start : s
+        When the first pulse begins.
+    """
 
     period: float
     width: float

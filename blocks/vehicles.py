@@ -14,8 +14,20 @@ from seekblocks.solver.errors import DiagramError
 class Unicycle(Block):
     """Unicycle: p' = speed (cos h, sin h), and h' = turn_rate.
 
-    `speed` and `turn_rate` are inputs, unless they are given a value. The outputs are the
-    ``position`` of a sensor that is `sensor_offset` ahead of p, and the ``heading`` h in radians.
+    The outputs are the sensor's ``position``, and the ``heading`` h in radians.
+
+    Parameters
+    ----------
+    speed : m/s
+        The forward speed. Without a value, it is an input.
+    turn_rate : rad/s
+        The rate of the heading. Without a value, it is an input.
+    initial : m
+        The first position p, as (x, y).
+    initial_heading : rad
+        The first heading.
+    sensor_offset : m
+        How far the sensor is ahead of p.
     """
 
     _: KW_ONLY

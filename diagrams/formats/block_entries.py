@@ -11,12 +11,16 @@ from typing import Any
 import numpy as np
 
 from seekblocks import blocks
-from seekblocks.blocks.block import Block
+from seekblocks.blocks.block import Block, is_shown
+from seekblocks.blocks.functions import FunctionBlock, NamedValues
 from seekblocks.blocks.parameters import Parameter
 from seekblocks.diagrams.formats import limits
 from seekblocks.diagrams.formats.values import decode, encode
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.solver.errors import DiagramError, Error, ParameterError, unknown_name
+
+# Marks a user's class that has the name of a library block, so that it is never read as that one.
+_OWN = "own:"
 
 
 def library() -> dict[str, type[Block]]:
@@ -53,17 +57,20 @@ def refused(what: str) -> Iterator[None]:
 
 def entry_of(block: Block, folder: Path | None) -> dict[str, Any]:
     """Return the entry of `block`, with its file's name relative to `folder` if there is one."""
-    entry: dict[str, Any] = {"type": type(block).__name__}
+    kind = type(block)
+    is_namesake = kind.__name__ in blocks.__all__ and not _in_library(kind)
+    entry: dict[str, Any] = {"type": _OWN * is_namesake + kind.__name__}
     for field in dataclasses.fields(block):
         name, value = field.name, getattr(block, field.name)
-        if not field.init or (value is None and field.default is None):
+        if not (field.init and is_shown(block, field)) or (value is None and field.default is None):
             continue
         if name == "type":
             raise DiagramError("It has a parameter named `type`, as no entry can. Rename that.")
         if _is_file_name(type(block), name):
             value = _relative(Path(value), folder)
         with located(name):
-            entry[name] = encode(value)
+            is_named = isinstance(value, NamedValues)
+            entry[name] = {k: encode(x) for k, x in value.items()} if is_named else encode(value)
         if isinstance(value, np.ndarray) and not _takes_lists(block, name):
             entry[name] = {"array": entry[name]}
     return entry
@@ -75,7 +82,9 @@ class BlockReader:
     def __init__(self, types: Iterable[type[Block]], folder: Path, budget: limits.Budget) -> None:
         # An FMU is native code, which a file may not choose to run.
         harmless = {name: kind for name, kind in library().items() if kind is not blocks.FMU}
-        self._types = harmless | _by_name(types)
+        own = _by_name(types)
+        self._types = harmless | own
+        self._namesakes = {_OWN + name: kind for name, kind in own.items()}
         self._folder, self._budget = folder, budget
 
     def block(self, entry: Mapping[str, Any], shared: Mapping[str, Parameter], uses: int) -> Block:
@@ -85,7 +94,7 @@ class BlockReader:
         for name, data in entry.items():
             if name != "type":
                 with located(name):
-                    values[name] = self.value(kind, name, decode(data, shared), uses)
+                    values[name] = self._parameter(kind, name, data, shared, uses)
         with refused(kind.__name__):
             block = self._construct(kind, values, uses)
             self.count_ports(block, uses)
@@ -110,9 +119,21 @@ class BlockReader:
             raise ParameterError(f"{plain} is past the limit of {limits.MOST_COUNT:,}.")
         return str(self._file(value, uses)) if _is_file_name(kind, name) else value
 
-    def _type(self, name: Any) -> type[Block]:
-        if isinstance(name, str) and name in self._types:
-            return self._types[name]
+    def _parameter(
+        self, kind: type[Block], name: str, data: Any, shared: Mapping[str, Parameter], uses: int
+    ) -> Any:
+        if name == "params" and issubclass(kind, FunctionBlock) and isinstance(data, dict):
+            return {key: self.value(kind, key, decode(x, shared), uses) for key, x in data.items()}
+        return self.value(kind, name, decode(data, shared), uses)
+
+    def _type(self, name: object) -> type[Block]:
+        if isinstance(name, str) and (kind := self._types.get(name) or self._namesakes.get(name)):
+            return kind
+        if isinstance(name, str) and name.startswith(_OWN):
+            raise DiagramError(
+                f"Its type is a class of your own, named {name.removeprefix(_OWN)}. Pass the class "
+                "to `load` in `types`, or to the command with --types."
+            )
         if name == "FMU":
             raise DiagramError(
                 "An FMU is native code. If you trust it, pass types=[sb.blocks.FMU] to `load`, or "

@@ -3,17 +3,19 @@
 import dataclasses
 import heapq
 import re
+import warnings
 from collections import defaultdict
 from typing import Any, NoReturn
 
 import networkx as nx
 import numpy as np
 
+from seekblocks.blocks.arithmetic import Gain
 from seekblocks.diagrams.model.hooks import StartError
 from seekblocks.diagrams.model.netlist import Netlist
 from seekblocks.diagrams.model.pending import PENDING
 from seekblocks.diagrams.model.probe import Probe
-from seekblocks.solver.errors import DiagramError, Error, ParameterError, listing
+from seekblocks.solver.errors import DesignWarning, DiagramError, Error, ParameterError, listing
 
 MOST_STATES = 20_000
 """How many states a model may have."""
@@ -41,6 +43,8 @@ def infer(net: Netlist, t: float, seed: int) -> dict[str, Probe]:
     if any(probe.missing for probe in probes.values()):
         _raise_loop(net, probes)
     _check_states([probes[path] for path in order])
+    for probe in probes.values():
+        _warn_of_a_matrix_gain(probe)
     return probes
 
 
@@ -192,6 +196,18 @@ def _raise_loop(net: Netlist, probes: dict[str, Probe]) -> NoReturn:
             f"{' -> '.join([*ports, ports[0]])}. Give `initial` a value in one of these blocks."
         )
     raise loop_error(ports)
+
+
+def _warn_of_a_matrix_gain(probe: Probe) -> None:
+    if type(probe.block) is Gain and np.size(probe.block.k) > 1:
+        shape = np.shape(probe.inputs["u"])
+        if len(shape) == 1 and np.shape(probe.block.k) == shape * 2:
+            warnings.warn(
+                f"{probe.path} is a Gain, which multiplies entry by entry, so its square matrix "
+                "turns the vector u into a matrix. For the product K @ u, use MatrixGain.",
+                DesignWarning,
+                stacklevel=1,
+            )
 
 
 def _check_states(probes: list[Probe]) -> None:

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from seekblocks.blocks.parameters import Value
+from seekblocks.blocks.scope import Trigger
 from seekblocks.diagrams.model.hooks import Call, Hook, Key, as_signal
 from seekblocks.diagrams.model.pending import PENDING, NotReady
 from seekblocks.diagrams.model.probe import Probe
@@ -111,11 +113,15 @@ def call_method(
         raise DiagramError(f"{probe.path} has a delay, so it must be traceable, but {reason}.")
     first = Hook(probe.path, probe.block, probe.signals, probe.seed).run(method)
     if method == "update":
-        first = {("next", x): probe.states[x] for x, s in probe.block.states.items() if s.discrete}
+        first = {
+            ("next", x): probe.states[x]
+            for x, s in probe.block.states.items()
+            if s.discrete or ("next", x) in first
+        }
         if not first:
             raise DiagramError(
-                f"{probe.path} has an `update`, which can set only discrete states, and it has "
-                "none. Declare one, as State(discrete=True)."
+                f"{probe.path} has an `update` that sets no state at the start, and no discrete "
+                "state. Declare one, as State(discrete=True), or write it in plain NumPy."
             )
     groups: dict[frozenset[str], dict[Key, tuple[int, ...]]] = defaultdict(dict)
     for (kind, name), value in first.items():
@@ -144,6 +150,12 @@ class _Strict(Hook):
         if condition is not PENDING and not np.all(condition):
             raise SimulationError(message)
 
+    def when(self, trigger: Trigger, condition: Value, resets: Mapping[str, Value]) -> None:
+        raise DiagramError(
+            "it declares a state event, so its equations must be traceable. Write them in plain "
+            "NumPy, or put the other part in `v.call`"
+        )
+
 
 def _on_numbers(
     probe: Probe, method: str, names: list[str], shapes: Mapping[Key, tuple[int, ...]]
@@ -151,6 +163,11 @@ def _on_numbers(
     def function(seed: Any, *values: Any) -> Any:
         signals = dict.fromkeys(probe.inputs, PENDING) | dict(zip(names, values, strict=True))
         results = _Strict(probe.path, probe.block, signals, seed).run(method)
+        if method == "update" and (unforeseen := results.keys() - shapes.keys()):
+            raise DiagramError(
+                f"it resets {min(unforeseen)[1]} at only some instants, so its `update` must be "
+                "traceable. Write it in plain NumPy, or always set that state"
+            )
         parts = []
         for (kind, name), shape in shapes.items():
             unset = signals[name] if kind in ("limit", "next") else PENDING
