@@ -111,7 +111,7 @@ def _ports(wires: list[Wire], d: Diagram) -> dict[str, dict[tuple[str, str], dic
 
 @functools.lru_cache(maxsize=2048)
 def _shape(shape: Shape) -> str:
-    return _marks(ink.shape_marks(shape, 1.0)) + (_label(shape.label) if shape.label else "")
+    return _marks(ink.shape_marks(shape, 1.0)) + "".join(map(_label, shape.labels))
 
 
 @functools.lru_cache(maxsize=4096)

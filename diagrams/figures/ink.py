@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from seekblocks.diagrams.figures.icons import ICONS, icon_lines
 from seekblocks.diagrams.figures.layout.grid import STEPS, Point
 from seekblocks.diagrams.figures.layout.sketch import heading
 from seekblocks.diagrams.figures.picture import Shape, Wire
 
-OUTLINE, WIRE, BOLD = 0.8, 0.55, 1.4
+OUTLINE, WIRE, BOLD, FAINT = 0.8, 0.55, 1.4, 0.35
 """Line widths in points, with type of the full size."""
 DOT, ARROW = 1.6, (5.2, 1.75)
 """The radius of a junction, and the length and half width of an arrowhead."""
@@ -44,8 +45,11 @@ def shape_marks(shape: Shape, scale: float) -> Iterator[Mark]:
     if shape.kind == "frame":
         tint = None if fill == "paper" else fill
         yield Mark(rectangle, scale * WIRE, tint, "frame", closed=True, dashed=True)
-    elif shape.kind == "box":
+    elif shape.kind == "bar":
+        yield Mark(rectangle, width, "highlight" if shape.highlighted else "ink", closed=True)
+    elif shape.kind == "box" or shape.kind in ICONS:
         yield Mark(rectangle, width, fill, closed=True)
+        yield from inner_marks(shape, scale)
     elif shape.kind == "gain":
         yield Mark(tuple(shape.triangle), width, fill, closed=True)
     elif shape.kind == "loose":
@@ -56,6 +60,18 @@ def shape_marks(shape: Shape, scale: float) -> Iterator[Mark]:
         arm = radius / 2**0.5
         for rise in (arm, -arm):
             yield Mark(((x - arm, y - rise), (x + arm, y + rise)), scale * OUTLINE)
+
+
+def inner_marks(shape: Shape, scale: float) -> Iterator[Mark]:
+    """Yield the lines inside a box: its icon, or the rule above its jump."""
+    if shape.kind in ICONS:
+        for line, faint in icon_lines(shape.kind, shape.box, shape.facing, scale):
+            yield Mark(
+                line, scale * (FAINT if faint else OUTLINE), None, "frame" if faint else "ink"
+            )
+    if shape.label and shape.jump:
+        y = (shape.label.box[1] + shape.jump.box[3]) / 2
+        yield Mark(((shape.box[0], y), (shape.box[2], y)), scale * FAINT, None, "frame")
 
 
 def wire_marks(wire: Wire, branches: bool, scale: float) -> Iterator[Mark]:

@@ -35,7 +35,10 @@ class Label(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """A block, a frame, a port of the diagram, or the mark on a ``"loose"`` input."""
+    """A block, a frame, a port of the diagram, or the mark on a ``"loose"`` input.
+
+    A block's `kind` is the name of its icon. A hybrid block has its `jump` below its `label`.
+    """
 
     name: str
     kind: str
@@ -44,11 +47,17 @@ class Shape(NamedTuple):
     label: Label | None = None
     plant: bool = False
     highlighted: bool = False
+    jump: Label | None = None
 
     @property
     def centre(self) -> Point:
         """The middle of its box."""
         return (self.box[0] + self.box[2]) / 2, (self.box[1] + self.box[3]) / 2
+
+    @property
+    def labels(self) -> list[Label]:
+        """Its texts."""
+        return [text for text in (self.label, self.jump) if text]
 
     @property
     def triangle(self) -> list[Point]:
@@ -60,8 +69,8 @@ class Shape(NamedTuple):
 
     def moved(self, dx: float, dy: float, scale: float = 1.0) -> Shape:
         """Return the shape shifted, and then scaled."""
-        label = self.label and self.label.moved(dx, dy, scale)
-        return self._replace(box=_moved(self.box, dx, dy, scale), label=label)
+        label, jump = (text and text.moved(dx, dy, scale) for text in (self.label, self.jump))
+        return self._replace(box=_moved(self.box, dx, dy, scale), label=label, jump=jump)
 
 
 class Wire(NamedTuple):
@@ -124,7 +133,7 @@ class Picture:
     @property
     def labels(self) -> list[Label]:
         """Every text, each with its ``text`` and its ``box``."""
-        return [*(shape.label for shape in self.shapes if shape.label), *self.notes]
+        return [*(label for shape in self.shapes for label in shape.labels), *self.notes]
 
     @property
     def scale(self) -> float:

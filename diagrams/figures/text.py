@@ -31,7 +31,7 @@ _SHORTHANDS = {
     r"\\[lr]vert": "|",
 }
 """Habits of TeX that mathtext does not know, and what it takes for them."""
-_LEADING, _LINE_GAP = 12.0, 2.5
+_LEADING, _LINE_GAP, _RULE_GAP = 12.0, 2.5, 6.0
 _WIDER = 0.12
 """How much wider TeX's own font is than the one that stands in for it."""
 
@@ -45,6 +45,9 @@ class Run(NamedTuple):
 
 Text = tuple[tuple[Run, ...], ...]
 """Lines of runs."""
+
+RULE: Text = ((Run(""),),)
+"""The line between a hybrid block's flow and its jump."""
 
 
 class Setting(NamedTuple):
@@ -67,6 +70,7 @@ def plain(text: str) -> Text:
     return tuple((Run(line),) for line in lines if line.strip())
 
 
+@functools.lru_cache(maxsize=4096)
 def parse(label: str) -> Text:
     """Split a label into lines and runs. Mathematics is between dollars, and ``\\$`` is one."""
     lines = []
@@ -104,6 +108,9 @@ def setting(text: Text) -> Setting:
     """Centre the lines of `text` above each other."""
     placed, widest, baseline, depth, ascent = [], 0.0, 0.0, 0.0, 0.0
     for k, line in enumerate(reversed(text)):
+        if (line,) == RULE:
+            baseline += _RULE_GAP
+            continue
         runs = [piece for run in line for piece in _pieces(run)]
         widths, ups, downs = zip(*map(_measure, runs), strict=True)
         if k:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 
 from seekblocks.diagrams.figures import ink
+from seekblocks.diagrams.figures.icons import ICONS
 from seekblocks.diagrams.figures.notation import GREEK
 from seekblocks.diagrams.figures.picture import Label, Picture, Point, Shape, Wire, strokes
 from seekblocks.diagrams.figures.text import Run, Text
@@ -37,11 +38,14 @@ _DOCUMENT = r"""% A block diagram made by seekblocks. Compile it with pdflatex a
     times/.style={path picture={\draw
       (path picture bounding box.north west) -- (path picture bounding box.south east)
       (path picture bounding box.south west) -- (path picture bounding box.north east);}},
+    bar/.style={fill=black},
+    icon/.style={line width=<outline>bp},
+    faint/.style={draw=black!65, line width=<faint>bp},
     gain/.style={fill=white, line width=<outline>bp},
     subsystem/.style={draw=black!65, line width=<wire>bp, dashed},
     plant/.style={fill=black!7},
     highlight/.style={fill={rgb,255:red,255; green,227; blue,163}, line width=<bold>bp},
-    loose/.style={color={rgb,255:red,213; green,94; blue,0}},
+    loose/.style={draw={rgb,255:red,213; green,94; blue,0}},
     wire/.style={line width=<wire>bp, -latex},
     note/.style={anchor=base},
   ]
@@ -84,7 +88,7 @@ def tikz(layout: Picture) -> str:
     names = _node_names(layout.shapes)
     shapes = sorted(layout.shapes, key=lambda shape: shape.kind != "frame")
     sections = {
-        "Blocks": [line for shape in shapes for line in _shape(shape, names[shape])],
+        "Blocks": [line for shape in shapes for line in _shape(shape, names[shape], layout.scale)],
         "Wires": [
             line for _, wire, dot in strokes(layout) for line in _wire(wire, dot, names, layout)
         ],
@@ -101,6 +105,7 @@ def tikz(layout: Picture) -> str:
         "size": layout.font_size,
         "outline": ink.OUTLINE * layout.scale,
         "wire": ink.WIRE * layout.scale,
+        "faint": ink.FAINT * layout.scale,
         "bold": ink.BOLD * layout.scale,
     }
     rare = "".join(dict.fromkeys(re.findall(r"\\rarecharacter\{(.)\}", body)))
@@ -126,14 +131,21 @@ def _node_names(shapes: tuple[Shape, ...]) -> dict[Shape, str]:
     return {shape: name for name, shape in names.items()}
 
 
-def _shape(shape: Shape, name: str) -> Iterator[str]:
+def _shape(shape: Shape, name: str, scale: float) -> Iterator[str]:
     x0, y0, x1, y1 = shape.box
     size = f"{{{_number(x1 - x0)}}}{{{_number(y1 - y0)}}}"
     extra = ", plant" * shape.plant + ", highlight" * shape.highlighted
     place = f"({name}) at {_point(shape.centre)}"
     text = _text(shape.label.lines) if shape.label else ""
-    if shape.kind == "box":
-        yield rf"\node[box={size}{extra}] {place} {{{text}}};"
+    if shape.kind in ("box", "bar", *ICONS):
+        style = ", bar" * (shape.kind == "bar") + extra
+        yield rf"\node[box={size}{style}] {place} {{{'' if shape.jump else text}}};"
+        for mark in ink.inner_marks(shape, scale):
+            offsets = (_point((x - shape.centre[0], y - shape.centre[1])) for x, y in mark.points)
+            style = "icon" if mark.colour == "ink" else "faint"
+            yield rf"\draw[{style}, shift=({name})] {' -- '.join(offsets)};"
+        if shape.jump:
+            yield from _labels(shape, name)
     elif shape.kind in ("sum", "product", "loose"):
         style = {"sum": "", "product": ", times", "loose": ", loose"}[shape.kind]
         yield rf"\node[round={_number(x1 - x0)}{style}{extra}] {place} {{}};"
@@ -149,10 +161,15 @@ def _shape(shape: Shape, name: str) -> Iterator[str]:
             ends = (tip, base[shape.facing], base[(shape.facing + 1) % 4])
             path = " -- ".join(f"({name}.{anchor})" for anchor in ends)
             yield rf"\draw[gain{extra}] {path} -- cycle;"
-        if shape.label:
-            dx = (shape.label.box[0] + shape.label.box[2]) / 2 - shape.centre[0]
-            shift = _point((dx, shape.label.baseline - shape.centre[1]))
-            yield rf"\path ({name}) +{shift} node[note] {{{text}}};"
+        yield from _labels(shape, name)
+
+
+def _labels(shape: Shape, name: str) -> Iterator[str]:
+    """Write a shape's texts as nodes of their own."""
+    for label in shape.labels:
+        dx = (label.box[0] + label.box[2]) / 2 - shape.centre[0]
+        shift = _point((dx, label.baseline - shape.centre[1]))
+        yield rf"\path ({name}) +{shift} node[note] {{{_text(label.lines)}}};"
 
 
 def _wire(wire: Wire, branches: bool, names: dict[Shape, str], layout: Picture) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """What a figure says in each block and on each wire."""
 
+import functools
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -7,14 +8,17 @@ from typing import Any
 
 from seekblocks.blocks.arithmetic import Gain
 from seekblocks.blocks.block import Block, resolve
-from seekblocks.blocks.continuous import Integrator
 from seekblocks.blocks.maps import StaticMap
 from seekblocks.blocks.parameters import Parameter
 from seekblocks.diagrams.figures import notation
+from seekblocks.diagrams.figures.icons import ICONS
 from seekblocks.diagrams.figures.layout.graph import Graph, Node
-from seekblocks.diagrams.figures.text import Run, Text, checked, parse, plain, setting, source
+from seekblocks.diagrams.figures.signal_names import default_labels
+from seekblocks.diagrams.figures.text import RULE, Run, Text, checked, parse, plain, setting, source
 
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z0-9])(?=[A-Z][a-z])")
+_ACCENTED = re.compile(r"(\\(?:d?dot|hat|bar|tilde))\{(\\?[A-Za-z]+)((?:[_^](?:\w|\{[^{}]*\}))+)\}")
+"""An accent over a symbol with an index, which belongs over the letter alone."""
 _OPERATORS = {"sum": r"$\Sigma$", "product": r"$\Pi$"}
 _LINE, _SHORT_LINE = 20, 10
 """The characters in a line of a name, which breaks only between words."""
@@ -44,23 +48,42 @@ class Wording:
         self._labels, self._signals, self._values = labels, signals, values
         nodes = [node for level in graph.walk() for node in level.nodes if node.block is not None]
         self._anonymous = _anonymous(nodes)
-        self._symbols = _parameter_symbols([(node, self._template(node)) for node in nodes])
-        self._shown = {node.name: self._fill(node, self._template(node)) for node in nodes}
+        self._templates = {node.name: self._template(node) for node in nodes}
+        texts = [(n, f"{self._templates[n.name] or ''} {_own(n, 'jump_label')}") for n in nodes]
+        self._symbols = _parameter_symbols(texts)
         self._terminals = {(node.kind, node.name) for node in graph.nodes if node.is_terminal}
-        self._defaults = _signal_symbols(graph, self._anonymous, signals) if named else {}
+        self._defaults = default_labels(graph, self._anonymous, signals) if named else {}
+        self._wired: dict[tuple[str, str], Text] = {}
+        for level in graph.walk():
+            for i, out, j, into in level.links:
+                start, end = level.nodes[i], level.nodes[j]
+                port = start.outputs[out]
+                text = self.block(start) if start.is_terminal else self._signal(start, port)
+                self._wired[end.name, end.inputs[into]] = text
+                if end.is_terminal and not text:
+                    self._wired[start.name, port] = self.block(end)
 
     def block(self, node: Node, short: bool = False) -> Text:
-        """Return the label of a node. The ports of an opened subsystem have none."""
+        """Return the label of a node. An icon has none, nor has a port of an opened subsystem."""
         if node.is_terminal:
             if (node.kind, node.name) not in self._terminals:
                 return ()
             own = self._signals.get(node.name) if node.kind == "input" else None
             return checked(parse(own), node.name) if own else notation.name_as_text(node.name)
-        if short and node.name not in self._labels and _own(node, "short_label"):
-            return self._fill(node, _own(node, "short_label"))
-        if short and self._template(node) is None:
-            return self._fill(node, None, _SHORT_LINE)
-        return self._shown[node.name]
+        template = self._templates[node.name]
+        if node.is_circle or template == "":
+            return ()
+        length = _SHORT_LINE if short else _LINE
+        if node.name in self._labels:
+            return self._fill(node, template)
+        template = (short and _own(node, "short_label")) or template
+        text = self._fill(node, template) if template else self._name(node, length)
+        if node.role == "plant" and isinstance(node.block, Block):
+            name = node.name.rpartition(".")[2]
+            if name != "plant" and name.lower() not in source(text).lower().replace("\n", ""):
+                text = plain(_wrapped(name, length)) + (() if short else text)
+        jump = self._fill(node, _own(node, "jump_label")) if node.kind == "box" else ()
+        return text + RULE + jump if text and jump else text
 
     def fitted(self, node: Node, widest: float) -> Text:
         """Return the label of a node, or its short one if that is wider than `widest`."""
@@ -81,23 +104,29 @@ class Wording:
         return checked(self._defaults.get((node.kind, name), ()), name)
 
     def _template(self, node: Node) -> str | None:
+        """Return a node's label before it is filled in: empty for an icon, None for a name."""
         if node.name in self._labels:
             return self._labels[node.name]
-        if node.name in self._anonymous:
-            return None
-        return _own(node, "label") or _OPERATORS.get(getattr(node.block, "icon", ""))
+        label = _own(node, "label") or _OPERATORS.get(node.icon)
+        if node.role != "plant" and (node.icon == "bar" or node.icon in ICONS):
+            has_values = self._values and any(f"@{key}" in (label or "") for key in node.parameters)
+            return label if has_values else ""
+        return None if node.name in self._anonymous else label
 
-    def _fill(self, node: Node, template: str | None, length: int = _LINE) -> Text:
-        """Return `template` with its parameters filled in, or a name in place of none."""
-        if node.is_circle:
-            return ()
-        if template is None:
-            if isinstance(node.block, Block) and node.name not in self._anonymous:
-                return plain(_wrapped(_WORD_START.sub(" ", type(node.block).__name__), length))
-            return plain(_wrapped(node.name.rpartition(".")[2], length))
+    def _name(self, node: Node, length: int) -> Text:
+        """Return the name of a node or of its class. A plant that is a diagram shows its title."""
+        name = node.name.rpartition(".")[2]
+        if not isinstance(node.block, Block):
+            name = (name == "plant" and str(getattr(node.block, "name", "") or "")) or name
+        elif node.name not in self._anonymous:
+            name = _WORD_START.sub(" ", type(node.block).__name__)
+        return plain(_wrapped(name, length))
+
+    def _fill(self, node: Node, template: str | None) -> Text:
+        """Return `template` with its parameters and ports filled in."""
         lines = (
             tuple(part for run in line for part in self._fill_run(node, run))
-            for line in parse(template)
+            for line in parse(template or "")
         )
         return checked(tuple(lines), node.name)
 
@@ -122,13 +151,24 @@ class Wording:
             ) or before.endswith(("_", "^")):
                 formula = f"{{{formula}}}"
             parts[k] = f" {formula}" if re.search(r"\\[A-Za-z]+$", parts[k - 1]) else formula
-        yield Run("".join(parts), True)
+        formula = "".join(parts)
+        yield Run(_ACCENTED.sub(r"\1{\2}\3", formula) if parts[1:] else formula, True)
 
     def _parameter(self, node: Node, key: str) -> tuple[str, bool]:
-        """Return a parameter as mathematics, and whether that is its value."""
+        """Return a parameter or a port as mathematics, and whether that is a value."""
+        if key not in node.parameters:
+            return self._port_symbol(node, key), False
         if self._values and (digits := notation.number(_value(node, key))):
             return digits, True
         return self._symbols.get((node.name, key)) or _symbol(node, key), False
+
+    def _port_symbol(self, node: Node, port: str) -> str:
+        """Return the symbol on the wire at a port, or the block's own if the wire has none."""
+        text = self._wired.get((node.name, port)) or self._signal(node, port)
+        match text:
+            case ((Run(formula, True),),):
+                return f"({formula})" if re.search(r"(?<![{^_])[-+=]", formula) else formula
+        return getattr(node.block, "symbols", {}).get(port) or notation.name_as_math(port)
 
 
 def _anonymous(nodes: list[Node]) -> set[str]:
@@ -146,24 +186,31 @@ def _own(node: Node, attribute: str) -> str | None:
     return None if label is None else str(label)
 
 
-def _parameters(node: Node) -> Mapping[str, Any]:
-    return {} if node.block is None else node.block.parameters
-
-
 def _mentions(node: Node) -> re.Pattern[str]:
-    """Return the pattern of ``@name`` for a node's parameters."""
-    names = sorted(_parameters(node), key=len, reverse=True)
-    return re.compile(f"@({'|'.join(map(re.escape, names)) or '(?!)'})(?![A-Za-z0-9])")
+    """Return the pattern of ``@name`` for a node's parameters and ports."""
+    return _pattern(
+        (
+            *node.parameters,
+            *getattr(node.block, "inputs", ()),
+            *getattr(node.block, "outputs", ()),
+        )
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def _pattern(names: tuple[str, ...]) -> re.Pattern[str]:
+    longest_first = map(re.escape, sorted(names, key=len, reverse=True))
+    return re.compile(f"@({'|'.join(longest_first) or '(?!)'})(?![A-Za-z0-9])")
 
 
 def _value(node: Node, key: str) -> Any:
-    value = _parameters(node)[key]
+    value = node.parameters[key]
     return value.value if isinstance(value, Parameter) else value
 
 
 def _symbol(node: Node, key: str) -> str:
     """Return a shared parameter's name if it says more than `key`, or else the block's symbol."""
-    shared = _parameters(node)[key]
+    shared = node.parameters[key]
     if isinstance(shared, Parameter) and shared.name != key:
         return notation.name_as_math(shared.name)
     own = getattr(node.block, "symbols", {}).get(key)
@@ -176,14 +223,14 @@ def _symbol(node: Node, key: str) -> str:
     return named or own or notation.name_as_math(key)
 
 
-def _parameter_symbols(templates: list[tuple[Node, str | None]]) -> dict[tuple[str, str], str]:
+def _parameter_symbols(templates: list[tuple[Node, str]]) -> dict[tuple[str, str], str]:
     """Number the symbols that would stand for different values in different blocks."""
     meanings: dict[str, dict[str, list[tuple[str, str]]]] = defaultdict(lambda: defaultdict(list))
     reserved = {}
     for node, template in templates:
-        for key in _mentions(node).findall(template or ""):
+        for key in filter(node.parameters.__contains__, _mentions(node).findall(template)):
             symbol, value = _symbol(node, key), repr(_value(node, key))
-            if isinstance(_parameters(node)[key], Parameter) and "." not in node.name:
+            if isinstance(node.parameters[key], Parameter) and "." not in node.name:
                 reserved[symbol] = value
             else:
                 meanings[symbol][value].append((node.name, key))
@@ -196,71 +243,6 @@ def _parameter_symbols(templates: list[tuple[Node, str | None]]) -> dict[tuple[s
             for places, name in zip(others, free, strict=False):
                 numbered.update(dict.fromkeys(places, name))
     return numbered
-
-
-def _signal_symbols(
-    graph: Graph, anonymous: set[str], own: Mapping[str, str]
-) -> dict[tuple[str, str], Text]:
-    """Return the signals' default labels, by their sources' kinds and ports."""
-    symbols: dict[tuple[str, str], str] = {}
-    names: dict[tuple[str, str], str] = {}
-    for level in graph.walk():
-        ends = defaultdict(list)
-        for link in level.links:
-            target = level.nodes[link.target]
-            ends[link[:2]].append((target, target.inputs[link.into], len(target.inputs)))
-        for i, node in enumerate(level.nodes):
-            for k, port in enumerate(node.outputs):
-                key, ports = (node.kind, node.port(port)), [(node, port, len(node.outputs))]
-                ports += ends[i, k]
-                leaves = level is graph and any(end.kind == "output" for end, _, _ in ports)
-                if leaves or key[1] in own:
-                    continue
-                given = (
-                    getattr(end.block, "symbols", {}).get(name)
-                    for end, name, _ in ports
-                    if end.name not in anonymous
-                )
-                telling = (
-                    name
-                    for end, name, count in ports
-                    if end.name not in anonymous and _needs_name(end, name, count)
-                )
-                if symbol := next(filter(None, given), None) or _state_symbol(node):
-                    symbols[key] = symbol
-                elif name := next(telling, None):
-                    names[key] = name
-    taken = {source(parse(label)) for label in own.values()}
-    taken |= {source(notation.name_as_text(n.name)) for n in graph.nodes if n.is_terminal}
-    counts, seen = Counter(symbols.values()), Counter[str]()
-    found: dict[tuple[str, str], Text] = {}
-    for key, symbol in symbols.items():
-        seen[symbol] += 1
-        unique = notation.subscripted(symbol, seen[symbol]) if counts[symbol] > 1 else symbol
-        if f"${unique}$" not in taken:
-            found[key] = ((Run(unique, True),),)
-    taken |= set(map(source, found.values()))
-    repeats = Counter(names.values())
-    for key, name in names.items():
-        text = notation.name_as_text(name)
-        # A word describes a wire, but a symbol defines it, so that none may stand for two.
-        if not notation.symbol(name) or (repeats[name] == 1 and source(text) not in taken):
-            found[key] = text
-    return found
-
-
-def _state_symbol(node: Node) -> str | None:
-    """Return the name of an integrator, if it is one for a signal, such as ``x`` or ``theta``."""
-    name = node.name.rpartition(".")[2]
-    is_state = isinstance(node.block, Integrator) and name.islower() and name[0] not in "ik"
-    return notation.symbol(name) if is_state else None
-
-
-def _needs_name(node: Node, port: str, ports: int) -> bool:
-    """Tell whether only its ports' names can say which wire is which on one side of a node."""
-    if node.kind != "box" or getattr(node.block, "icon", "box") != "box":
-        return False
-    return node.role == "plant" or (ports > 1 and (port[-1:].isdigit() or not _own(node, "label")))
 
 
 def _wrapped(name: str, length: int) -> str:

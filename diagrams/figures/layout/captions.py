@@ -11,7 +11,7 @@ from seekblocks.diagrams.figures.layout.sizes import SIGN
 from seekblocks.diagrams.figures.layout.sketch import heading
 from seekblocks.diagrams.figures.layout.wiring import Path, bounds, meeting
 from seekblocks.diagrams.figures.picture import Label, Shape, Wire
-from seekblocks.diagrams.figures.text import Run, Text, setting
+from seekblocks.diagrams.figures.text import RULE, Run, Text, setting
 
 ABOVE_WIRE, LEAST_DESCENT, MATH_AXIS = 2.2, 1.8, 2.5
 _QUADRANTS = {
@@ -36,6 +36,12 @@ def centred(node: Node, kind: str, box: Box, facing: int, text: Text) -> Shape:
     if not text:
         return shape
     size, (x, y) = setting(text), shape.centre
+    if RULE[0] in text:
+        k = text.index(RULE[0])
+        flow, jump = text[:k], text[k + 1 :]
+        upper = label_at(flow, (x, y + (size.height - setting(flow).height) / 2))
+        lower = label_at(jump, (x, y - (size.height - setting(jump).height) / 2))
+        return shape._replace(label=upper, jump=lower)
     if kind == "gain":
         dx, dy = STEPS[facing]
         room, half = (box[3] - y, size.height / 2) if dy else (box[2] - x, size.width / 2)

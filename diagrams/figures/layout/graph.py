@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 
@@ -30,7 +30,8 @@ class Node:
     name
         Its path from the top of the diagram.
     kind
-        A block's icon, ``"frame"`` for an opened subsystem, or ``"input"`` or ``"output"``.
+        ``"box"``, ``"gain"``, ``"sum"`` or ``"product"``; ``"frame"`` for an opened subsystem; or
+        ``"input"`` or ``"output"``.
     levels
         The heights on the grid of the inputs and of the outputs, from the node's centre.
     inner
@@ -65,9 +66,14 @@ class Node:
         return self.kind if self.is_terminal else "", self.name
 
     @property
+    def icon(self) -> str:
+        """The icon that its block asks for."""
+        return getattr(self.block, "icon", "box")
+
+    @property
     def adds(self) -> bool:
         """Whether its inputs have signs."""
-        return getattr(self.block, "icon", "") == "sum"
+        return self.icon == "sum"
 
     @property
     def compares(self) -> bool:
@@ -81,6 +87,11 @@ class Node:
             port[-1:].isdigit() for side in (self.inputs, self.outputs) if side[1:] for port in side
         )
         return self.kind == "box" and self.reach > 0 and (self.role == "plant" or numbered)
+
+    @functools.cached_property
+    def parameters(self) -> Mapping[str, Any]:
+        """The parameters of its block."""
+        return {} if self.block is None else self.block.parameters
 
     @functools.cached_property
     def reach(self) -> int:
@@ -190,7 +201,7 @@ def graph_of(
                 node = replace(node, inner=inner)
         else:
             outs = outs or block.outputs
-            node = _node(path, _icon(block, ins, path in boxed), _ordered(ins), outs, block)
+            node = _node(path, _kind(block, ins, path in boxed), _ordered(ins), outs, block)
         role = "dither" if getattr(block, "role", None) == "dither" else None
         nodes.append(replace(node, role="plant" if name in plants else role))
 
@@ -226,7 +237,7 @@ def _node(
     return Node(name, kind, inputs, outputs, (rows, spread(len(outputs))), block=block)
 
 
-def _icon(block: Block, inputs: tuple[str, ...], labelled: bool) -> str:
+def _kind(block: Block, inputs: tuple[str, ...], labelled: bool) -> str:
     """Return the block's outline: a box, unless its icon has room for its ports and label."""
     most = {"gain": 1, "sum": 3 * (not labelled), "product": 3 * (not labelled)}
     fits = 0 < len(inputs) <= most.get(block.icon, 0) and len(block.outputs) == 1

@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from seekblocks.diagrams.figures.icons import ICON_SIZE, ICONS, PORT_MARGIN
 from seekblocks.diagrams.figures.layout.graph import Node
 from seekblocks.diagrams.figures.layout.sketch import Piece
 from seekblocks.diagrams.figures.text import Text, setting
 
 _WIDEST_GAIN = 34.0
+_BAR = 2.6
 SIGN = 7.5
 """The side of the square that a sum's sign takes."""
 LOOSE = 2.0
@@ -51,9 +53,11 @@ TIGHT = Air(padding=2.8, stretch=1.07, arrow=11.5, gap=8.5, radius=6.5, box=18.0
 
 
 def outline(piece: Piece, text: Text) -> str:
-    """Return a node's kind, or a box for a gain whose label would need a huge triangle."""
-    too_wide = piece.node.kind == "gain" and setting(text).width > _WIDEST_GAIN
-    return "box" if too_wide else piece.node.kind
+    """Return how a node is drawn. An icon gives way to a label, and a huge triangle to a box."""
+    node = piece.node
+    if node.kind == "gain" and setting(text).width > _WIDEST_GAIN:
+        return "box"
+    return node.icon if not text and (node.icon == "bar" or node.icon in ICONS) else node.kind
 
 
 def sizes(texts: Mapping[Piece, Text], air: Air) -> dict[Piece, list[float]]:
@@ -63,12 +67,13 @@ def sizes(texts: Mapping[Piece, Text], air: Air) -> dict[Piece, list[float]]:
         lines = defaultdict(list)
         for piece, text in texts.items():
             node = piece.node
-            if outline(piece, text) == "box" and node.role != "plant" and (axis or not node.reach):
+            boxed = (kind := outline(piece, text)) == "box" or (axis and kind in ICONS)
+            if boxed and node.role != "plant" and (axis or not node.reach):
                 lines[piece.points[-1][axis]].append(found[piece])
         for line in lines.values():
             largest = float("inf")
             for size in sorted(line, key=lambda size: -size[axis]):
-                if size[axis] < (0.72, 0.6)[axis] * largest:
+                if size[axis] < (0.72, 0.65)[axis] * largest:
                     largest = size[axis]
                 size[axis] = largest
     return found
@@ -77,6 +82,8 @@ def sizes(texts: Mapping[Piece, Text], air: Air) -> dict[Piece, list[float]]:
 def port_rows(node: Node, height: float) -> tuple[float, float]:
     """Return the margin beyond a node's outer ports, and half the least distance between two."""
     margin = _PORT_MARGIN if node.role == "plant" else min(height / 2, 2 * _PORT_MARGIN)
+    if node.icon == "bar" or node.icon in ICONS:
+        margin = PORT_MARGIN
     return margin, max(_PORT_STEP, (height - 2 * margin) / node.reach)
 
 
@@ -87,6 +94,10 @@ def size_of(piece: Piece, text: Text, air: Air) -> list[float]:
         return [2 * air.radius] * 2
     if node.is_terminal:
         return [label.width + 5, label.height + 2] if text else [0.0, 0.0]
+    if kind == "bar":
+        return [2 * PORT_MARGIN, _BAR] if piece.facing % 2 else [_BAR, 2 * PORT_MARGIN]
+    if kind in ICONS:
+        return list(ICON_SIZE)
     if kind == "gain":
         along, across = (
             (label.height, label.width) if piece.facing % 2 else (label.width, label.height)
