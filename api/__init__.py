@@ -2,6 +2,7 @@
 
 from seekblocks import blocks, plots, schemes
 from seekblocks.blocks.block import Block, Input, Output, State
+from seekblocks.blocks.descriptions import describe
 from seekblocks.blocks.parameters import Parameter, Value
 from seekblocks.blocks.scope import Scope
 from seekblocks.diagrams.analysis.averaging import averaged, reduced
@@ -57,6 +58,7 @@ __all__ = [
     "averaged",
     "blocks",
     "check",
+    "describe",
     "draw",
     "export",
     "layout",

@@ -7,6 +7,7 @@ import numpy as np
 
 from seekblocks.solver.codegen.kernel import compile_function
 from seekblocks.solver.errors import DiagramError, ParameterError
+from seekblocks.solver.features import Feature, refuse_unhandled
 from seekblocks.solver.graph.calls import depends_on
 from seekblocks.solver.graph.derivatives import (
     Pattern,
@@ -19,12 +20,18 @@ from seekblocks.solver.graph.tracer import traced
 from seekblocks.solver.system import Start, System
 from seekblocks.solver.timing import count_instants, schedules, slack
 
+_HANDLED = frozenset(
+    {Feature.SCHEDULE, Feature.LIMIT, Feature.NOISE, Feature.REQUIREMENT}
+    | {Feature.ALGEBRAIC_LOOP, Feature.BLACK_BOX, Feature.NATIVE_CALL}
+)
+_CURE = "Run it with `simulate`."
+
 
 class FlatODE:
     """One ODE for a whole diagram: ``ode(t, x)`` is dx/dt.
 
     It goes into any solver, such as ``solve_ivp(ode, (0, 10), ode.x0, jac=ode.jacobian)``, unless
-    it has sampled states or delays, which only `simulate` can follow.
+    it has sampled states, state events or delays, which only `simulate` can follow.
     """
 
     def __init__(
@@ -101,11 +108,12 @@ class FlatODE:
         s = self._system
         memories = [(f"the delay in {delay.owner}", delay.output) for delay in s.delays]
         memories += [(f"the sampled state {held.nodes.item().data}", held) for held in s.held]
+        if not only_if_used:
+            refuse_unhandled(s.features, _HANDLED, "A function of t and x alone", _CURE)
         for what, symbols in memories:
-            if not only_if_used or depends_on(value, symbols):
+            if depends_on(value, symbols):
                 raise DiagramError(
-                    f"This model is not a function of t and x alone, because of {what}. "
-                    "Run it with `simulate`."
+                    f"This model is not a function of t and x alone, because of {what}. {_CURE}"
                 )
 
 

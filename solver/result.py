@@ -1,13 +1,38 @@
 """Recorded signals."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from seekblocks.solver.errors import ParameterError
+from seekblocks.solver.errors import ParameterError, SimulationError
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.system import find_signal
+
+
+@dataclasses.dataclass
+class Outcome:
+    """How one run has gone.
+
+    Attributes
+    ----------
+    method, reason
+        The method that ended it, and a sentence on why that was chosen, or nothing.
+    filled
+        At how many of the times it has recorded.
+    events
+        The times at which each state event fired.
+    ending
+        If an event ended it: the time, and the recorded signals then.
+    """
+
+    method: str
+    filled: int = 0
+    error: SimulationError | None = None
+    events: Mapping[str, Floats] = dataclasses.field(default_factory=dict)
+    ending: tuple[float, Mapping[str, Floats]] | None = None
+    reason: str = ""
 
 
 class Recording:

@@ -9,7 +9,7 @@ import numpy as np
 
 from seekblocks.solver.errors import UnknownNameError, unknown_name
 from seekblocks.solver.features import Feature
-from seekblocks.solver.graph.calls import BlackBox, black_boxes, depends_on, replace
+from seekblocks.solver.graph.calls import BlackBox, black_boxes, callees, depends_on, replace
 from seekblocks.solver.graph.evaluation import bind
 from seekblocks.solver.graph.nodes import Node, in_order
 from seekblocks.solver.graph.tables import Floats
@@ -52,6 +52,11 @@ class DelayLine:
     duration: Expr
     longest: Expr
     initial: Expr
+
+    @property
+    def is_variable(self) -> bool:
+        """Whether the duration is a signal."""
+        return flat(self.duration) != flat(self.longest)
 
     @property
     def fixed_duration(self) -> float:
@@ -267,7 +272,7 @@ class System:
                 yield Feature.TERMINATION, event.name
         for delay in self.delays:
             yield Feature.DELAY, delay.owner
-            if flat(delay.duration) != flat(delay.longest):
+            if delay.is_variable:
                 yield Feature.VARIABLE_DELAY, delay.owner
             if depends_on(delay.longest, self.parameters):
                 yield Feature.TUNABLE_DELAY, delay.owner
@@ -285,8 +290,9 @@ class System:
             if node.op == "uniform":
                 drawn = node.args[1]
                 yield Feature.NOISE, place(drawn) if drawn.op == "symbol" else "the model"
-            elif node.op == "call" and (feature := getattr(node.data, "feature", None)):
-                yield feature, node.data.owner
+        for callee in callees(self.roots):
+            if feature := getattr(callee, "feature", None):
+                yield feature, callee.owner
 
 
 def _mapped(part: T, change: Callable[[Expr], Expr]) -> T:

@@ -6,11 +6,18 @@ from typing import Any
 import numpy as np
 
 from seekblocks.blocks.parameters import as_numbers, check, check_scalar
-from seekblocks.solver.errors import ParameterError
+from seekblocks.solver.errors import ParameterError, UnknownNameError, unknown_name
 from seekblocks.solver.files import PathLike
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.result import Recording
+from seekblocks.solver.result import Outcome, Recording
 from seekblocks.solver.timing import slack
+
+
+class EventTimes(dict[str, Floats]):
+    """The times of each state event, by its name."""
+
+    def __missing__(self, name: str) -> Floats:
+        raise UnknownNameError(unknown_name("event", name, self))
 
 
 class Result(Recording):
@@ -27,6 +34,10 @@ class Result(Recording):
         The names of what was recorded. A port's other names look it up too.
     method
         The method that ended the run.
+    explanation
+        A sentence on which method ran, and why dither periods were not skipped.
+    events
+        The times at which each state event fired, by its name: ``result.events["ball.bounce"]``.
     """
 
     def __init__(
@@ -38,7 +49,8 @@ class Result(Recording):
         method: str,
     ) -> None:
         super().__init__(t, arrays, aliases, signals)
-        self.method = method
+        self.method, self.events = method, EventTimes()
+        self.explanation = f"The run used the method {method!r}."
 
     def distance(self, signal: str, target: Any) -> Floats:
         """Return the Euclidean distance from `signal` to `target` at each time."""
@@ -115,3 +127,19 @@ class Result(Recording):
         return (
             value if isinstance(value, np.ndarray) and not value.size else as_numbers(name, value)
         )
+
+
+def result_of(whole: Recording, outcome: Outcome, with_ending: bool) -> Result:
+    """Return the part of a recording that a run has filled.
+
+    `with_ending` adds the time at which an event has ended the run, and the signals then.
+    """
+    t = whole.t[: outcome.filled]
+    arrays = {key: array[: outcome.filled] for key, array in whole._arrays.items()}
+    if with_ending and outcome.ending and outcome.ending[0] > np.max(t, initial=-np.inf):
+        end, last = outcome.ending
+        t, arrays = np.append(t, end), {k: np.append(a, [last[k]], 0) for k, a in arrays.items()}
+    result = Result(t, arrays, whole._aliases, whole.signals, outcome.method)
+    result.events.update(outcome.events)
+    result.explanation = outcome.reason or result.explanation
+    return result

@@ -24,6 +24,11 @@ from seekblocks.solver.output_times import default_times
 from seekblocks.solver.system import Start, System
 from seekblocks.solver.timing import slack
 
+Progress = bool | Callable[[float], None] | None
+"""Whether to show a progress bar, or a function that takes the fraction that is done."""
+
+_DEFAULTS: dict[str, Any] = {"t_start": 0.0, "method": "auto", "seed": 0}
+
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
@@ -90,6 +95,20 @@ def settings(
     )
 
 
+def stored_options(d: object, given: dict[str, Any]) -> dict[str, Any]:
+    """Return the options in ``d.simulation``, and over them those `given` that are no default."""
+    stored = getattr(d, "simulation", {})
+    if "t_end" not in stored:
+        raise ParameterError(
+            "There is no end time. Give one, as in simulate(d, 10), or keep it in the diagram: "
+            'd.simulation["t_end"] = 10.'
+        )
+    for name in stored.keys() - {"t_end", *given}:
+        raise ParameterError(unknown_name("option", name, ["t_end", *given], "d.simulation"))
+    own = {k: v for k, v in given.items() if not np.array_equal(v, _DEFAULTS.get(k))}
+    return {**given, **stored, **own}
+
+
 def check_seed(seed: Any) -> int:
     """Return `seed` if it is a whole number that the compiled code holds exactly."""
     valid = isinstance(seed, numbers.Real) and 0 <= float(seed) < 2**53 and seed % 1 == 0
@@ -98,8 +117,11 @@ def check_seed(seed: Any) -> int:
 
 
 @contextlib.contextmanager
-def progress_bar(progress: bool | None) -> Iterator[Callable[[float], None]]:
+def progress_bar(progress: Progress) -> Iterator[Callable[[float], None]]:
     """Yield a function that shows the fraction done: by default on a terminal, after a second."""
+    if callable(progress):
+        yield progress
+        return
     if not (sys.stderr is not None and sys.stderr.isatty() if progress is None else progress):
         yield lambda fraction: None
         return

@@ -10,16 +10,22 @@ from seekblocks.diagrams.analysis.checks import evident_flaws, likely_cause
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import flatten
-from seekblocks.diagrams.run.results import Result
-from seekblocks.diagrams.run.settings import check_seed, progress_bar, settings
+from seekblocks.diagrams.run.results import Result, result_of
+from seekblocks.diagrams.run.settings import (
+    Progress,
+    check_seed,
+    progress_bar,
+    settings,
+    stored_options,
+)
 from seekblocks.solver.errors import DesignWarning, SimulationError
-from seekblocks.solver.methods.job import Job
 from seekblocks.solver.ode import FlatODE, unpack
+from seekblocks.solver.result import Recording
 
 
 def simulate(
     d: Diagram | FlatODE,
-    t_end: float,
+    t_end: float | None = None,
     *,
     t_start: float = 0.0,
     t_eval: Any = None,
@@ -29,12 +35,15 @@ def simulate(
     step: float | None = None,
     record: Sequence[str] | None = None,
     seed: int = 0,
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> Result:
     """Simulate a diagram from `t_start` to `t_end`.
 
     Parameters
     ----------
+    t_end
+        When to stop. Without it, this and every option that is left at its default come from
+        ``d.simulation``.
     t_eval
         The times to record. By default there are at most 20,000, which resolve the dither if they
         can, and are otherwise spread over its phases.
@@ -50,7 +59,8 @@ def simulate(
     seed
         Chooses the noise.
     progress
-        Whether to show a progress bar: by default, on a terminal.
+        Whether to show a progress bar: by default, on a terminal. A function is called with the
+        fraction that is done, about every 50 ms, and may raise an exception to stop the run.
 
     Raises
     ------
@@ -63,8 +73,11 @@ def simulate(
     DesignWarning
         Of each flaw in a seeker's design that takes no time to find. `check` looks for more.
     """
-    chosen = settings(t_end, t_start, t_eval, method, rtol, atol, step, record)
-    seed = check_seed(seed)
+    options = {"t_start": t_start, "t_eval": t_eval, "method": method, "rtol": rtol, "atol": atol}
+    options |= {"step": step, "record": record, "seed": seed}
+    options = stored_options(d, options) if t_end is None else options | {"t_end": t_end}
+    seed = check_seed(options.pop("seed"))
+    chosen = settings(**options)
     assembly = None
     try:
         if isinstance(d, FlatODE):
@@ -82,7 +95,9 @@ def simulate(
         job = chosen.run(system, starts, chosen.times([(system, starts)]), report)
     for note in job.notes:
         warnings.warn(note, DesignWarning, stacklevel=2)
-    result = result_of(job, 0, chosen.names(system))
+    arrays = {key: array[0] for key, array in job.arrays().items()}
+    whole = Recording(job.times, arrays, system.aliases, chosen.names(system))
+    result = result_of(whole, job.outcome(0), with_ending=chosen.t_eval is None)
     if (error := job.errors[0]) is not None:
         error.result = result
         # An exception in the user's own code is its own explanation.
@@ -90,10 +105,3 @@ def simulate(
             error.args = (f"{error}\nThe likely cause is {cause}",)
         raise error
     return result
-
-
-def result_of(job: Job, run: int, names: tuple[str, ...]) -> Result:
-    """Return what one of a job's runs has recorded."""
-    filled = job.filled[run]
-    arrays = {key: array[run, :filled] for key, array in job.arrays().items()}
-    return Result(job.times[:filled], arrays, job.system.aliases, names, job.methods[run])

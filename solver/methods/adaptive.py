@@ -1,29 +1,63 @@
 """Step-size control, for any method with an error estimate."""
 
+import dataclasses
+import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from seekblocks.solver.methods.driver import Driver, Status
-from seekblocks.solver.methods.history import STEPS_AT_ONCE
+from seekblocks.solver.graph.tracer import Expr, Operand
+from seekblocks.solver.methods.driver import STEPS_AT_ONCE, Driver
+from seekblocks.solver.methods.interpolants import Interpolant
+from seekblocks.solver.methods.location import Locator
+from seekblocks.solver.methods.status import Status
 from seekblocks.solver.methods.switches import Passage, Switches
 
 
 class Attempt(NamedTuple):
-    """A step's new states, their rates and their estimated errors.
+    """A step that is yet to be judged.
 
-    `stiffness` is the step times the fastest rate of decay, if that can limit the method.
+    Attributes
+    ----------
+    states, unlimited, rates
+        The states along the step, those at its end before any limit, and the rates there.
+    stiffness
+        The step times the fastest rate of decay, if that can limit the method.
+    error, rough_error
+        The estimated errors. See `Tableau`.
     """
 
-    x: Any
-    rates: Any
-    error: Any
-    stiffness: Any = 0.0
+    states: Interpolant
+    unlimited: Expr
+    rates: Expr
+    stiffness: Operand
+    error: Expr
+    rough_error: Expr | None = None
 
 
-Stepper = Callable[[Driver, Any, Any], Attempt]
-"""Makes an attempt from the driver, the step's size and the rates at its start."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Pair:
+    """An adaptive method, which is a `Method` of the driver.
+
+    Attributes
+    ----------
+    attempt
+        Makes an attempt from the driver, the step's size and the rates at its start.
+    order
+        The estimated error shrinks as the step to this power.
+    complaint
+        The status of a run whose steps are held back by stiffness or by chattering.
+    """
+
+    attempt: Callable[[Driver, Expr, Expr], Attempt]
+    order: int
+    complaint: Status
+    citation: str
+
+    def __call__(self, d: Driver) -> None:
+        _steps(self, d)
+
 
 # A delayed signal's fit may miss by this many tolerances, as its errors do not add up.
 _HISTORY_ALLOWANCE = 10
@@ -42,101 +76,124 @@ _WINDOW = 2000
 _CRAWL = 1e-5
 
 
-def adaptive(stepper: Stepper, complaint: Status, d: Driver) -> None:
+def _steps(pair: Pair, d: Driver) -> None:
     """Step towards the next stop, keeping each step's error within the tolerances.
 
-    A run stops with `complaint` if its steps are cut short by stiffness or by chattering, and more
-    than ``patience`` of them are left to take. It keeps each state's ``peak`` size, and in ``lost``
-    the sum of its estimated errors.
+    A run stops with the pair's complaint if its steps are held back, and more than ``patience`` of
+    them are left to take. It stops as `Status.SMOOTH` if only the error keeps them short, and more
+    than ``eagerness`` are left, unless that is 0. It keeps each state's ``peak`` size, and in
+    ``lost`` the sum of its estimated errors.
     """
     p = d.program
     rtol, left, accepted = (p.variable(name) for name in ("rtol", "attempts_left", "accepted"))
     rates, atol, peak, lost = (p.variable(n, len(d.x)) for n in ("rates", "atol", "peak", "lost"))
     jumped = p.variable("jumped", sum(len(delay.source) for delay in d.system.delays))
     tried, crawling, stiff = (p.variable(name) for name in ("tried", "crawling", "stiff"))
+    stops = p.variable("stops")
     finest, coarsest = p.variable("finest_atol"), p.variable("coarsest_atol")
     signal_peak, switches = p.variable("signal_peak", len(jumped)), Switches(d)
+    locator = Locator(d)
     p.assign((rates, d.rates(0, d.x)), (left, STEPS_AT_ONCE))
-
-    with p.loop(d.running & (d.t < d.stop) & (left > 0)):
-        wanted = np.minimum(d.h, d.step)
+    with p.loop(d.running & (d.t < d.stop) & (left > 0) & d.history.has_room):
+        wanted = np.minimum(d.h, d.longest_step)
         end = np.where(d.t + wanted >= d.stop - d.slack / 32, d.stop, d.t + wanted)
         h = end - d.t
-        new = stepper(d, h, rates)
-
-        reach = np.maximum(abs(d.x), abs(new.x))
+        new = pair.attempt(d, h, rates)
+        reach = np.maximum(abs(d.x), abs(new.states.end))
         weights = 1 / (atol + rtol * reach)
-        errors = np.sum((new.error * weights) ** 2)
-        movement = np.sum(((new.x - d.x) * weights) ** 2)
-        piece, signals, misses = d.remember(h, new.x, rates, new.rates)
+        errors, share = np.sum((new.error * weights) ** 2), 1.0
+        if new.rough_error is not None:
+            share = errors / (errors + 0.01 * np.sum((new.rough_error * weights) ** 2) + 1e-300)
+        movement = np.sum(((new.states.end - d.x) * weights) ** 2)
+        piece, signals, misses = d.fit(h, new.states)
         # Small states make the history finer, but not that of a large signal as it passes zero.
         signal_reach = np.maximum(signal_peak, abs(signals))
         signal_atol = np.clip(rtol * signal_reach, finest, coarsest)
         misfits = (misses / (_HISTORY_ALLOWANCE * (signal_atol + rtol * abs(signals)))) ** 2
-        passage = switches.inspect(h, new.x, (rates, new.rates), rtol, finest)
-        ok, following, status = _judge(d, wanted, h, new, errors, np.sum(misfits), passage)
-
+        passage = switches.inspect(h, new.states, rtol, finest)
+        ok, following, status = _judge(
+            d, pair.order, wanted, h, new, share * errors, np.sum(misfits), passage
+        )
         kept = (
-            (d.system.x, d.state(h, new.x)),
             (rates, new.rates),
             (switches.sides, passage.sides),
-            (d.t, end),
             (peak, np.maximum(reach, peak)),
             (signal_peak, signal_reach),
-            (lost, lost + abs(new.error)),
+            (lost, lost + np.sqrt(share) * abs(new.error)),
+            d.note_limits(h, new.unlimited),
         )
         p.assign(
             *((variable, np.where(ok, value, variable)) for variable, value in kept),
+            *locator.moves(h, end, new.states, ok),
             (d.h, following),
             (d.status, status),
             (accepted, ok),
             (jumped, ok & (misfits > 1)),
             (left, left - 1),
             (crawling, crawling + (movement < (_CRAWL / rtol) ** 2)),
-            (stiff, stiff + (new.stiffness > 0.5)),
+            (stiff, stiff + (new.stiffness > pair.order / 10)),
             piece,
         )
-        with p.when((accepted != 0) & ~np.any(jumped)):
-            d.history.keep()
-        with p.when(np.any(jumped)):
-            d.history.queue(jumped)
-            p.assign((d.stop, d.t))
-
+        with p.when(accepted):
+            locator.search()
+            with p.when(~np.any(jumped)):
+                d.history.keep()
+            with p.when(np.any(jumped)):
+                d.history.queue(jumped)
+                p.assign((d.stop, d.t))
     used = STEPS_AT_ONCE - left
-    p.assign((d.fuel, d.fuel - used), (tried, tried + used))
+    p.assign((d.fuel, d.fuel - used), (tried, tried + used), (stops, stops + 1))
     with p.when(tried >= _WINDOW):
-        _review(d, complaint, tried, crawling, stiff)
+        _review(d, pair.complaint, tried, crawling, stiff, stops)
 
 
 def _judge(
-    d: Driver, wanted: Any, h: Any, new: Attempt, errors: Any, misfits: Any, passage: Passage
-) -> tuple[Any, Any, Any]:
+    d: Driver,
+    order: int,
+    wanted: Expr,
+    h: Expr,
+    new: Attempt,
+    errors: Expr,
+    misfits: Expr,
+    passage: Passage,
+) -> tuple[Expr, Expr, Expr]:
     """Return whether a step is accepted, the size of the next, and the run's status.
 
     `errors` and `misfits` are sums of squares, in tolerances: of the states and of the history.
     """
     squared = errors * np.where(passage.crosses, _ACROSS_A_SWITCH**2, 1) + misfits
-    verdict = d.verdict(h, new.x)
+    verdict = d.verdict(h, new.states.end)
     valid = verdict == Status.RUNNING
-    smallest = wanted <= 2.0**-49 * np.maximum(abs(d.t), 1e-9 * d.step)
-    clear = valid & ~(passage.hides & ~smallest & (h > _BRIEFEST * d.step))
+    smallest = wanted <= 2.0**-49 * np.maximum(abs(d.t), 1e-9 * d.longest_step)
+    clear = valid & ~(passage.hides & ~smallest & (h > _BRIEFEST * d.longest_step))
     # The smallest step may cross a jump: at a switch, in a delayed signal, or with some loss.
     ok = clear & np.where(smallest, passage.flips | (errors <= 1e6), squared <= 1)
-    # An exponent of 1/8 needs only square roots, and is as steady as the textbook's 1/5.
-    factor = np.fmin(np.fmax(0.9 / np.sqrt(np.sqrt(squared**0.25)), 0.2), 6)
+    # The textbook takes the root of the order. That of the next power of two is as steady, and
+    # needs only square roots.
+    root = np.sqrt(squared)
+    for _ in range(math.ceil(math.log2(order))):
+        root = np.sqrt(root)
+    factor = np.fmin(np.fmax(0.9 / root, 0.2), 6)
     following = h * np.where(clear, factor, 0.25)
     following = np.where(ok & (smallest | (h < 0.99 * wanted)), np.fmax(following, d.h), following)
     failure = np.where(valid, Status.STEP_TOO_SMALL, verdict)
     return ok, following, np.where(smallest & ~ok, failure, d.status)
 
 
-def _review(d: Driver, complaint: Status, tried: Any, crawling: Any, stiff: Any) -> None:
+def _review(
+    d: Driver, complaint: Status, tried: Expr, crawling: Expr, stiff: Expr, stops: Expr
+) -> None:
     """Stop the run if most of the latest attempts were held back, and start counting anew."""
     p = d.program
     since, patience = p.variable("window_start"), p.variable("patience")
     mean_step = (d.t - since) / tried
-    slow = (mean_step < d.step / 20) & (d.t_stop - d.t > patience * mean_step)
-    chattering = (crawling > 0.7 * tried) & (mean_step < d.step / 1000)
-    complains = d.running & slow & (chattering | (stiff > 0.7 * tried))
-    p.assign((d.status, np.where(complains, complaint, d.status)), (since, d.t))
-    p.assign((tried, 0), (crawling, 0), (stiff, 0))
+    to_go, eagerness = (d.t_stop - d.t) / mean_step, p.variable("eagerness")
+    slow = (mean_step < d.longest_step / 20) & (to_go > patience)
+    chatters = (crawling > 0.7 * tried) & (mean_step < d.longest_step / 1000)
+    is_stiff = stiff > 0.7 * tried
+    is_smooth = (stiff + crawling + stops < 0.2 * tried) & (mean_step < d.longest_step / 3)
+    status = np.where(is_smooth & (eagerness > 0) & (to_go > eagerness), Status.SMOOTH, d.status)
+    status = np.where(slow & chatters, Status.CHATTERING, status)
+    status = np.where(slow & is_stiff, complaint, status)
+    p.assign((d.status, np.where(d.running, status, d.status)), (since, d.t))
+    p.assign((tried, 0), (crawling, 0), (stiff, 0), (stops, 0))

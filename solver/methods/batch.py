@@ -14,9 +14,12 @@ from seekblocks.solver.codegen.jit import cores
 from seekblocks.solver.codegen.kernel import Frame, Kernel
 from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.methods import failures
-from seekblocks.solver.methods.driver import TIMES, VALUES, Method, Status
-from seekblocks.solver.methods.history import begin_history, make_room
+from seekblocks.solver.methods.driver import TIMES, VALUES, Method
+from seekblocks.solver.methods.events import LOG, LOG_ROWS, log_width
+from seekblocks.solver.methods.history import allot
 from seekblocks.solver.methods.job import Job
+from seekblocks.solver.methods.limits import jump_message
+from seekblocks.solver.methods.status import Status
 from seekblocks.solver.system import Start
 
 _START = [field.name for field in dataclasses.fields(Start)]
@@ -51,7 +54,10 @@ class Batch:
         frame.attach(TIMES, np.append(job.times, np.inf))
         frame.attach(VALUES, job.values)
         if job.system.delays:
-            begin_history(frame, job.system)
+            allot(frame, job.system)
+        if job.system.events:
+            frame["logs"], frame["log_start"] = 1, LOG_ROWS * np.arange(len(runs))
+            frame.attach(LOG, np.zeros(len(runs) * LOG_ROWS * log_width(job.system)))
         self._raised: SimulationError | None = None
         self._fuel, self._threads, self._most_threads = 1.0, 1, min(frame.packs, cores())
 
@@ -70,26 +76,31 @@ class Batch:
             began, spent = time.perf_counter(), time.process_time()
             self._slice()
             seconds, spent = time.perf_counter() - began, time.process_time() - spent
-            if self.job.system.delays and frame["status"][0] == Status.WAITING:
-                make_room(frame, self.job.system)
-                frame["status"] = Status.RUNNING
+            was_waiting = (self.job.system.delays or self.job.system.events) and self._serve()
             if report:
                 self.job.report(self.runs, frame["t"])
             if not frame.kernel.calls_python:
                 self._threads = min(self._most_threads, 1 + int(spent / _SECONDS_PER_THREAD))
             if not ((status := frame["status"]) == Status.RUNNING).any():
                 return status
-            self._fuel = max(self._fuel * min(_SLICE_SECONDS / (seconds + 1e-9), 8), 1)
+            # A run that waited did not use its fuel, so the slice's length says little.
+            growth = min(_SLICE_SECONDS / (seconds + 1e-9), 1.2 if was_waiting else 8)
+            self._fuel = min(max(self._fuel * growth, 1), 1e7)
 
     def finish(self, method: str, chosen: Any = slice(None)) -> None:
         """Tell the job how the `chosen` runs have ended."""
         job, status, filled = self.job, self.frame["status"], self.frame["next_record"]
+        ended, jumped = self.frame["ended"], self.frame["limit_jumped"]
         for i in np.arange(len(self.runs))[chosen]:
             run = self.runs[i]
             job.methods[run], job.filled[run] = method, filled[i]
             job.reached[run] = job.t_end
             if status[i] >= Status.NOT_FINITE:
                 job.errors[run] = failures.explain(job.system, self.frame, i, self._raised)
+            elif ended[i]:
+                job.endings[run] = self.frame["t"][i], self.frame["last_values"][i]
+            if jumped[i]:
+                job.note(jump_message(job.system, int(jumped[i])))
 
     def point(self, i: int) -> Start:
         """Return where the frame's run `i` has got to."""
@@ -99,6 +110,21 @@ class Batch:
         """Stop the runs, because a black box has failed."""
         self._raised = error
         self.frame["status"] = Status.RAISED
+
+    def _serve(self) -> bool:
+        """Empty the event log, enlarge a history that is full, and tell whether any run waited."""
+        frame, system = self.frame, self.job.system
+        if system.events:
+            rows = frame.memory[LOG].reshape(-1, log_width(system))
+            starts, counts = frame["log_start"].astype(int), frame["logged"].astype(int)
+            for i in np.flatnonzero(counts):
+                self.job.logs[self.runs[i]].append(rows[starts[i] : starts[i] + counts[i]].copy())
+            frame["logged"] = 0
+        waiting = frame["status"] == Status.WAITING
+        if system.delays and np.any(waiting & (frame["enough_room"] == 0)):
+            allot(frame, system, 3 * int(frame["history_room"].max()))
+        frame["status"] = np.where(waiting, Status.RUNNING, frame["status"])
+        return bool(waiting.any())
 
     def _slice(self) -> None:
         self.frame["fuel"], threads = self._fuel, self._threads
@@ -114,4 +140,5 @@ class Batch:
 
 def batches(job: Job, method: Method, runs: Any) -> Iterator[Batch]:
     """Yield batches that hold `runs` between them."""
-    return (Batch(job, method, group) for group in job.groups(runs))
+    for group in job.groups(runs):
+        yield Batch(job, method, group, job.kernel(method, len(runs)))

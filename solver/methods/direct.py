@@ -1,18 +1,20 @@
 """The compiled methods that follow every cycle of the dither."""
 
-import functools
 from typing import Any
 
 import numpy as np
 
 from seekblocks.solver.errors import ParameterError, SimulationError
+from seekblocks.solver.graph.evaluation import evaluate
+from seekblocks.solver.graph.nodes import in_order
 from seekblocks.solver.methods import fixed, scales
-from seekblocks.solver.methods.adaptive import adaptive
 from seekblocks.solver.methods.batch import Batch, batches
-from seekblocks.solver.methods.dormand_prince import dormand_prince
-from seekblocks.solver.methods.driver import Status
 from seekblocks.solver.methods.job import Job
-from seekblocks.solver.methods.rosenbrock import TooDense, rosenbrock
+from seekblocks.solver.methods.rosenbrock import RODASP, TooDense
+from seekblocks.solver.methods.runge_kutta import explicit
+from seekblocks.solver.methods.status import Status
+from seekblocks.solver.methods.switches import has_switches
+from seekblocks.solver.methods.tableaus import DORMAND_PRINCE, dop853
 
 RTOL, ATOL = 1e-9, 1e-11
 """The tolerances of adaptive steps, by default."""
@@ -31,15 +33,26 @@ _HOPELESS = 1e10
 # stays above what rounding does in a step.
 _MOST_LOST, _ABOVE_ROUNDING = 1000, 10
 
-EXPLICIT = functools.partial(adaptive, dormand_prince, Status.STIFF)
-IMPLICIT = functools.partial(adaptive, rosenbrock, Status.CHATTERING)
+# A state that stays below this is taken to be zero, as the far end of a long chain is.
+_FINEST_ATOL = 1e-80
+
+# The method of order 8 repays its compiling from about so many operations of the other.
+_WORK_FOR_HIGH_ORDER = 5e7
+
+# With fewer steps than this in a cycle, a dither is aliased or its mean effect is far off.
+_FEWEST_FIXED_STEPS = 3.99
+
+EXPLICIT, IMPLICIT = explicit(DORMAND_PRINCE), RODASP
 
 
 def run_fixed(job: Job, runs: Any) -> None:
     """Integrate by RK4."""
+    _check_delays(job)
+    if job.options.step:
+        _check_step(job, job.options.step, job.cycles[runs].min())
     for batch in batches(job, fixed.rk4, runs):
         default = np.minimum(job.cycles[batch.runs] / STEPS_PER_CYCLE, job.span / 10_000)
-        batch.frame["step"] = np.minimum(job.options.step or default, _shortest_delay(job))
+        batch.frame["step"] = job.options.step or default
         batch.advance()
         batch.finish("rk4")
 
@@ -64,27 +77,53 @@ def run_switching(job: Job, runs: Any) -> list[int]:
     left: list[int] = []
     patience = 2e4 if job.system.black_boxes else 2e6
     for batch in batches(job, EXPLICIT, runs):
-        stiff = _prepare(batch, patience).advance() == Status.STIFF
-        _finish(batch, "adaptive", ~stiff)
-        if not stiff.any():
-            continue
-        try:
-            implicit = Batch(job, IMPLICIT, batch.runs[stiff])
-        except TooDense:
-            left += batch.runs[stiff].tolist()
-            continue
-        implicit.take_over(batch, stiff)
-        implicit.frame["patience"] = 10 * patience
-        chattering = implicit.advance() == Status.CHATTERING
-        _finish(implicit, "stiff", ~chattering)
-        if chattering.any():
-            _step_through_chatter(implicit, chattering, 2 * patience)
+        _prepare(batch, patience).frame["eagerness"] = _eagerness(job)
+        smooth = batch.advance() == Status.SMOOTH
+        left += _go_on_if_stiff(batch, ~smooth, patience)
+        if smooth.any():
+            higher = Batch(job, explicit(dop853()), batch.runs[smooth])
+            higher.take_over(batch, smooth)
+            higher.frame["eagerness"] = 0
+            higher.advance()
+            left += _go_on_if_stiff(higher, smooth[smooth], patience)
     return left
 
 
+def _go_on_if_stiff(batch: Batch, chosen: Any, patience: float) -> list[int]:
+    """End the `chosen` runs of an explicit pair, and return those that are too dense to."""
+    stiff = chosen & np.isin(batch.frame["status"], (Status.STIFF, Status.CHATTERING))
+    _finish(batch, "adaptive", chosen & ~stiff)
+    if not stiff.any():
+        return []
+    try:
+        implicit = Batch(batch.job, IMPLICIT, batch.runs[stiff])
+    except TooDense:
+        for run in batch.runs[stiff]:
+            batch.job.forget_events(run, batch.job.starts[run].t)
+        return list(batch.runs[stiff])
+    implicit.take_over(batch, stiff)
+    implicit.frame["patience"], implicit.frame["eagerness"] = 10 * patience, 0
+    chattering = implicit.advance() == Status.CHATTERING
+    _finish(implicit, "stiff", ~chattering)
+    if chattering.any():
+        _step_through_chatter(implicit, chattering, 2 * patience)
+    return []
+
+
+def _eagerness(job: Job) -> float:
+    """Return from how many steps on the order 8 pays, or 0 if the model is not smooth.
+
+    That method has no interpolant as good as its steps, which switches, events and delays need.
+    """
+    s = job.system
+    if s.delays or s.events or s.black_boxes or has_switches(s):
+        return 0
+    return _WORK_FOR_HIGH_ORDER / (20 + len(in_order(s.dynamics)))
+
+
 def largest_step(job: Job, runs: Any) -> Any:
-    """Return the longest adaptive step that cannot miss the dither or outrun a delay."""
-    longest = min(job.options.step or np.inf, job.span / 1000, _shortest_delay(job))
+    """Return the longest adaptive step that cannot miss the dither."""
+    longest = min(job.options.step or np.inf, job.span / 1000)
     return np.minimum(job.cycles[runs] / _FEWEST_STEPS, longest)
 
 
@@ -114,6 +153,7 @@ def _run_by_name(batch: Batch, method: str) -> None:
 
 def _prepare(batch: Batch, patience: float) -> Batch:
     job, frame = batch.job, batch.frame
+    _check_delays(job)
     frame["rtol"], atol = np.transpose([tolerances(job, run) for run in batch.runs])
     frame["atol"] = np.minimum(atol[:, None], job.finer_atol[batch.runs])
     frame["coarsest_atol"] = atol
@@ -130,13 +170,16 @@ def _finish(batch: Batch, method: str, chosen: Any = slice(None)) -> None:
     job, frame = batch.job, batch.frame
     peak, rtol, atol, step = (frame[name] for name in ("peak", "rtol", "atol", "step"))
     fitting = rtol[:, None] * peak
-    spoilt = (fitting < atol / 10) & (frame["lost"] > _MOST_LOST * fitting)
+    spoilt = (fitting < atol / 10) & (
+        frame["lost"] > _MOST_LOST * np.maximum(fitting, _FINEST_ATOL)
+    )
     for i in np.arange(len(batch.runs))[chosen]:
         if spoilt[i].any() and job.options.atol is None:
             run = batch.runs[i]
             size = np.maximum(peak[i], scales.natural_sizes(job, [run])[0])
             noise = scales.rounding(job, job.starts[run], batch.point(i), peak[i])
             finer = np.maximum(rtol[i] * size, _ABOVE_ROUNDING * noise * step[i])
+            finer = np.maximum(finer, _FINEST_ATOL)
             wanted = spoilt[i] & (finer < atol[i] / 10)
             job.finer_atol[run, wanted] = finer[wanted]
 
@@ -157,11 +200,22 @@ def _step_through_chatter(stalled: Batch, chosen: Any, steps: float) -> None:
     batch.finish("rk4")
 
 
-def _shortest_delay(job: Job) -> float:
-    for delay in job.system.delays:
-        if job.span > _MOST_DELAYS_IN_A_RUN * (length := delay.fixed_duration):
+def _check_delays(job: Job) -> None:
+    for delay in (delay for delay in job.system.delays if not delay.is_variable):
+        length = float(np.min(evaluate(delay.duration, job.at_starts)))
+        if job.span > _MOST_DELAYS_IN_A_RUN * length:
             raise ParameterError(
                 f"No step can be longer than the delay of {length:g} in {delay.owner}, so "
                 f"the run would take {job.span / length:.0e} steps. Set that delay to 0."
             )
-    return min((delay.fixed_duration for delay in job.system.delays), default=np.inf)
+
+
+def _check_step(job: Job, step: float, cycle: float) -> None:
+    """Warn of a fixed step that is too long for the fastest `cycle`."""
+    # Steps also end on the recorded times.
+    step = min(step, np.max(np.diff([job.t_start, *job.times, job.t_end])))
+    if job.system.free and _FEWEST_FIXED_STEPS * step > cycle:
+        job.note(
+            f"The fixed step of {step:g} is too long for the fastest cycle, of {cycle:.3g}, "
+            f"so the result can be far off. Take step={cycle / STEPS_PER_CYCLE:.2g}, or give none."
+        )

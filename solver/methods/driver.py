@@ -1,18 +1,21 @@
 """The program around every method: it handles events, records signals, and asks for steps."""
 
-import enum
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from seekblocks.solver.codegen.program import Program
+from seekblocks.solver.features import Feature
 from seekblocks.solver.graph.calls import Function, replace
 from seekblocks.solver.graph.nodes import ONE, Node, apply
+from seekblocks.solver.graph.program import Program
 from seekblocks.solver.graph.tables import Table
-from seekblocks.solver.graph.tracer import flat, load, traced
-from seekblocks.solver.methods.history import History, hermite
+from seekblocks.solver.graph.tracer import Expr, Operand, flat, load, traced
+from seekblocks.solver.methods.events import Events
+from seekblocks.solver.methods.history import Fit, History
+from seekblocks.solver.methods.interpolants import Interpolant
+from seekblocks.solver.methods.limits import jumping_state
+from seekblocks.solver.methods.status import Status as Status
 from seekblocks.solver.system import System
 
 TIMES = Table()
@@ -22,20 +25,15 @@ VALUES = Table()
 """What is recorded, by run, time and entry."""
 
 
-class Status(enum.IntEnum):
-    """Why a run's program has stopped."""
+HANDLED = frozenset(
+    {Feature.SCHEDULE, Feature.SAMPLED, Feature.SCHEDULED_RESET, Feature.EVENT, Feature.TERMINATION}
+    | {Feature.DELAY, Feature.TUNABLE_DELAY, Feature.VARIABLE_DELAY, Feature.LIMIT, Feature.NOISE}
+    | {Feature.REQUIREMENT, Feature.ALGEBRAIC_LOOP, Feature.BLACK_BOX, Feature.NATIVE_CALL}
+)
+"""What the driver handles, with any of the methods that are written in its program."""
 
-    IDLE = 0
-    RUNNING = 1
-    WAITING = 2
-    """It needs Python: for more room in its history, or for a step by SciPy."""
-    STIFF = 3
-    CHATTERING = 4
-    NOT_FINITE = 5
-    STEP_TOO_SMALL = 6
-    RAISED = 7
-    VIOLATED = 8
-    """Requirement i is violated if the status is this plus i."""
+STEPS_AT_ONCE = 1024
+"""How many steps a method may take before it returns to the driver."""
 
 
 class Driver:
@@ -50,13 +48,13 @@ class Driver:
         The states to integrate. Those with an exact flow are `exact`.
     stop, horizon
         The next time to land on, and the next at which the equations change or the run ends.
-    step
-        The size of a fixed step, or the largest adaptive one.
+    step, longest_step
+        The size of a fixed step, or the largest adaptive one: as set, and as the delays allow.
     h
         The size of the latest step, or of the next adaptive one.
     """
 
-    def __init__(self, system: System, recorded: Any = ()) -> None:
+    def __init__(self, system: System, recorded: Expr | None = None) -> None:
         self.system, self.program = system, Program()
         p = self.program
         for name in ("t", "x", "held", "ticks", "due", "parameters", "seed"):
@@ -69,8 +67,12 @@ class Driver:
         self.status, self.fuel = p.variable("status"), p.variable("fuel")
         self.running = self.status == Status.RUNNING
         self.history = History(p, system, self.slack)
+        self.longest_step = np.minimum(self.step, self.history.longest_step)
+        self.events, self._records = Events(self), recorded is not None
+        self._jumping, self._jumped = jumping_state(system, False), p.variable("limit_jumped")
+        recorded = traced([] if recorded is None else recorded)
         self.gain, drive = _constant_factors(system.limited_rates[system.free])
-        self._drive, self.recorded = self.function(drive), self.history.resolve(traced(recorded))
+        self._drive, self.recorded = self.function(drive), self.history.resolve(recorded)
         if not self._drive.is_inlined and not system.black_boxes:
             # Long equations are compiled once, for both the steps and the recording.
             self._drive = self.function(np.append(drive, self.recorded))
@@ -80,89 +82,112 @@ class Driver:
             status = np.where(requirement.holds, status, Status.VIOLATED + i)
         self._violation = self.function(status)
 
-    def rates(self, dt: Any, x: Any) -> Any:
+    def rates(self, dt: Operand, x: Expr) -> Expr:
         """Return the derivative of the integrated states, were they `x` at the time t + dt."""
         return self.gain * self.drive(dt, x)
 
-    def drive(self, dt: Any, x: Any) -> Any:
+    def drive(self, dt: Operand, x: Expr) -> Expr:
         """Return `rates` without the constant factors `gain`, which a fixed step can absorb."""
         return self._drive(self.t + dt, self.state(dt, x))[: len(x)]
 
-    def state(self, dt: Any, x: Any) -> Any:
+    def state(self, dt: Operand, x: Expr) -> Expr:
         """Return all states at the time t + dt, given the integrated ones."""
         return self.system.state(x, self.system.flow(self.exact, self.t, dt))
 
-    def at(self, value: Any, dt: Any, x: Any) -> Any:
+    def at(self, value: Expr, dt: Operand, x: Expr) -> Expr:
         """Return an expression of the system at the time t + dt, given the integrated states."""
         old, new = (self.t, self.system.x), (self.t + dt, self.state(dt, x))
         return replace(self.history.resolve(value), old, new)
 
-    def limited(self, dt: Any, x: Any) -> Any:
+    def limited(self, dt: Operand, x: Expr) -> Expr:
         """Return `x` put back inside its limits."""
         return self.at(self.system.limits[self.system.free], dt, x)
 
-    def verdict(self, dt: Any, x: Any) -> Any:
+    def verdict(self, dt: Operand, x: Expr) -> Expr:
         """Return the status that a step to `x` would leave: running, or what is wrong."""
         status = self._violation(self.t + dt, self.state(dt, x))
         return np.where(all_finite(x), status, Status.NOT_FINITE)
 
-    def remember(self, h: Any, x: Any, rates_before: Any, rates_after: Any) -> tuple[Any, Any, Any]:
-        """Return `History.fit` of a step to `x`."""
+    def note_limits(self, dt: Operand, unlimited: Expr) -> tuple[Expr, Expr]:
+        """Return the assignment that notes, in ``limit_jumped``, a limit that makes a jump."""
+        found = self.at(self._jumping, dt, unlimited)
+        return self._jumped, np.where(found > 0, found, self._jumped)
 
-        def at(value: Any, s: float) -> Any:
-            return self.at(value, s * h, hermite(self.x, rates_before, x, rates_after, h, s))
+    def fit(self, h: Expr, states: Interpolant) -> Fit:
+        """Return `History.fit` of a step of size `h`."""
+        return self.history.fit(h, lambda value, s: self.at(value, s * h, states(s)))
 
-        return self.history.fit(h, at)
-
-    def function(self, value: Any) -> Function:
+    def function(self, value: Expr) -> Function:
         """Return an expression of the system as a function of the time and all states."""
         return Function((self.t, self.system.x), self.history.resolve(value))
+
+    def run(self, method: "Method") -> None:
+        """Add the statements that go from `t` to `t_stop` by `method`, while `fuel` lasts."""
+        p, s, now = self.program, self.system, self.t + self.slack
+        next_instant = functools.reduce(np.minimum, s.instants, traced(np.inf))
+        self.history.begin()
+        with p.loop(self.running & (self.fuel > 0)):
+            # Starting again from the closed form keeps rounding errors from adding up.
+            p.assign((self.exact, s.flow(self.exact_start, self.t_start, self.t - self.t_start)))
+            self._act(next_instant <= now)
+            self.events.fire(logs=self._records)
+            status = np.where(self.running, self.verdict(0, self.x), self.status)
+            p.assign((self.status, status), (self.fuel, self.fuel - 1))
+            next_record = self._record() if self._records else np.inf
+            can_go_on = self.history.make_room() & ~traced(self.events.log_is_full)
+            status = np.where(can_go_on, Status.RUNNING, Status.WAITING)
+            status = np.where((self.t_stop <= now) | (self.events.ended != 0), Status.IDLE, status)
+            horizon = np.min(traced(flat(next_instant, self.history.instants, self.t_stop)))
+            p.assign(
+                (self.status, np.where(self.running, status, self.status)),
+                (self.horizon, horizon),
+                (self.stop, np.minimum(next_record, horizon)),
+            )
+            with p.when(self.running):
+                method(self)
+
+    def _act(self, is_scheduled: Expr) -> None:
+        """Carry out the instants that are due: those of schedules, and of jumps in delays."""
+        p, s = self.program, self.system
+        with p.loop(self.running & (is_scheduled | self.history.is_due())), self.history.jumps():
+            self.history.let_out()
+            due = s.instants <= self.t + self.slack
+            p.assign((s.due, due), (s.ticks, s.ticks + due))
+            updates, resets = map(self.history.resolve, (s.updates, s.resets))
+            p.assign((s.held, updates), (s.x, resets))
+
+    def _record(self) -> Expr:
+        """Record at the times that have come, and return the next one."""
+        p, values = self.program, self.recorded
+        index, end, row = (p.variable(name) for name in ("next_record", "end_record", "row"))
+        following = np.where(index < end, load(TIMES, index), np.inf)
+        with p.loop(self.running & (following <= self.t + self.slack)):
+            finite = all_finite(values)
+            p.assign((self.status, np.where(finite, self.status, Status.NOT_FINITE)))
+            with p.when(finite):
+                p.store(VALUES, (row + index) * len(values), values)
+                p.assign((index, index + 1))
+        if any(event.terminal for event in self.system.events):
+            with p.when(self.events.ended):
+                p.assign((p.variable("last_values", len(values)), values))
+        return following
 
 
 Method = Callable[[Driver], None]
 
 
-def build(system: System, recorded: Any, method: Method) -> Program:
+def build(system: System, recorded: Expr | None, method: Method) -> Program:
     """Return the program that runs `system` by `method` from `t` to `t_stop`.
 
     On the way it writes `recorded` to row ``row + i`` of `VALUES` at each time i of `TIMES`, for i
-    from ``next_record`` up to ``end_record``.
+    from ``next_record`` up to ``end_record``. With None, it records nothing and logs no event.
     """
     d = Driver(system, recorded)
-    p, now = d.program, d.t + d.slack
-    index, end, row = (p.variable(name) for name in ("next_record", "end_record", "row"))
-    next_record = np.where(index < end, load(TIMES, index), np.inf)
-    next_event = functools.reduce(np.minimum, [*system.instants, *d.history.instants], np.inf)
-    values = d.recorded
-
-    with p.loop(d.running & (d.fuel > 0)):
-        # Starting again from the closed form keeps rounding errors from adding up.
-        p.assign((d.exact, system.flow(d.exact_start, d.t_start, d.t - d.t_start)))
-        with p.loop(d.running & (next_event <= now)), d.history.event(now):
-            due = system.instants <= now
-            p.assign((system.due, due), (system.ticks, system.ticks + due))
-            p.assign((system.held, d.history.resolve(system.updates)))
-        p.assign((d.status, d.verdict(0, d.x)), (d.fuel, d.fuel - 1))
-        with p.loop(d.running & (next_record <= now)):
-            finite = all_finite(values)
-            p.assign((d.status, np.where(finite, d.status, Status.NOT_FINITE)))
-            with p.when(finite):
-                p.store(VALUES, (row + index) * len(values), values)
-                p.assign((index, index + 1))
-        status = np.where(d.history.is_full, Status.WAITING, Status.RUNNING)
-        status = np.where(d.t_stop <= now, Status.IDLE, status)
-        horizon = np.minimum(next_event, d.t_stop)
-        p.assign(
-            (d.status, np.where(d.running, status, d.status)),
-            (d.horizon, horizon),
-            (d.stop, np.minimum(next_record, horizon)),
-        )
-        with p.when(d.running):
-            method(d)
-    return p
+    d.run(method)
+    return d.program
 
 
-def all_finite(values: Any) -> Any:
+def all_finite(values: Expr) -> Expr:
     """Tell whether all entries are finite, by their sum, taken in pairs to keep the chain short."""
     while len(values) > 1:
         half = len(values) // 2
@@ -170,7 +195,7 @@ def all_finite(values: Any) -> Any:
     return np.all(np.isfinite(values))
 
 
-def _constant_factors(rates: Any) -> tuple[Any, Any]:
+def _constant_factors(rates: Expr) -> tuple[Expr, Expr]:
     """Split each rate into a constant factor and the rest."""
 
     def split(node: Node, depth: int) -> tuple[Node, Node]:

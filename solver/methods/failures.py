@@ -1,21 +1,44 @@
 """Why a run stopped, in words."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from seekblocks.solver.codegen.kernel import Frame
-from seekblocks.solver.codegen.program import Program
 from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import Node
+from seekblocks.solver.graph.program import Program
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat, traced
-from seekblocks.solver.methods.driver import Driver, Status
-from seekblocks.solver.system import Requirement, System
+from seekblocks.solver.methods.driver import Driver
+from seekblocks.solver.methods.status import Status
+from seekblocks.solver.system import MOST_ROUNDS, Event, Requirement, System
 
 _ADVICE = "Check that the model is stable, and that each function is defined where it is used"
+
+_CURE_FOR_PILES = (
+    "Give the guard a hysteresis or a least time between events, or add a mode in which the model "
+    "rests"
+)
+_ABOUT_EVENTS = {
+    Status.ENDLESS_CHAIN: (
+        f"the event {{}} is part of a chain of more than {MOST_ROUNDS} rounds at one instant. Let "
+        "some reset in the chain end it"
+    ),
+    Status.CLASHING_RESETS: (
+        "the events {1} and {0} fire together, and reset the same state. Join them into one, or "
+        "make their conditions exclude each other"
+    ),
+    Status.PILED_UP: f"the event {{}} piles up: it fires ever more often. {_CURE_FOR_PILES}",
+    Status.FELL_THROUGH: (
+        "the model falls through the guard of the event {}: after the reset the condition still "
+        "holds, and the model moves further in. Make the reset turn it back. If the events pile "
+        "up, as a ball's bounces do, add a mode in which the model rests"
+    ),
+}
 
 
 def explain(
@@ -26,6 +49,10 @@ def explain(
     cause = None
     if status >= Status.VIOLATED:
         reason = _violation(system.requirements[status - Status.VIOLATED])
+    elif status in _ABOUT_EVENTS:
+        event = system.events[int(frame["culprit"][i])]
+        rival = _Inquiry(system, frame, i).rival(event) if status == Status.CLASHING_RESETS else ""
+        reason = _ABOUT_EVENTS[Status(status)].format(event.name, rival)
     elif raised is not None:
         reason, cause = str(raised), raised.__cause__
     else:
@@ -51,6 +78,13 @@ class _Inquiry:
         self.resolve = driver.history.resolve
         self.known = _values(driver.program, frame, i)
         self.t, self.x, self.h = frame["t"][i], frame["x"][i], frame["h"][i]
+
+    def rival(self, event: Event) -> str:
+        """Return the name of another event that fires now, and shares a state with `event`."""
+        firing = self._evaluate(self.system.round.fired, self.known)
+        others = itertools.compress(self.system.events, firing)
+        targets = set(flat(event.targets))
+        return next(e.name for e in others if e is not event and targets & set(flat(e.targets)))
 
     def reason(self, status: int) -> str:
         s = self.system

@@ -1,14 +1,17 @@
 """The classical Runge-Kutta method, at a fixed step."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
-from seekblocks.solver.methods.driver import Driver, Status
-from seekblocks.solver.methods.history import STEPS_AT_ONCE
+from seekblocks.solver.graph.tracer import Expr, Operand
+from seekblocks.solver.methods.driver import STEPS_AT_ONCE, Driver
+from seekblocks.solver.methods.interpolants import Interpolant
+from seekblocks.solver.methods.location import Locator
+from seekblocks.solver.methods.status import Status
 
 
-def rk4_step(f: Any, x: Any, h: Any, gain: Any) -> Any:
+def rk4_step(f: Callable[[Operand, Expr], Expr], x: Expr, h: Operand, gain: Operand) -> Expr:
     """Return `x` after one step, where ``gain * f(dt, x)`` is its derivative `dt` into the step."""
     k1 = f(0, x)
     k2 = f(h / 2, x + gain * h / 2 * k1)
@@ -19,20 +22,21 @@ def rk4_step(f: Any, x: Any, h: Any, gain: Any) -> Any:
 
 
 def rk4(d: Driver) -> None:
-    """Divide the way to the next stop into the fewest equal steps of at most `d.step`."""
+    """Divide the way to the next stop into the fewest equal steps of at most `d.longest_step`."""
     p, h = d.program, d.h
     needed, taken, origin = (p.variable(name) for name in ("needed", "taken", "origin"))
-    count = np.maximum(np.ceil((d.stop - d.t - d.slack) / d.step), 1)
+    count = np.maximum(np.ceil((d.stop - d.t - d.slack) / d.longest_step), 1)
     p.assign((needed, count), (taken, 0), (origin, d.t), (h, (d.stop - d.t) / count))
-
-    with p.loop(d.running & (taken < np.minimum(needed, STEPS_AT_ONCE))):
-        x = d.limited(h, rk4_step(d.drive, d.x, h, d.gain))
-        piece, _, _ = d.remember(h, x, d.rates(0, d.x), d.rates(h, x))
-        status = d.verdict(h, x)
-        p.assign((d.status, status), piece)
+    locator = Locator(d)
+    goes_on = d.running & (taken < np.minimum(needed, STEPS_AT_ONCE)) & d.history.has_room
+    with p.loop(goes_on & (d.t < d.stop) if locator.is_needed else goes_on):
+        unlimited = rk4_step(d.drive, d.x, h, d.gain)
+        x = d.limited(h, unlimited)
+        states = Interpolant.hermite(d.x, x, h, (d.rates(0, d.x), d.rates(h, x)))
+        status, end = d.verdict(h, x), origin + (taken + 1) * h
+        p.assign((d.status, status), d.fit(h, states).assignment, d.note_limits(h, unlimited))
         with p.when(status == Status.RUNNING):
-            p.assign(
-                (d.system.x, d.state(h, x)), (d.t, origin + (taken + 1) * h), (taken, taken + 1)
-            )
+            p.assign(*locator.moves(h, end, states), (taken, taken + 1))
+            locator.search()
             d.history.keep()
     p.assign((d.t, np.where(taken == needed, d.stop, d.t)), (d.fuel, d.fuel - taken))

@@ -11,11 +11,15 @@ import numpy as np
 from seekblocks.solver.codegen.jit import cores, vector_lanes
 from seekblocks.solver.codegen.kernel import Kernel
 from seekblocks.solver.errors import ParameterError, SimulationError
+from seekblocks.solver.features import refuse_unhandled
 from seekblocks.solver.graph.evaluation import evaluate
+from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat, traced
-from seekblocks.solver.methods.driver import Method, build
+from seekblocks.solver.methods.driver import HANDLED, Method, build
 from seekblocks.solver.methods.edges import Edges, schedule
+from seekblocks.solver.methods.events import event_times, log_width
+from seekblocks.solver.result import Outcome
 from seekblocks.solver.system import Start, System, find_signal
 from seekblocks.solver.timing import (
     angular_frequencies,
@@ -54,6 +58,11 @@ class Job:
         Where each run's next method is to start from.
     filled, methods, errors
         For each run: how many times it has recorded, the method that ended it, and its failure.
+    reasons
+        For each run, a sentence on why it took its method, or nothing.
+    logs, endings
+        For each run: the parts of its event log, and, if an event has ended it, the time and the
+        recorded signals then.
     finer_atol
         By run, the absolute tolerance that a small state has turned out to need, or infinity.
     reached
@@ -79,11 +88,15 @@ class Job:
         self.recorded = traced(flat(*self.signals.values()))
         shape = len(starts), len(times), len(self.recorded)
         check_size(*shape)
+        refuse_unhandled(system.features, HANDLED, "The solver", "")
         check_schedules(system, starts, t_end)
         self.values = np.full(shape, np.nan)
         self.filled = np.zeros(len(starts), dtype=int)
         self.methods = [options.method] * len(starts)
         self.errors: list[SimulationError | None] = [None] * len(starts)
+        self.reasons = [""] * len(starts)
+        self.logs: list[list[Floats]] = [[] for _ in starts]
+        self.endings: dict[int, tuple[float, Floats]] = {}
         self.finer_atol = np.full((len(starts), len(system.free)), np.inf)
         self.notes: list[str] = []
         self.reached = np.full(len(starts), self.t_start)
@@ -96,6 +109,11 @@ class Job:
     def span(self) -> float:
         """The length of the runs."""
         return self.t_end - self.t_start
+
+    @functools.cached_property
+    def at_starts(self) -> dict[Node, Any]:
+        """The symbols' values at the first starts, along a last axis if there are several."""
+        return self.system.bind(*self.starts)
 
     @functools.cached_property
     def frequencies(self) -> Floats:
@@ -115,12 +133,15 @@ class Job:
 
     @property
     def one_at_a_time(self) -> bool:
-        """Whether each run needs memory of its own, or calls Python."""
-        return bool(self.system.delays or self.system.black_boxes)
+        """Whether each run calls Python."""
+        return bool(self.system.black_boxes)
 
     def groups(self, runs: Sequence[int]) -> list[Sequence[int]]:
         """Split `runs` into those that can be computed together."""
-        return [[run] for run in runs] if self.one_at_a_time or not len(runs) else [runs]
+        # A long delay's history takes much memory, so few runs have one at a time.
+        size = 8 * vector_lanes() * cores() if self.system.delays else max(len(runs), 1)
+        size = 1 if self.one_at_a_time else size
+        return [runs[i : i + size] for i in range(0, len(runs), size)]
 
     def kernel(self, method: Method, runs: int, brief: bool = False) -> Kernel:
         """Return the code for `method`, with as many lanes as suit a number of runs.
@@ -142,17 +163,41 @@ class Job:
     def restart(self, run: int, start: Start) -> None:
         """Forget all that a run has done since `start`."""
         self.starts[run], self.methods[run], self.errors[run] = start, self.options.method, None
-        self.values[run], self.filled[run] = np.nan, 0
+        self.values[run], self.filled[run], self.logs[run] = np.nan, 0, []
+        self.endings.pop(run, None)
 
-    def arrays(self) -> dict[str, Floats]:
-        """Return each recorded signal, by run and time and then in its own shape."""
+    def forget_events(self, run: int, since: float) -> None:
+        """Drop a run's events from the time `since` on, as it is to go on from there."""
+        self.logs[run] = [rows[rows[:, 0] < since] for rows in self.logs[run]]
+        self.endings.pop(run, None)
+
+    def note(self, words: str) -> None:
+        """Keep a warning for the user, once."""
+        if words not in self.notes:
+            self.notes.append(words)
+
+    def events(self, run: int) -> dict[str, Floats]:
+        """Return the times at which each state event of a run has fired."""
+        rows = np.concatenate([np.empty((0, log_width(self.system))), *self.logs[run]])
+        return event_times(self.system, rows)
+
+    def arrays(self, values: Floats | None = None) -> dict[str, Floats]:
+        """Return each signal in `values`, by default by run and time, and then in its own shape."""
+        values = self.values if values is None else values
         ends = itertools.accumulate(signal.size for signal in self.signals.values())
         return {
-            key: self.values[..., end - signal.size : end].reshape(
-                self.values.shape[:2] + signal.shape
-            )
+            key: values[..., end - signal.size : end].reshape(values.shape[:-1] + signal.shape)
             for (key, signal), end in zip(self.signals.items(), ends, strict=True)
         }
+
+    def outcome(self, run: int) -> Outcome:
+        """Return how a run has gone."""
+        time, values = self.endings.get(run, (np.nan, None))
+        ending = None if values is None else (float(time), self.arrays(values))
+        method, filled = self.methods[run], int(self.filled[run])
+        return Outcome(
+            method, filled, self.errors[run], self.events(run), ending, self.reasons[run]
+        )
 
     def _schedule_edges(self) -> None:
         edges = Edges(self.system, self.t_end)

@@ -8,10 +8,12 @@ from typing import Any
 from seekblocks.solver.errors import ParameterError
 from seekblocks.solver.graph.calls import Function
 from seekblocks.solver.graph.derivatives import finite_slopes, sparse_jacobian
-from seekblocks.solver.graph.tracer import Tracer, traced, unknowns
-from seekblocks.solver.methods.adaptive import Attempt
-from seekblocks.solver.methods.dormand_prince import combine
+from seekblocks.solver.graph.tracer import Expr, Tracer, traced, unknowns
+from seekblocks.solver.methods.adaptive import Attempt, Pair
 from seekblocks.solver.methods.driver import Driver
+from seekblocks.solver.methods.interpolants import Interpolant
+from seekblocks.solver.methods.status import Status
+from seekblocks.solver.methods.tableaus import combine
 
 _GAMMA = 0.25
 _NODES = (0.75, 0.21, 0.63, 1, 1)
@@ -32,6 +34,12 @@ _COUPLING = (
     (34.62605830930532, 15.30084976114473, 56.99955578662667, 18.40807009793095, -40 / 7),
 )
 
+# The interpolant is made of the stages. One through the rates would magnify their stiff errors.
+_BULGES = (
+    (25.09876703708589, 11.62013104361867, 28.49148307714626, -5.664021568594133, 0, 0),
+    (1.638054557396973, -0.7373619806678748, 8.47791821923899, 15.9925314877952, -32 / 17, 0),
+)
+
 # The factorisation is written out in full, so its length is limited.
 _MOST_OPERATIONS = 10_000
 
@@ -40,8 +48,7 @@ class TooDense(ParameterError):
     """The Jacobian has too many entries for this method."""
 
 
-def rosenbrock(d: Driver, h: Any, rates: Any) -> Attempt:
-    """Attempt one step."""
+def _attempt(d: Driver, h: Expr, rates: Expr) -> Attempt:
     rows, drift = _linearize(d)
     for i, row in enumerate(rows):
         row[i] = row.get(i, 0.0) + 1 / (_GAMMA * h)
@@ -53,8 +60,20 @@ def rosenbrock(d: Driver, h: Any, rates: Any) -> Attempt:
         x = d.x + combine(weights, stages)
         forcing = combine(coupling, stages) * (1 / h) + time_weight * h * drift
         stages.append(solve(d.rates(node * h, x) + forcing))
-    x = d.limited(h, x + stages[-1])
-    return Attempt(x, d.rates(h, x), stages[-1])
+    unlimited = x + stages[-1]
+    states = Interpolant(d.x, d.limited(h, unlimited), tuple(combine(w, stages) for w in _BULGES))
+    return Attempt(states, unlimited, d.rates(h, states.end), 0.0, stages[-1])
+
+
+RODASP = Pair(
+    _attempt,
+    order=4,
+    complaint=Status.CHATTERING,
+    citation=(
+        'G. Steinebach, "Order-reduction of ROW-methods for DAEs and method of lines '
+        'applications", Preprint 1741, FB Mathematik, TH Darmstadt, 1995.'
+    ),
+)
 
 
 def _linearize(d: Driver) -> tuple[list[dict[int, Any]], Any]:

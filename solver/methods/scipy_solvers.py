@@ -7,16 +7,25 @@ import numpy as np
 
 from seekblocks.solver.codegen.kernel import compile_function
 from seekblocks.solver.errors import ParameterError, SimulationError
+from seekblocks.solver.features import Feature, refuse_unhandled
 from seekblocks.solver.graph.calls import replace
 from seekblocks.solver.graph.derivatives import finite_slopes, jacobian
+from seekblocks.solver.graph.nodes import ZERO
 from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tracer import flat
 from seekblocks.solver.methods.batch import Batch
 from seekblocks.solver.methods.direct import largest_step, tolerances
-from seekblocks.solver.methods.driver import Driver, Status
+from seekblocks.solver.methods.driver import Driver
 from seekblocks.solver.methods.job import Job
+from seekblocks.solver.methods.limits import jump_message, jumping_state
+from seekblocks.solver.methods.status import Status
 
 NAMES = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
 
+HANDLED = frozenset(
+    {Feature.SCHEDULE, Feature.SAMPLED, Feature.SCHEDULED_RESET, Feature.LIMIT, Feature.NOISE}
+    | {Feature.REQUIREMENT, Feature.ALGEBRAIC_LOOP, Feature.BLACK_BOX, Feature.NATIVE_CALL}
+)
 _IMPLICIT = ("Radau", "BDF", "LSODA")
 _CONTEXT = ("t_start", "exact_start", "held", "ticks", "parameters", "seed")
 
@@ -34,11 +43,8 @@ class _NotFinite(Exception):
 
 def run_scipy(name: str, job: Job, runs: Any) -> None:
     """Integrate by one of SciPy's solvers. States with an exact flow still follow it."""
-    if job.system.delays:
-        raise ParameterError(
-            f"SciPy's {name} cannot follow the delay in {job.system.delays[0].owner}. "
-            "Use 'auto', 'adaptive', 'stiff' or 'rk4'."
-        )
+    cure = "Use 'auto', 'adaptive', 'stiff' or 'rk4'."
+    refuse_unhandled(job.system.features, HANDLED, f"SciPy's {name}", cure, ParameterError)
     functions = _compile(Driver(job.system), name in _IMPLICIT)
     for run in runs:
         batch = Batch(job, _wait_for_python, [run])
@@ -56,6 +62,8 @@ def _wait_for_python(d: Driver) -> None:
 def _compile(d: Driver, implicit: bool) -> dict[str, Callable[..., Floats]]:
     s = d.system
     values = {"rates": s.limited_rates[s.free], "verdict": d.verdict(0, d.x), "state": s.x}
+    if flat(jumping := jumping_state(s, wraps=True)) != [ZERO]:
+        values["jumping"] = jumping
     if implicit and len(d.x) <= _EXACT_JACOBIAN_UP_TO:
         values["jacobian"] = finite_slopes(jacobian(values["rates"], d.x))
     exact = s.flow(d.exact_start, d.t_start, d.t - d.t_start)
@@ -118,7 +126,15 @@ class _Integration:
             if (status := self._verdict(t, x)) != Status.RUNNING:
                 self._close_in(solver.dense_output(), solver.t_old, t)
                 return status
+            self._refuse_jumps(t, x)
         return Status.RUNNING
+
+    def _refuse_jumps(self, t: float, x: Floats) -> None:
+        """These solvers hold a state at its limit, but cannot put it elsewhere."""
+        if "jumping" in self.functions and (i := self.functions["jumping"](t, x, *self.context)):
+            raise SimulationError(
+                f"SciPy's {self.name} cannot go on: {jump_message(self.batch.job.system, int(i))}"
+            )
 
     def _close_in(self, solution: Callable[[float], Floats], good: float, bad: float) -> None:
         """Move the frame to the last good time of a step that ends badly."""

@@ -6,21 +6,22 @@ need not. So the gap between the two sides of each switch is followed along the 
 
 import functools
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from seekblocks.solver.graph.nodes import ZERO, Node, apply, constant, downstream, in_order
-from seekblocks.solver.graph.tracer import Tracer, flat, traced
+from seekblocks.solver.graph.tracer import Expr, Tracer, flat, traced
 from seekblocks.solver.methods.driver import Driver
-from seekblocks.solver.methods.history import hermite
+from seekblocks.solver.methods.interpolants import Interpolant
 from seekblocks.solver.system import System
 
 # A gap that moves by less than so many relative and absolute tolerances stands still. That ends the
 # search where two sides only touch, or differ only by rounding.
 _RELATIVE, _ABSOLUTE = 10, 100
 
-# Stairs are as good as a slope to a step that takes more of them than this.
+# A step that crosses more stairs of a rounding than this treats them as a smooth slope: their
+# errors cancel, and to stop at each would take too long.
 _MOST_STAIRS = 3
 
 # How far a gap's least value may be off, as a share of its bend. A jump gets the benefit of that
@@ -40,10 +41,10 @@ class Passage(NamedTuple):
     It `flips` one if it crosses by however little.
     """
 
-    crosses: Any
-    flips: Any
-    hides: Any
-    sides: Any
+    crosses: Expr
+    flips: Expr
+    hides: Expr
+    sides: Expr
 
 
 class Switches:
@@ -58,7 +59,7 @@ class Switches:
 
     def __init__(self, d: Driver) -> None:
         s = d.system
-        roots = flat(s.rates, s.limits, *(delay.source for delay in s.delays))
+        roots = _roots(s)
         self._driver, self._pairs = d, _pairs(s, roots)
         self._is_stair = np.array([other is _WHOLE for _, other in self._pairs], dtype=bool)
         kinds = ({node.op for node in nodes} for nodes in self._pairs.values())
@@ -72,17 +73,16 @@ class Switches:
         self.sides = d.program.variable("sides", sides.shape)
         d.program.assign((self.sides, self._function(d.t, d.system.x)))
 
-    def inspect(self, h: Any, x: Any, rates: tuple[Any, Any], rtol: Any, atol: Any) -> Passage:
-        """Return what a step of size `h` to `x`, with `rates` at its two ends, passes through."""
+    def inspect(self, h: Expr, states: Interpolant, rtol: Expr, atol: Expr) -> Passage:
+        """Return what a step of size `h` passes through."""
         if not self._pairs:
             return Passage(traced(False), traced(False), traced(False), self.sides)
         d, p = self._driver, self._driver.program
 
-        def sides(s: float) -> Any:
-            point = x if s == 1 else hermite(d.x, rates[0], x, rates[1], h, s)
-            return self._function(d.t + s * h, d.state(s * h, point))
+        def sides(s: float) -> Expr:
+            return self._function(d.t + s * h, d.state(s * h, states(s)))
 
-        def gap(pair: Any) -> Any:
+        def gap(pair: Expr) -> Expr:
             # A stair switches at the whole number that is nearest.
             return pair[0] - pair[1] - np.where(self._is_stair, np.rint(halfway[0]), 0)
 
@@ -109,17 +109,17 @@ class Switches:
             p.assign((hides, np.any(turns & (side * _extreme(gaps) < doubt))))
         return Passage(np.any(crosses), np.any(~stays & (still < np.inf)), hides != 0, after)
 
-    def _behind(self, crosses: Any) -> Any:
+    def _behind(self, crosses: Expr) -> Expr:
         """Tell which gaps depend on a switch that `crosses`, as in ``abs(x) < 1e-3``."""
         own = {n: c for nodes, c in zip(self._pairs.values(), crosses, strict=True) for n in nodes}
-        found: dict[Node, Any] = {}
+        found: dict[Node, Expr] = {}
         for node in in_order(flat(*self._pairs)):
             reasons = [found[arg] for arg in node.args if arg in found]
             if reasons := reasons + ([own[node]] if node in own else []):
                 found[node] = functools.reduce(np.logical_or, reasons)
         return traced([found.get(a, False) | found.get(b, False) for a, b in self._pairs])
 
-    def _encloses(self, crosses: Any) -> Any:
+    def _encloses(self, crosses: Expr) -> Expr:
         """Tell whether one signal `crosses` two switches, as in ``(x > 1) & (x < 1.001)``."""
         by_signal = defaultdict(list)
         for pair, crossed in zip(self._pairs, crosses, strict=True):
@@ -129,7 +129,16 @@ class Switches:
         return np.any(traced([False, *twice]))
 
 
-def _extreme(gaps: Any) -> Any:
+def has_switches(system: System) -> bool:
+    """Tell whether anything in the equations can switch within a step."""
+    return bool(_pairs(system, _roots(system)))
+
+
+def _roots(system: System) -> list[Node]:
+    return flat(system.rates, system.limits, *(delay.source for delay in system.delays))
+
+
+def _extreme(gaps: Expr) -> Expr:
     """Return the value at which each gap turns, given five even samples of it along a step."""
     first, _, mid, _, last = gaps
     s = np.clip(0.5 - (last - first) / (4 * (first + last - 2 * mid)), 0, 1)

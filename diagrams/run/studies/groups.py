@@ -10,6 +10,7 @@ import numpy as np
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import Netlist, flatten
+from seekblocks.diagrams.model.patterns import expand_patterns
 from seekblocks.diagrams.model.tracing import NotTunable
 from seekblocks.diagrams.model.variations import Variations
 from seekblocks.diagrams.run.studies.cases import Cases
@@ -36,7 +37,9 @@ class Recipe:
 
     def system(self) -> System:
         """Assemble the system."""
-        system = Assembly(Snapshot(flatten(self.diagram), self.t, self.seed), self.tunable).system
+        system = Assembly(
+            Snapshot(flatten(self.diagram), self.t, self.seed), self.tunable, tunable_delays=True
+        ).system
         if differing := _calls(system) ^ self.calls:
             raise DiagramError(
                 f"{min(differing)[0]} behaves differently on a worker, which would give other "
@@ -77,8 +80,8 @@ def sort_runs(
     """
     sorter, failures = _Sorter(t), {}
     for run in range(len(cases)):
-        row = cases.row(run)
         try:
+            row = expand_patterns(d, cases.row(run))
             sorter.add(run, d.with_parameters(row), row, cases.seeds[run])
         except SimulationError as failure:
             failures[run] = _without_locals(failure)
@@ -139,7 +142,7 @@ class _Sorter:
     ) -> None:
         """Open a group, or note which of the parameters may stay tunable."""
         try:
-            assembly = Assembly(snapshot, tunable)
+            assembly = Assembly(snapshot, tunable, tunable_delays=True)
         except NotTunable as refusal:
             fixed = {(refusal.path, field) for field in refusal.fields}
             kept = (name for name in tunable if fixed.isdisjoint(snapshot.net.fields(name)))

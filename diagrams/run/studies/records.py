@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seekblocks.diagrams.run.results import Result
+from seekblocks.diagrams.run.results import Result, result_of
 from seekblocks.diagrams.run.settings import Settings
-from seekblocks.diagrams.run.studies.tasks import Outcome, Task
-from seekblocks.solver.errors import SimulationError
+from seekblocks.diagrams.run.studies.tasks import Task, TaskResult
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.methods.job import check_size
+from seekblocks.solver.result import Outcome, Recording
 from seekblocks.solver.system import System, find_signal
 
 _FEWEST_DEFAULT_TIMES = 1001
@@ -46,46 +46,44 @@ class Records:
         }
         self._shapes = shapes
         self.arrays: dict[str, Floats] = {}
-        self.filled = [0] * count
-        self.methods = [settings.options.method] * count
-        self.errors: list[SimulationError | None] = [None] * count
+        self.outcomes = [Outcome(settings.options.method) for _ in range(count)]
+        self._has_default_times = settings.t_eval is None
         self.notes: list[str] = []
 
-    def take(self, task: Task, outcome: Outcome) -> None:
-        """Keep a task's outcome. The arrays of one that has all the runs are not copied."""
+    def take(self, task: Task, result: TaskResult) -> None:
+        """Keep a task's result. The arrays of one that has all the runs are not copied."""
         runs = task.runs
-        if len(runs) == len(self.errors):
-            self.arrays = outcome.arrays
+        if len(runs) == len(self.outcomes):
+            self.arrays = result.arrays
         else:
             self.allocate()
-            for key, array in outcome.arrays.items():
+            for key, array in result.arrays.items():
                 if key in self.uneven:
                     self.uneven[key].update(zip(runs, array.copy(), strict=True))
                 else:
                     self.arrays[key][runs] = array
-        for i, run in enumerate(runs):
-            self.filled[run], self.methods[run] = outcome.filled[i], outcome.methods[i]
-            self.errors[run] = outcome.errors[i]
-        self.notes += outcome.notes
+        for run, outcome in zip(runs, result.outcomes, strict=True):
+            self.outcomes[run] = outcome
+        self.notes += result.notes
 
     def allocate(self) -> None:
         """Make room for all runs, unless there is some."""
         if not self.arrays:
             self.arrays = {
-                key: np.full((len(self.errors), len(self.times), *shape), np.nan)
+                key: np.full((len(self.outcomes), len(self.times), *shape), np.nan)
                 for key, shape in self._shapes.items()
                 if key not in self.uneven
             }
 
     def result(self, run: int) -> Result:
         """Return one run up to its failure, as views."""
-        filled = self.filled[run]
-        arrays = {key: array[run, :filled] for key, array in self.arrays.items()}
-        arrays |= {key: runs[run][:filled] for key, runs in self.uneven.items() if run in runs}
+        arrays = {key: array[run] for key, array in self.arrays.items()}
+        arrays |= {key: runs[run] for key, runs in self.uneven.items() if run in runs}
         signals = self.signals
         if self.uneven:
             signals = tuple(n for n in signals if n in arrays or self.aliases.get(n) in arrays)
-        return Result(self.times[:filled], arrays, self.aliases, signals, self.methods[run])
+        whole = Recording(self.times, arrays, self.aliases, signals)
+        return result_of(whole, self.outcomes[run], with_ending=self._has_default_times)
 
 
 def check_room(system: System, settings: Settings, count: int) -> None:

@@ -45,7 +45,8 @@ class Runs(Recording):
         self._cases, self._records = cases, records
         self.values = {name: _as_array(column) for name, column in cases.columns.items()}
         self.seeds, self.shape = np.array(cases.seeds), cases.shape
-        self.errors, self.methods = records.errors, records.methods
+        self.errors = [outcome.error for outcome in records.outcomes]
+        self.methods = [outcome.method for outcome in records.outcomes]
         self.ok = np.array([error is None for error in self.errors])
         for run, error in enumerate(self.errors):
             if error is not None:
@@ -79,12 +80,12 @@ class Runs(Recording):
         """Return the Euclidean distance from `signal` to `target`, by run and time."""
         self._check_name(signal)
         distances = np.full((len(self), len(self.t)), np.nan)
-        for run, filled in enumerate(self._records.filled):
-            if filled:
+        for run, outcome in enumerate(self._records.outcomes):
+            if filled := outcome.filled:
                 result, goal = self._records.result(run), self._for_run(target, run)
                 if np.ndim(goal) == result[signal].ndim and len(goal) == len(self.t):
-                    goal = goal[:filled]
-                distances[run, :filled] = result.distance(signal, goal)
+                    goal = goal[: len(result.t)]
+                distances[run, :filled] = result.distance(signal, goal)[:filled]
         return distances
 
     def settling_time(self, signal: str, target: Any, tolerance: float) -> Floats:

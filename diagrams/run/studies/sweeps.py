@@ -10,7 +10,7 @@ from seekblocks.blocks.parameters import check
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import flatten
-from seekblocks.diagrams.run.settings import Settings, progress_bar, settings
+from seekblocks.diagrams.run.settings import Progress, Settings, progress_bar, settings
 from seekblocks.diagrams.run.studies.cases import Cases, cases
 from seekblocks.diagrams.run.studies.groups import Group, sort_runs
 from seekblocks.diagrams.run.studies.records import Records, check_room
@@ -44,7 +44,7 @@ def sweep(
     atol: float | None = None,
     step: float | None = None,
     record: Sequence[str] | None = None,
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> Runs:
     """Simulate a diagram many times, on all cores. A run that fails spoils no other.
 
@@ -82,7 +82,7 @@ def sweep(
     chosen = settings(t_end, t_start, t_eval, method, rtol, atol, step, record)
     _check_arguments(d, executor, runs_per_task)
     listed = cases(values, seed, grid)
-    with progress_bar(None if progress else progress) as report:
+    with progress_bar(False if callable(progress) else None if progress else progress) as report:
         groups, records = _prepare(d, listed, chosen, report)
     tasks = []
     for group in groups:
@@ -122,7 +122,7 @@ def _prepare(
     systems = list(dict.fromkeys(system for system, _ in models))
     records = Records(systems, chosen, chosen.times(models), len(listed))
     for run, failure in failures.items():
-        records.errors[run] = failure
+        records.outcomes[run].error = failure
     return groups, records
 
 
@@ -138,14 +138,14 @@ def _stand_in(
 
 
 def _task_size(group: Group, records: Records, elsewhere: bool) -> int:
-    count, system = len(records.errors), group.system
+    count, system = len(records.outcomes), group.system
     if elsewhere:
         size = count / _TASKS_ELSEWHERE
     elif len(group.runs) == count:
         return count
     else:
         size = max(count / _TASKS_HERE, _FEW_VALUES / max(len(records.times) * records.entries, 1))
-    lanes = 1 if system.delays or system.black_boxes else _LANES
+    lanes = 1 if system.black_boxes else _LANES
     return math.ceil(size / lanes) * lanes
 
 
@@ -174,7 +174,7 @@ def _run_elsewhere(
     records.notes.append(f"The executor lost {count} runs, which are not `ok`: {first!r}. {advice}")
     for task, cause in lost:
         for run in task.runs:
-            error = records.errors[run] = SimulationError(
+            error = records.outcomes[run].error = SimulationError(
                 f"The executor lost this run: {cause!r}.", t_start
             )
             error.__cause__ = cause

@@ -13,6 +13,7 @@ from seekblocks.diagrams.run.settings import Settings
 from seekblocks.diagrams.run.studies.groups import Group, Recipe
 from seekblocks.solver.errors import Error, ParameterError, SimulationError
 from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.result import Outcome
 from seekblocks.solver.system import Start, System
 
 _POLL_SECONDS = 0.02
@@ -21,14 +22,17 @@ Report = Callable[[float], None]
 
 
 @dataclasses.dataclass
-class Outcome:
+class TaskResult:
     """What a task has recorded, and how each of its runs ended."""
 
     arrays: dict[str, Floats]
-    filled: list[int]
-    methods: list[str]
-    errors: list[SimulationError | None]
+    outcomes: list[Outcome]
     notes: list[str]
+
+    @property
+    def errors(self) -> list[SimulationError]:
+        """The errors of the runs that failed."""
+        return [outcome.error for outcome in self.outcomes if outcome.error is not None]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,7 +49,7 @@ class Task:
         """The runs' numbers in the sweep."""
         return self.group.runs[self.part]
 
-    def run(self, report: Report) -> Outcome:
+    def run(self, report: Report) -> TaskResult:
         """Integrate the runs in this process."""
         starts = self.group.starts[self.part]
         return _integrate(self.group.system, starts, self.settings, self.times, report)
@@ -73,8 +77,10 @@ class _Cause(NamedTuple):
             return RuntimeError(self.words)
 
 
-def run_here(tasks: Sequence[Task], take: Callable[[Task, Outcome], None], report: Report) -> None:
-    """Run the tasks one after another, and have each outcome taken."""
+def run_here(
+    tasks: Sequence[Task], take: Callable[[Task, TaskResult], None], report: Report
+) -> None:
+    """Run the tasks one after another, and have each result taken."""
     total, done = sum(len(task.runs) for task in tasks), 0
 
     def report_part(fraction: float) -> None:
@@ -86,9 +92,9 @@ def run_here(tasks: Sequence[Task], take: Callable[[Task, Outcome], None], repor
 
 
 def run_by(
-    executor: Any, tasks: Sequence[Task], take: Callable[[Task, Outcome], None], report: Report
+    executor: Any, tasks: Sequence[Task], take: Callable[[Task, TaskResult], None], report: Report
 ) -> list[tuple[Task, Exception]]:
-    """Submit the tasks, and have each outcome taken. Return those that the executor lost, and why.
+    """Submit the tasks, and have each result taken. Return those that the executor lost, and why.
 
     Whatever ends the wait, as Ctrl-C does, cancels the rest.
     """
@@ -100,13 +106,13 @@ def run_by(
             pending[task] = _submit(executor, task, abandoned)
         for task, future in _as_completed(pending):
             try:
-                outcome = future.result()
+                result = future.result()
             except Error:
                 raise
             except Exception as error:
                 lost.append((task, error))
             else:
-                take(task, outcome if isinstance(outcome, Outcome) else _with_causes(*outcome))
+                take(task, result if isinstance(result, TaskResult) else _with_causes(*result))
             done += len(task.runs)
             report(done / total)
     finally:
@@ -159,22 +165,22 @@ def _pack(task: Task) -> bytes:
         ) from error
 
 
-def _run_parcel(parcel: bytes) -> tuple[Outcome, list[_Cause]]:
+def _run_parcel(parcel: bytes) -> tuple[TaskResult, list[_Cause]]:
     """Run a packed task on a worker. Pickling drops errors' causes, so they go separately."""
     recipe: Recipe
     _, recipe, starts, settings, times = pickle.loads(parcel)
-    outcome = _integrate(recipe.system(), starts, settings, times, lambda fraction: None)
-    return outcome, [_Cause.of(error.__cause__) for error in outcome.errors if error is not None]
+    result = _integrate(recipe.system(), starts, settings, times, lambda fraction: None)
+    return result, [_Cause.of(error.__cause__) for error in result.errors]
 
 
-def _with_causes(outcome: Outcome, causes: list[_Cause]) -> Outcome:
-    for error, cause in zip(filter(None, outcome.errors), causes, strict=True):
+def _with_causes(result: TaskResult, causes: list[_Cause]) -> TaskResult:
+    for error, cause in zip(result.errors, causes, strict=True):
         error.__cause__ = cause.unpack()
-    return outcome
+    return result
 
 
 def _integrate(
     system: System, starts: Sequence[Start], settings: Settings, times: Floats, report: Report
-) -> Outcome:
+) -> TaskResult:
     job = settings.run(system, starts, times, report)
-    return Outcome(job.arrays(), job.filled.tolist(), job.methods, job.errors, job.notes)
+    return TaskResult(job.arrays(), [job.outcome(run) for run in range(len(starts))], job.notes)
