@@ -77,7 +77,7 @@ def run_switching(job: Job, runs: Any) -> list[int]:
     left: list[int] = []
     patience = 2e4 if job.system.black_boxes else 2e6
     for batch in batches(job, EXPLICIT, runs):
-        _prepare(batch, patience).frame["eagerness"] = _eagerness(job)
+        prepare(batch, patience).frame["eagerness"] = _eagerness(job)
         smooth = batch.advance() == Status.SMOOTH
         left += _go_on_if_stiff(batch, ~smooth, patience)
         if smooth.any():
@@ -139,7 +139,7 @@ def tolerances(job: Job, run: int) -> tuple[float, float]:
 
 def _run_by_name(batch: Batch, method: str) -> None:
     """Keep to the method, and fail the runs that it would take hours over."""
-    status = _prepare(batch, _HOPELESS).advance()
+    status = prepare(batch, _HOPELESS).advance()
     stalled = (status == Status.STIFF) | (status == Status.CHATTERING)
     _finish(batch, method, ~stalled)
     batch.finish(method, stalled)
@@ -151,7 +151,8 @@ def _run_by_name(batch: Batch, method: str) -> None:
         )
 
 
-def _prepare(batch: Batch, patience: float) -> Batch:
+def prepare(batch: Batch, patience: float) -> Batch:
+    """Set the variables of an adaptive method, which complains of `patience` slow steps."""
     job, frame = batch.job, batch.frame
     _check_delays(job)
     frame["rtol"], atol = np.transpose([tolerances(job, run) for run in batch.runs])

@@ -29,7 +29,18 @@ def guards(system: System, conditions: list[Node]) -> Expr:
             # This wave changes its sign at each stair.
             stairs = a / others[0] if others else a + (0.5 if node.op == "rint" else 0)
             sides[*flat(np.sin(np.pi * stairs), 0.0)] = None
+        elif node.op in ("exp", "div"):
+            # A smooth pulse, such as exp(-(x - 5)^2), peaks where what is squared passes zero.
+            products = (part.args for part in in_order(node.args[-1:]) if part.op == "mul")
+            sides |= {(*flat(u, 0.0),): None for u, v in products if u is v and u in moving}
     return traced(flat(*sides)).reshape(-1, 2).T
+
+
+def angles(system: System, values: Expr) -> Expr:
+    """Return the moving arguments of the sines, cosines and tangents in `values`."""
+    moving = _continuous(system, flat(values))
+    waves = (node for node in in_order(flat(values)) if node.op in ("sin", "cos", "tan"))
+    return traced(list(dict.fromkeys(node.args[0] for node in waves if node in moving)))
 
 
 def margin(system: System, condition: Expr) -> Expr:

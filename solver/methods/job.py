@@ -1,5 +1,6 @@
 """What the methods are asked for, and where they put their answers."""
 
+import copy
 import dataclasses
 import functools
 import itertools
@@ -143,17 +144,26 @@ class Job:
         size = 1 if self.one_at_a_time else size
         return [runs[i : i + size] for i in range(0, len(runs), size)]
 
-    def kernel(self, method: Method, runs: int, brief: bool = False) -> Kernel:
-        """Return the code for `method`, with as many lanes as suit a number of runs.
+    def kernel(self, method: Method, runs: int, brief: bool = False, lanes: int = 0) -> Kernel:
+        """Return the code for `method`, with so many `lanes`, or as many as suit the `runs`.
 
         Two registers side by side hide each other's latencies. They take longer to compile, which
         `brief` work does not repay, and must not leave a core idle.
         """
-        lanes = vector_lanes() * (1 if brief or runs <= vector_lanes() * cores() else 2)
+        lanes = lanes or vector_lanes() * (1 if brief or runs <= vector_lanes() * cores() else 2)
         lanes = 1 if runs == 1 or self.one_at_a_time else lanes
         if (method, lanes) not in self._kernels:
             self._kernels[method, lanes] = Kernel(build(self.system, self.recorded, method), lanes)
         return self._kernels[method, lanes]
+
+    def variant(self, system: System, starts: Sequence[Start]) -> "Job":
+        """Return a job for another form of the system, which puts its answers in the same place."""
+        other = copy.copy(self)
+        for cached in ("at_starts", "frequencies", "jumps"):
+            vars(other).pop(cached, None)
+        other.system, other.starts, other._kernels = system, list(starts), {}
+        other.recorded = traced(flat(*(system.signals[key] for key in self.signals)))
+        return other
 
     def report(self, runs: Any, t: Any) -> None:
         """Note that `runs` have got to the times `t`."""

@@ -5,13 +5,14 @@ way in it, or stays well clear of zero, so a guard that only grazes zero is seen
 changes, regula falsi closes in on the change, and the conditions are read just after it.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from seekblocks.solver.graph.tracer import Expr, Operand, flat, traced
 from seekblocks.solver.methods.driver import Driver
-from seekblocks.solver.methods.guards import guards
+from seekblocks.solver.methods.guards import angles, guards
 from seekblocks.solver.methods.interpolants import Interpolant
 
 _EPSILON = float(np.finfo(float).eps)
@@ -22,6 +23,9 @@ _MIDDLE = 0.4871
 # A parabola moves one way if its bend is below half its change. This leaves a margin.
 _STRAIGHT = 0.3
 
+# Three samples of a wave say nothing if it turns by more than this angle between them.
+_TURN = 1.6
+
 # The shortest piece grows by this factor with each that is tried, which bounds the work on a guard
 # that is all rounding error.
 _GROWTH = 1.03
@@ -31,10 +35,11 @@ _SECANT_TRIES = 12
 
 
 class Reading(NamedTuple):
-    """The guards at one time, their rounding errors, and the values of the conditions."""
+    """The guards at one time, their rounding errors, the angles in them, and the conditions."""
 
     gaps: Expr
     noise: Expr
+    angles: Expr
     conditions: Expr
 
     def differs(self, other: "Reading") -> Expr:
@@ -62,8 +67,9 @@ class Locator:
         if self.is_needed:
             a, b = guards(d.system, conditions)
             noise = 64 * _EPSILON * (abs(a) + abs(b))
-            self._count, self._end = len(a), p.variable("step_end")
-            self._function = d.function(traced(flat(a - b, noise, conditions)))
+            parts = a - b, noise, angles(d.system, a - b), conditions
+            self._ends, self._end = np.cumsum([0, *map(len, parts)]), p.variable("step_end")
+            self._function = d.function(traced(flat(*parts)))
             self._low, self._high = self._variable("low"), self._variable("high")
             p.assign(*zip(self._low, self._read(d.t, d.system.x), strict=True))
 
@@ -169,11 +175,10 @@ class Locator:
         return self._split(self._function(t, x))
 
     def _variable(self, name: str) -> Reading:
-        return self._split(self._driver.program.variable(f"guards_{name}", self._function.size))
+        return self._split(self._driver.program.variable(f"guards_{name}", int(self._ends[-1])))
 
     def _split(self, values: Expr) -> Reading:
-        n = self._count
-        return Reading(values[:n], values[n : 2 * n], values[2 * n :])
+        return Reading(*(values[start:end] for start, end in itertools.pairwise(self._ends)))
 
 
 def _may_hide(first: Reading, middle: Reading, last: Reading) -> Expr:
@@ -183,4 +188,6 @@ def _may_hide(first: Reading, middle: Reading, last: Reading) -> Expr:
     side = np.where(first.gaps < 0, -1.0, 1.0)
     room = np.minimum(np.minimum(side * first.gaps, side * middle.gaps), side * last.gaps)
     allowed = np.maximum(np.maximum(_STRAIGHT * abs(change), room / 2), first.noise + last.noise)
-    return traced(np.any(np.append(bend > allowed, False)))
+    return traced(
+        np.any(traced(flat(False, bend > allowed, abs(last.angles - first.angles) > _TURN)))
+    )

@@ -100,11 +100,12 @@ def test_a_graze_fires_in_every_cycle_and_a_near_miss_in_none(method, excess):
         (lambda u: (u > 3.3) & (u < 3.3 + 1e-9), [3.3]),
         (lambda u: abs(u - 3.3) < 1e-9, [3.3 - 1e-9]),
         (lambda u: (u - 3.3) ** 2 < 1e-12, [3.3 - 1e-6]),
+        (lambda u: np.exp(-(((u - 3.3) / 1e-6) ** 2)) > np.exp(-1), [3.3 - 1e-6]),
         (lambda u: np.floor(u / 3) % 2 == 1, [3, 9]),
         (lambda u: u % 4 > 3.9999, [3.9999, 7.9999]),
         (lambda u: np.sin(2000 * u) > 0.5, (np.pi / 6 + 2 * np.pi * np.arange(3184)) / 2000),
     ],
-    ids=["window", "abs", "square", "stairs", "remainder", "many in a step"],
+    ids=["window", "abs", "square", "pulse", "stairs", "remainder", "many in a step"],
 )
 def test_a_condition_that_holds_only_inside_a_step_fires(method, condition, expected):
     d = chain(one=b.Constant(1.0), x=b.ODE("u + 0 * x", 0), w=watcher(condition))
