@@ -292,7 +292,7 @@ class System:
                 yield Feature.NOISE, place(drawn) if drawn.op == "symbol" else "the model"
         for callee in callees(self.roots):
             if feature := getattr(callee, "feature", None):
-                yield feature, callee.owner
+                yield feature, getattr(callee, "owner", "the model")
 
 
 def _mapped(part: T, change: Callable[[Expr], Expr]) -> T:

@@ -28,6 +28,7 @@ Progress = bool | Callable[[float], None] | None
 """Whether to show a progress bar, or a function that takes the fraction that is done."""
 
 _DEFAULTS: dict[str, Any] = {"t_start": 0.0, "method": "auto", "seed": 0}
+_DEFAULTS |= dict.fromkeys(["t_eval", "rtol", "atol", "step", "record"])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -105,7 +106,7 @@ def stored_options(d: object, given: dict[str, Any]) -> dict[str, Any]:
         )
     for name in stored.keys() - {"t_end", *given}:
         raise ParameterError(unknown_name("option", name, ["t_end", *given], "d.simulation"))
-    own = {k: v for k, v in given.items() if not np.array_equal(v, _DEFAULTS.get(k))}
+    own = {k: v for k, v in given.items() if not np.array_equal(v, _DEFAULTS[k])}
     return {**given, **stored, **own}
 
 

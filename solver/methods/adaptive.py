@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seekblocks.solver.graph.tracer import Expr, Operand
+from seekblocks.solver.graph.tracer import Expr
 from seekblocks.solver.methods.driver import STEPS_AT_ONCE, Driver
 from seekblocks.solver.methods.interpolants import Interpolant
 from seekblocks.solver.methods.location import Locator
@@ -31,7 +31,7 @@ class Attempt(NamedTuple):
     states: Interpolant
     unlimited: Expr
     rates: Expr
-    stiffness: Operand
+    stiffness: Expr | float
     error: Expr
     rough_error: Expr | None = None
 

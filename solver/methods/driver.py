@@ -84,7 +84,7 @@ class Driver:
 
     def rates(self, dt: Operand, x: Expr) -> Expr:
         """Return the derivative of the integrated states, were they `x` at the time t + dt."""
-        return self.gain * self.drive(dt, x)
+        return traced(self.gain * self.drive(dt, x))
 
     def drive(self, dt: Operand, x: Expr) -> Expr:
         """Return `rates` without the constant factors `gain`, which a fixed step can absorb."""
@@ -192,7 +192,7 @@ def all_finite(values: Expr) -> Expr:
     while len(values) > 1:
         half = len(values) // 2
         values = np.concatenate([values[:half] + values[half : 2 * half], values[2 * half :]])
-    return np.all(np.isfinite(values))
+    return traced(np.all(np.isfinite(values)))
 
 
 def _constant_factors(rates: Expr) -> tuple[Expr, Expr]:

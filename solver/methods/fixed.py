@@ -4,21 +4,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from seekblocks.solver.graph.tracer import Expr, Operand
+from seekblocks.solver.graph.tracer import Expr, traced
 from seekblocks.solver.methods.driver import STEPS_AT_ONCE, Driver
 from seekblocks.solver.methods.interpolants import Interpolant
 from seekblocks.solver.methods.location import Locator
 from seekblocks.solver.methods.status import Status
 
 
-def rk4_step(f: Callable[[Operand, Expr], Expr], x: Expr, h: Operand, gain: Operand) -> Expr:
+def rk4_step(f: Callable[[Expr | float, Expr], Expr], x: Expr, h: Expr, gain: Expr | float) -> Expr:
     """Return `x` after one step, where ``gain * f(dt, x)`` is its derivative `dt` into the step."""
     k1 = f(0, x)
     k2 = f(h / 2, x + gain * h / 2 * k1)
     k3 = f(h / 2, x + gain * h / 2 * k2)
     k4 = f(h, x + gain * h * k3)
     # Sums in place of a doubling leave the processor's multipliers to the equations.
-    return x + gain * h / 6 * (k1 + (k2 + k3) + (k2 + k3) + k4)
+    return traced(x + gain * h / 6 * (k1 + (k2 + k3) + (k2 + k3) + k4))
 
 
 def rk4(d: Driver) -> None:

@@ -159,7 +159,7 @@ class History:
             return Fit((self._piece, self._piece), self._sources, self._sources)
         samples = traced([at(self._sources, node) for node in _NODES])
         coefficients = np.vstack([_FIT[:-1] @ (samples - samples[0]), samples[:1]])
-        errors = sum(abs(at(self._sources, s) - _horner(coefficients, s)) for s in _CHECKS)
+        errors = traced(sum(abs(at(self._sources, s) - _horner(coefficients, s)) for s in _CHECKS))
         for i in np.flatnonzero(self._varies):
             # What was read from inside this very step was extrapolated, and is now known.
             delay, own = self._system.delays[i], slice(*self._ends[i : i + 2])
@@ -198,7 +198,7 @@ class History:
                 (self._cursors, np.maximum(self._cursors - dropped, self._first)),
                 (enough, 2 * (self._last - self._first) < self._room),
             )
-        return enough != 0
+        return traced(enough != 0)
 
     def shift(self, dt: Expr) -> None:
         """Take `dt` from all the times that are kept, as when the origin of time moves."""

@@ -3,7 +3,7 @@
 import functools
 from typing import NamedTuple, Self
 
-from seekblocks.solver.graph.tracer import Expr, Operand
+from seekblocks.solver.graph.tracer import Expr
 
 
 class Interpolant(NamedTuple):
@@ -17,7 +17,7 @@ class Interpolant(NamedTuple):
     bulges: tuple[Expr, ...]
 
     @classmethod
-    def hermite(cls, start: Expr, end: Expr, h: Operand, rates: tuple[Expr, Expr]) -> Self:
+    def hermite(cls, start: Expr, end: Expr, h: Expr | float, rates: tuple[Expr, Expr]) -> Self:
         """Return the cubic that has `rates` at the two ends of a step of size `h`."""
         first, last = (h * rate - (end - start) for rate in rates)
         return cls(start, end, (first, -first - last))
@@ -26,9 +26,10 @@ class Interpolant(NamedTuple):
         """Return this cubic plus `term` s^2 (1 - s)^2."""
         return self._replace(bulges=(self.bulges[0], self.bulges[1] + term, -term))
 
-    def __call__(self, s: Operand) -> Expr:
+    def __call__(self, s: Expr | float) -> Expr:
         """Return the states at the fraction `s` of the step."""
         if isinstance(s, int | float) and s in (0, 1):
             return self.end if s else self.start
         bulge = functools.reduce(lambda total, c: total * s + c, self.bulges[::-1])
-        return self.start + s * (self.end - self.start + (1 - s) * bulge)
+        value: Expr = self.start + s * (self.end - self.start + (1 - s) * bulge)
+        return value

@@ -80,11 +80,11 @@ class Switches:
         d, p = self._driver, self._driver.program
 
         def sides(s: float) -> Expr:
-            return self._function(d.t + s * h, d.state(s * h, states(s)))
+            return traced(self._function(d.t + s * h, d.state(s * h, states(s))))
 
         def gap(pair: Expr) -> Expr:
             # A stair switches at the whole number that is nearest.
-            return pair[0] - pair[1] - np.where(self._is_stair, np.rint(halfway[0]), 0)
+            return traced(pair[0] - pair[1] - np.where(self._is_stair, np.rint(halfway[0]), 0))
 
         halfway, after = sides(0.5), sides(1)
         first, mid, last = gap(self.sides), gap(halfway), gap(after)
@@ -107,7 +107,8 @@ class Switches:
             gaps = traced([first, gap(sides(0.25)), mid, gap(sides(0.75)), last])
             doubt = np.where(self._is_corner, _DOUBT_AT_CORNERS, _DOUBT_AT_JUMPS) * abs(bend)
             p.assign((hides, np.any(turns & (side * _extreme(gaps) < doubt))))
-        return Passage(np.any(crosses), np.any(~stays & (still < np.inf)), hides != 0, after)
+        flips = np.any(~stays & (still < np.inf))
+        return Passage(traced(np.any(crosses)), traced(flips), hides != 0, after)
 
     def _behind(self, crosses: Expr) -> Expr:
         """Tell which gaps depend on a switch that `crosses`, as in ``abs(x) < 1e-3``."""
@@ -126,7 +127,7 @@ class Switches:
             for signal in (node for node in pair if not node.is_constant):
                 by_signal[signal].append(crossed)
         twice = [np.sum(traced(own)) > 1 for own in by_signal.values() if len(own) > 1]
-        return np.any(traced([False, *twice]))
+        return traced(np.any(traced([False, *twice])))
 
 
 def has_switches(system: System) -> bool:
@@ -142,7 +143,7 @@ def _extreme(gaps: Expr) -> Expr:
     """Return the value at which each gap turns, given five even samples of it along a step."""
     first, _, mid, _, last = gaps
     s = np.clip(0.5 - (last - first) / (4 * (first + last - 2 * mid)), 0, 1)
-    return functools.reduce(lambda total, c: total * s + c, _QUARTIC @ gaps)
+    return traced(functools.reduce(lambda total, c: total * s + c, _QUARTIC @ gaps))
 
 
 def _pairs(system: System, roots: list[Node]) -> dict[tuple[Node, Node], list[Node]]:

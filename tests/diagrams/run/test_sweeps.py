@@ -35,8 +35,8 @@ def assemblies(monkeypatch):
     made = []
 
     class Counted(groups.Assembly):
-        def __init__(self, *args):
-            super().__init__(*args)
+        def __init__(self, *args, **options):
+            super().__init__(*args, **options)
             made.append(args[1])
 
     monkeypatch.setattr(groups, "Assembly", Counted)
