@@ -23,7 +23,12 @@ _ESCAPE_GROWTH = 1e9
 class HessianFilter(Block):
     """The Hessian's estimate: eps2 H' = u - H, and y = H.
 
-    A scalar `initial` means that multiple of the identity.
+    Parameters
+    ----------
+    eps2 : s
+        The filter's time constant.
+    initial
+        The first estimate. A scalar means that multiple of the identity.
     """
 
     eps2: float
@@ -57,11 +62,18 @@ class HessianFilter(Block):
 class RiccatiFilter(Block):
     """The inverse Hessian's estimate xi1: eps2 xi1' = xi1 - xi1 u xi1, and y = xi1.
 
-    A scalar `initial` means that multiple of the identity.
-
     The default form integrates P = inv(xi1), which obeys the linear eps2 P' = u - P and is far
     more accurate at a given step. ``form="direct"`` integrates the equation as written. xi1
     escapes to infinity exactly when P turns singular, and that stops the run.
+
+    Parameters
+    ----------
+    eps2 : s
+        The filter's time constant.
+    initial
+        The first estimate of the inverse Hessian. A scalar means that multiple of the identity.
+    form
+        Which equation is integrated: ``"inverse"`` or ``"direct"``.
     """
 
     eps2: float
@@ -72,8 +84,8 @@ class RiccatiFilter(Block):
     u = Input()
     y = Output()
 
-    label = r"$\dot{\xi}_1=\dfrac{1}{@eps2}(\xi_1-\xi_1\hat{H}\xi_1)$"
-    short_label = r"$F_{\xi_1}$"
+    label = r"$\dot{@y}=\dfrac{1}{@eps2}(@y-@y\,@u\,@y)$"
+    short_label = r"$F_{@y}$"
     symbols = {"eps2": r"\varepsilon_2", "u": r"\hat{H}", "y": r"\xi_1"}
 
     @property

@@ -4,18 +4,27 @@ Every value is a vector with one entry for each lane. No fast-math flag is set, 
 fused here rather than by LLVM, so that a run's bits are the same for any number of lanes.
 """
 
-import struct
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from typing import NamedTuple
 
+from seekblocks.solver.codegen import elementary
 from seekblocks.solver.codegen.lookups import define_lookup
-from seekblocks.solver.codegen.writer import Module, Writer, typed
-from seekblocks.solver.graph.nodes import LIBM, TESTS, Node, in_order
+from seekblocks.solver.codegen.writer import Module, Writer, hexadecimal, typed
+from seekblocks.solver.graph.nodes import LIBM, TESTS, Node, in_order, symbol
 from seekblocks.solver.graph.tables import MIXERS
+from seekblocks.solver.graph.tracer import as_expr, flat
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
 _INTRINSICS = ("sqrt", "fabs", "floor", "rint")
+
+
+class Place(NamedTuple):
+    """A slot in memory, counted from the address `base`."""
+
+    base: str
+    slot: int
 
 
 class ExpressionWriter(Writer):
@@ -24,7 +33,7 @@ class ExpressionWriter(Writer):
     Attributes
     ----------
     values
-        The register or constant for each node that has been computed and is still valid.
+        The register, constant or place of each node that has been computed and is still valid.
     """
 
     def __init__(
@@ -32,7 +41,7 @@ class ExpressionWriter(Writer):
     ) -> None:
         super().__init__(module)
         self.base, self.slots = base, slots
-        self.values: dict[Node, str] = {}
+        self.values: dict[Node, str | Place] = {}
         roots = list(roots)
         self._uses = Counter([*roots, *(arg for node in in_order(roots) for arg in node.args)])
 
@@ -72,7 +81,8 @@ class ExpressionWriter(Writer):
         """Return the product that a sum computes in the same instruction, if there is one."""
         if node.op in ("add", "sub") and not self.module.quick:
             for arg in reversed(node.args):
-                if arg.op == "mul" and self._uses[arg] == 1:
+                is_stored = isinstance(self.values.get(arg), Place)
+                if arg.op == "mul" and self._uses[arg] == 1 and not is_stored:
                     return arg
         return None
 
@@ -83,17 +93,23 @@ class ExpressionWriter(Writer):
             for node in order:
                 if node not in fused:
                     self.values[node] = self._instruction(node)
+                    self.module.count_operations(1)
                     self.pause()
-        return self.values[root]
+        if isinstance(value := self.values[root], str):
+            return value
+        m, number = self.module, self.read(*value)
+        if root.op in TESTS:
+            return self.emit(f"fcmp une {m.real} {number}, zeroinitializer")
+        return number
 
     def _instruction(self, node: Node) -> str:
         m, op = self.module, node.op
         if op == "constant":
-            return m.splat("double", f"0x{struct.pack('>d', node.data).hex()}")
+            return m.splat("double", hexadecimal(node.data))
         if op == "symbol":
             return self.read(self.base, self.slots[node])
         if op == "item":
-            return self.read(self.values[node.args[0]], node.args[0].data.place(node.data))
+            return self.read(self._compute(node.args[0]), node.args[0].data.place(node.data))
         if op in ("and", "or"):
             return self.emit(f"{op} {m.truth} {', '.join(map(self.truth, node.args))}")
         if op == "not":
@@ -112,6 +128,10 @@ class ExpressionWriter(Writer):
             return self.emit(f"fcmp {_COMPARISONS[op]} {m.real} {', '.join(args)}")
         if op in _INTRINSICS:
             return self.intrinsic(op, *args)
+        if op in elementary.FUNCTIONS:
+            return self.emit(f"call {m.real} {_define_function(m, op)}({m.real} {args[0]})")
+        if op in ("exponent", "power_of_two"):
+            return self._bits(op, args[0])
         if op in LIBM:
             m.text[f"declare double @{op}({', '.join(['double'] * len(args))}) nounwind"] = None
             return self.by_lane(args, lambda *x: f"call double @{op}({typed('double', x)})")
@@ -144,6 +164,21 @@ class ExpressionWriter(Writer):
             a, rest = (negated, rest) if last else (a, negated)
         return self.intrinsic("fmuladd", a, b, rest)
 
+    def _bits(self, op: str, x: str) -> str:
+        """Move a whole number out of a float's exponent, or into it, by way of 2^52's digits."""
+        m, shift = self.module, self.module.splat("i64", 52)
+        offset = m.splat("double", hexadecimal(2.0**52 + 1023))
+        if op == "power_of_two":
+            x = self.emit(f"fadd {m.real} {x}, {offset}")
+        word = self.emit(f"bitcast {m.real} {x} to {m.word}")
+        if op == "power_of_two":
+            word = self.emit(f"shl {m.word} {word}, {shift}")
+            return self.emit(f"bitcast {m.word} {word} to {m.real}")
+        word = self.emit(f"lshr {m.word} {word}, {shift}")
+        word = self.emit(f"or {m.word} {word}, {m.splat('i64', 0x433 << 52)}")
+        number = self.emit(f"bitcast {m.word} {word} to {m.real}")
+        return self.emit(f"fsub {m.real} {number}, {offset}")
+
     def _uniform(self, stream: int, args: list[str]) -> str:
         m = self.module
 
@@ -160,6 +195,21 @@ class ExpressionWriter(Writer):
         odd = with_constant("or", with_constant("lshr", word, 11), 1)
         number = self.emit(f"sitofp {m.word} {odd} to {m.real}")
         return self.emit(f"fmul {m.real} {number}, {m.splat('double', '0x3CA0000000000000')}")
+
+
+def _define_function(module: Module, op: str) -> str:
+    """Return the name of the code for an elementary function, which is written at its first use."""
+    m = module.widened(1)
+    name = f"@{op}.{m.lanes}"
+    if name not in m.functions:
+        m.functions[name], m.quick, x = name, False, symbol("x")
+        (value,) = flat(elementary.FUNCTIONS[op](as_expr(x)))
+        writer = ExpressionWriter(m, "", {}, [value])
+        writer.values[x] = "%x"
+        last = f"ret {m.real} {writer.real(value)}"
+        head = f"define internal {m.real} {name}({m.real} %x) nounwind {{"
+        m.text["\n".join([head, *writer.lines, last, "}"])] = None
+    return name
 
 
 def _latency(node: Node) -> int:

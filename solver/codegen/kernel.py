@@ -1,5 +1,7 @@
 """Compiled programs, and the memory that they run on."""
 
+import concurrent.futures
+import contextvars
 import ctypes
 import math
 import threading
@@ -8,17 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.solver.codegen import trigonometry
+from seekblocks.solver.codegen import elementary
 from seekblocks.solver.codegen.jit import compile_text, vector_lanes
 from seekblocks.solver.codegen.statements import translate
-from seekblocks.solver.codegen.writer import CACHE_LINE, Module
+from seekblocks.solver.codegen.writer import CACHE_LINE, Module, TooLong
 from seekblocks.solver.graph.calls import BlackBox, Routine, callees
 from seekblocks.solver.graph.nodes import in_order
 from seekblocks.solver.graph.program import Program, expressions
 from seekblocks.solver.graph.tables import Floats, Table
 
-# Past this many operations, LLVM's optimising code generator takes longer than most runs do.
-_OPTIMISE_UP_TO = 8000
+# Up to this many operations, a program is fastest as straight code, with its values in registers.
+_STRAIGHT_UP_TO = 3000
+
+# Up to this many, sines and the like are written out in place, where they overlap with the rest.
+_EXPAND_UP_TO = 8000
+
+# Code that is not optimised gives most values a place on the stack. A thread may have only 512 kB.
+_SAFE_STACK = 256 * 1024
+
+_stack_lock = threading.Lock()
 
 
 class Kernel:
@@ -27,20 +37,23 @@ class Kernel:
     def __init__(self, program: Program, lanes: int = 1) -> None:
         nodes = in_order(expressions(program.body))
         routines = [c for c in callees(nodes) if isinstance(c, Routine)]
-        room = _OPTIMISE_UP_TO - len(nodes) - sum(len(routine.nodes) for routine in routines)
-        waves = [node for node in nodes if node.op in ("sin", "cos")]
-        if 0 < len(waves) * trigonometry.OPERATIONS < room:
-            program.rewrite(trigonometry.as_arithmetic(waves))
-        quick = room < 0
-        # The quick code generator is quick only on vectors that fit one register.
-        lanes = min(lanes, vector_lanes()) if quick else lanes
-        module = Module(lanes, quick)
-        text = translate(program, module)
+        size = len(nodes) + sum(len(routine.nodes) for routine in routines)
+        rolls = size > _STRAIGHT_UP_TO
+        functions = [node for node in nodes if node.op in elementary.FUNCTIONS]
+        if not rolls and 0 < len(functions) * elementary.OPERATIONS < _EXPAND_UP_TO - size:
+            program.rewrite(elementary.as_arithmetic(functions))
+        try:
+            text = translate(program, module := Module(lanes, vector_lanes(), rolls, quick=False))
+        except TooLong:
+            # The quick code generator is quick only on vectors that fit one register.
+            lanes = min(lanes, vector_lanes())
+            text = translate(program, module := Module(lanes, vector_lanes(), rolls, quick=True))
+        self.stack = module.operations * lanes * (32 if module.quick else 4)
         self.lanes, self.variables, self.slots = lanes, program.variables, len(program.slots)
         self.pointers, self.work = list(module.pointers), module.work
         self.calls_python = any(isinstance(item, BlackBox) for item in self.pointers)
         assert lanes == 1 or not self.calls_python
-        self.code = compile_text(text, self.calls_python, quick)
+        self.code = compile_text(text, self.calls_python, module.quick)
 
 
 class Frame:
@@ -96,9 +109,13 @@ class Frame:
     def run(self, first: int = 0, stride: int = 1) -> None:
         """Run the program on every pack of lanes, or on every `stride`-th from `first` on."""
         if first not in self._work:
-            work = _aligned_zeros((self.kernel.work,))
+            work = _aligned_zeros((self.kernel.work, self.kernel.lanes))
             self._work[first] = work, work.ctypes.data
-        self.kernel.code.run(self._work[first][1], *self._addresses, first, stride, self.packs)
+        arguments = self._work[first][1], *self._addresses, first, stride, self.packs
+        if self.kernel.stack <= _SAFE_STACK:
+            self.kernel.code.run(*arguments)
+        else:
+            _call_with_stack(self.kernel.stack, self.kernel.code.run, *arguments)
 
     def _index(self, name: str) -> Any:
         """Return where a variable's entries lie in the memory, by run."""
@@ -127,6 +144,19 @@ def compile_function(arguments: Sequence[Any], value: Any) -> Callable[..., Floa
             return output.copy()
 
     return function
+
+
+def _call_with_stack(size: int, function: Callable[..., object], *args: object) -> None:
+    """Make a call in a thread that has `size` bytes of stack to spare."""
+    megabytes = min(8 + size // 2**20, 255)
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        with _stack_lock:
+            usual = threading.stack_size(megabytes * 2**20)
+            try:
+                call = pool.submit(contextvars.copy_context().run, function, *args)
+            finally:
+                threading.stack_size(usual)
+        call.result()
 
 
 def _aligned_zeros(shape: tuple[int, ...]) -> Floats:

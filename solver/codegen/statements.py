@@ -1,7 +1,11 @@
 """LLVM's instructions for a program's statements."""
 
+import functools
+import operator
+
 from seekblocks.solver.codegen.dependence import Dependence
-from seekblocks.solver.codegen.expressions import ExpressionWriter
+from seekblocks.solver.codegen.expressions import Place
+from seekblocks.solver.codegen.loops import LoopWriter, Stream
 from seekblocks.solver.codegen.writer import CONTEXT, Module
 from seekblocks.solver.graph.calls import BlackBox, Routine
 from seekblocks.solver.graph.nodes import Node, in_order
@@ -16,6 +20,7 @@ from seekblocks.solver.graph.program import (
     expressions,
     walk,
 )
+from seekblocks.solver.graph.tables import Table
 
 _ENTRY = """
 define i32 @run(
@@ -46,7 +51,7 @@ def translate(program: Program, module: Module) -> str:
     return "\n".join([*module.text, pack, entry])
 
 
-class _ProgramWriter(ExpressionWriter):
+class _ProgramWriter(LoopWriter):
     """Reuses a value until something that it depends on is written, and hoists it out of loops.
 
     Attributes
@@ -77,13 +82,19 @@ class _ProgramWriter(ExpressionWriter):
                     self._for(statement)
             self._forget(self._dependence.writes(statement))
 
+    def arguments(self, call: Node) -> tuple[str, list[int]]:
+        if isinstance(call.data, BlackBox):
+            return self.allocate(len(call.args) + call.data.size), list(range(len(call.args)))
+        slots = call.data.program.slots
+        return self.allocate(len(slots)), [slots[symbol] for symbol in call.data.inputs]
+
     def _instruction(self, node: Node) -> str:
         if node in self._counters:
             return self.spread(self.emit(f"sitofp i64 {self._counters[node]} to double"))
         if isinstance(node.data, Routine):
-            return self._call_routine(node.data, node.args)
+            return self._call_routine(node.data, self.frame(node))
         if isinstance(node.data, BlackBox):
-            return self._call_python(node.data, node.args)
+            return self._call_python(node.data, self.frame(node), len(node.args))
         if not isinstance(node.data, Array):
             return super()._instruction(node)
         (index,), start = node.args, self.address(self.base, self.slots[node.data.entries[0]])
@@ -99,11 +110,16 @@ class _ProgramWriter(ExpressionWriter):
         return self.emit(f"{'sub' if node.op == 'neg' else node.op} i64 {', '.join(args)}")
 
     def _assign(self, statement: Assign) -> None:
-        self.interleave(statement.values)
-        values = [self.real(value) for value in statement.values]
-        for target, value in zip(statement.targets, values, strict=True):
-            kept = value if self.mask is None else self.select(self.mask, value, self.real(target))
-            self.write(self.base, self.slots[target], kept)
+        reads, places = (
+            self._dependence.reads,
+            [Place(self.base, self.slots[t]) for t in statement.targets],
+        )
+        read = functools.reduce(operator.or_, (reads[value] for value in statement.values), 0)
+        is_free = [self.mask is None and not reads[t] & read for t in statement.targets]
+        self.compute(
+            statement.values, [p if ok else None for p, ok in zip(places, is_free, strict=True)]
+        )
+        self.copy(statement.values, places, self.mask)
 
     def _store_in_array(self, statement: Store) -> None:
         assert isinstance(statement.table, Array)
@@ -122,11 +138,12 @@ class _ProgramWriter(ExpressionWriter):
         """Lay the values out side by side, and copy them to each lane's place in a loop."""
         m, staged = self.module, self.allocate(len(statement.values))
         first = self.addresses(self.pointer(statement.table), self.real(statement.index))
-        for slot, value in enumerate(statement.values):
-            self.write(staged, slot, self.real(value))
+        places = [Place(staged, slot) for slot in range(len(statement.values))]
+        self.compute(statement.values, places)
+        self.copy(statement.values, places)
         with self.count(0, len(statement.values)) as i:
-            places = self.emit(f"getelementptr double, {m.vector('ptr')} {first}, i64 {i}")
-            self.scatter(places, self.read(staged, i), self.mask)
+            entries = self.emit(f"getelementptr double, {m.vector('ptr')} {first}, i64 {i}")
+            self.scatter(entries, self.read(staged, i), self.mask)
 
     def _branch(self, block: Branch) -> None:
         head, inside, after = self.name(), self.name(), self.name()
@@ -136,6 +153,8 @@ class _ProgramWriter(ExpressionWriter):
             if not any(isinstance(inner, Branch) and inner.repeats for inner in walk(block.body)):
                 self._hoist(block, changing)
             self.lines += [f"br label %{head}", f"{head}:"]
+        if self.module.rolls:
+            self.compute([block.condition])
         active = self.truth(block.condition)
         if self.mask is not None:
             active = self.emit(f"and {self.module.truth} {active}, {self.mask}")
@@ -149,40 +168,67 @@ class _ProgramWriter(ExpressionWriter):
 
     def _for(self, loop: For) -> None:
         self._forget(self._dependence.changes_in(loop))
-        outside = dict(self.values)
-        with self.count(self._whole(loop.start), self._whole(loop.stop)) as counter:
-            self._counters[loop.counter] = counter
-            self.body(loop.body)
+        outside, operations = dict(self.values), self.module.operations
+        if loop.elementwise and self.module.lanes == 1:
+            self._vectorised(loop)
+        else:
+            with self.count(self._whole(loop.start), self._whole(loop.stop)) as counter:
+                self._counters[loop.counter] = counter
+                self.body(loop.body)
         self.values = outside
+        if loop.elementwise:
+            self.module.operations = operations
+
+    def _vectorised(self, loop: For) -> None:
+        (store,), reads = loop.body, self._dependence.reads
+        assert isinstance(store, Store)
+        (root,), moving = store.values, reads[loop.counter]
+        self._counters[loop.counter] = self._whole(loop.start)
+        nodes = in_order([root], {n: None for n in in_order([root]) if n.op == "load"})
+        leaves = [arg for node in nodes if reads[node] & moving for arg in node.args] or [root]
+        fixed = {leaf: self.real(leaf) for leaf in leaves if not reads[leaf] & moving}
+        loads = (leaf for leaf in leaves if leaf.op == "load" and leaf not in fixed)
+        streams = {load: Stream(self._entry(load.data, load.args[0]), 1) for load in loads}
+        length, target = (
+            int(loop.stop.data - loop.start.data),
+            self._entry(store.table, store.index),
+        )
+        self.elementwise(length, root, target, streams, fixed)
+
+    def _entry(self, array: Table, index: Node) -> str:
+        """Return the address of an entry of an `Array`, in code with one lane."""
+        assert isinstance(array, Array)
+        start = self.address(self.base, self.slots[array.entries[0]])
+        if index in self._dependence.whole:
+            return self.address(start, self._whole(index))
+        return self.addresses(start, self.real(index))
 
     def _hoist(self, block: Branch, changing: int) -> None:
-        reads = self._dependence.reads
-        for node in in_order(expressions([block])):
-            if reads[node] & changing:
-                for arg in node.args:
-                    if arg.args and not reads[arg] & changing:
-                        self._compute(arg)
+        reads, nodes = self._dependence.reads, in_order(expressions([block]))
+        args = (arg for node in nodes if reads[node] & changing for arg in node.args)
+        steady = [arg for arg in args if arg.args and not reads[arg] & changing]
+        if self.module.rolls:
+            self.compute(steady)
+        for node in steady:
+            if not self._find(node):
+                self._compute(node)
 
     def _forget(self, written: int) -> None:
         reads = self._dependence.reads
         self.values = {n: v for n, v in self.values.items() if not reads[n] & written}
 
-    def _call_routine(self, routine: Routine, args: tuple[Node, ...]) -> str:
+    def _call_routine(self, routine: Routine, variables: str) -> str:
         """Make a call, and return the address of the routine's variables."""
-        m, slots = self.module, routine.program.slots
-        variables = self.allocate(len(slots))
-        for symbol, arg in zip(routine.inputs, args, strict=True):
-            self.write(variables, slots[symbol], self.real(arg))
+        m = self.module
         mask = f"{m.truth} {self.mask or m.splat('i1', 'true')}"
         code = self.emit(f"call i32 {_define(m, routine)}(ptr {variables}, {CONTEXT}, {mask})")
         self.leave_if(self.emit(f"icmp ne i32 {code}, 0"))
         return variables
 
-    def _call_python(self, box: BlackBox, args: tuple[Node, ...]) -> str:
-        """Make a call, and return the address of its values."""
-        values, exchange = self.allocate(box.size), self.pointer(box)
-        for i, arg in enumerate(args):
-            self.write(exchange, i, self.real(arg))
+    def _call_python(self, box: BlackBox, memory: str, count: int) -> str:
+        """Make a call with the `count` arguments in `memory`, and return its values' address."""
+        exchange = self.pointer(box)
+        self._move_numbers(memory, exchange, count)
         # Through the interpreter's own interface, an exception, Ctrl-C included, stays pending and
         # reaches the caller. A ctypes callback would swallow it.
         declarations = "declare ptr @PyObject_CallNoArgs(ptr)\ndeclare void @Py_DecRef(ptr)"
@@ -190,9 +236,12 @@ class _ProgramWriter(ExpressionWriter):
         none = self.emit(f"call ptr @PyObject_CallNoArgs(ptr {self.pointer(box, '%callables')})")
         self.leave_if(self.emit(f"icmp eq ptr {none}, null"))
         self.lines.append(f"call void @Py_DecRef(ptr {none})")
-        for i in range(box.size):
-            self.write(values, i, self.read(exchange, len(args) + i))
-        return values
+        self._move_numbers(self.address(exchange, count), memory, box.size)
+        return memory
+
+    def _move_numbers(self, source: str, target: str, count: int) -> None:
+        with self.count(0, count) as i:
+            self.write(target, i, self.read(source, i))
 
 
 def _define(module: Module, routine: Routine) -> str:

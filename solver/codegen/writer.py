@@ -1,13 +1,18 @@
 """The text of LLVM functions whose values have one entry for each lane."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+import copy
+import struct
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from seekblocks.solver.graph.calls import BlackBox, Routine
+from seekblocks.solver.graph.calls import BlackBox
 from seekblocks.solver.graph.tables import Table
 
 CACHE_LINE = 64
 """The bytes to which vectors in memory are aligned."""
+
+# Past this many operations, LLVM's optimising code generator takes longer than most runs do.
+_OPTIMISE_UP_TO = 12_000
 
 # LLVM's time grows with the square of a basic block's length.
 _LONGEST_QUICK_BLOCK = 200
@@ -19,29 +24,72 @@ CONTEXT = "ptr %work, ptr %pointers, ptr %callables"
 """The arguments that every function passes on."""
 
 
+class TooLong(Exception):
+    """The code has grown too long to optimise."""
+
+
 class Module:
     """What the functions of one compilation share.
 
+    Parameters
+    ----------
+    lanes, register_lanes
+        How many runs it computes at once, and how many numbers a vector register holds.
+    rolls
+        Whether like expressions are rolled into loops.
+    quick
+        Whether the code is too long to optimise. If not, `TooLong` is raised once it is.
+
     Attributes
     ----------
-    quick
-        Whether the code is too long to optimise.
     pointers
         What the code expects in its array of addresses: a table's entries, or a black box's
         arguments followed by its values. The second array holds the black boxes' callables.
     work
-        How many numbers of the work array, which each thread has of its own, are taken.
+        How many slots of the work array, which each thread has of its own, are taken.
+    operations
+        The length of the code, by a measure that does not depend on the lanes.
     text
         Declarations and finished functions, each once.
     """
 
-    def __init__(self, lanes: int, quick: bool) -> None:
-        self.lanes, self.quick = lanes, quick
-        self.real, self.truth, self.word = (self.vector(kind) for kind in ("double", "i1", "i64"))
+    def __init__(self, lanes: int, register_lanes: int, rolls: bool, quick: bool) -> None:
+        self.register_lanes, self.rolls, self.quick = register_lanes, rolls, quick
+        self._set_lanes(lanes)
         self.pointers: dict[Table | BlackBox, int] = {}
-        self.functions: dict[Routine, str] = {}
-        self.work = 0
+        self.functions: dict[object, str] = {}
+        self.work = self.operations = 0
         self.text: dict[str, None] = {}
+
+    def widened(self, factor: int) -> "Module":
+        """Return a view with more lanes, for the body of a loop. What that counts is dropped."""
+        wide = copy.copy(self)
+        wide._set_lanes(self.lanes * factor)
+        wide.operations = -_OPTIMISE_UP_TO * 1000
+        return wide
+
+    def count_operations(self, count: int) -> None:
+        """Add to the length of the code."""
+        self.operations += count
+        if self.operations > _OPTIMISE_UP_TO and not self.quick:
+            raise TooLong
+
+    def take_work(self, slots: int) -> int:
+        """Return the first of some new slots in the work array. Many start on a cache line."""
+        start = self.work + (-self.work % 8 if slots >= 8 else 0)
+        self.work = start + slots
+        return start
+
+    def constant(self, kind: str, values: Sequence[object]) -> str:
+        """Return the address of a constant array."""
+        array = f"[{len(values)} x {kind}] [{typed(kind, map(str, values))}]"
+        name = self.functions.setdefault(array, f"@table{len(self.functions)}")
+        self.text[f"{name} = internal constant {array}, align {CACHE_LINE}"] = None
+        return name
+
+    def _set_lanes(self, lanes: int) -> None:
+        self.lanes = lanes
+        self.real, self.truth, self.word = (self.vector(kind) for kind in ("double", "i1", "i64"))
 
     def vector(self, kind: str) -> str:
         """Return the type with one `kind` for each lane."""
@@ -98,8 +146,8 @@ class Writer:
             self._room -= size
             self._stack.append(f"{register} = alloca double, i64 {size}, align {CACHE_LINE}")
         else:
-            self._stack.append(f"{register} = getelementptr double, ptr %work, i64 {m.work}")
-            m.work += size
+            start = m.take_work(slots) * m.lanes
+            self._stack.append(f"{register} = getelementptr double, ptr %work, i64 {start}")
         return register
 
     def read(self, base: str, slot: int | str) -> str:
@@ -207,7 +255,14 @@ class Writer:
 
     def address(self, base: str, slot: int | str) -> str:
         """Return the address of a slot, given as a number or as the register of an ``i64``."""
+        if slot == 0:
+            return base
         return self.emit(f"getelementptr [{self.module.lanes} x double], ptr {base}, i64 {slot}")
+
+
+def hexadecimal(value: float) -> str:
+    """Return the constant that has exactly this value."""
+    return f"0x{struct.pack('>d', value).hex()}"
 
 
 def typed(kind: str, values: Iterable[str]) -> str:

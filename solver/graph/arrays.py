@@ -20,6 +20,9 @@ from seekblocks.solver.graph.tracer import (
     traced,
 )
 
+# Up to this many entries are reduced one after another.
+_CHAIN = 24
+
 
 def implements(*functions: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Register the decorated function as what stands in for `functions`."""
@@ -56,8 +59,16 @@ def _reduced(op: str, empty: Any, a: Any, axis: Any = None, *, keepdims: bool = 
         op = {"min": "and", "max": "or"}.get(op, op)
     combine: Any = np.frompyfunc(functools.partial(apply, op), 2, 1, identity=None)
     start = {} if empty is None else {"initial": constant(empty)}
+    nodes = nodes_of(a)
+    if axis is None and nodes.size > _CHAIN:
+        nodes = nodes.reshape(*[1] * (nodes.ndim - 1), -1)
     with np.errstate(all="ignore"):
-        return Tracer(combine.reduce(nodes_of(a), axis=axis, keepdims=keepdims, **start))
+        # Halves are combined entry by entry, which a loop can do, and which rounds less.
+        while axis is None and nodes.size > _CHAIN:
+            half = nodes.size // 2
+            pairs = combine(nodes[..., :half], nodes[..., half : 2 * half])
+            nodes = np.concatenate([pairs, nodes[..., 2 * half :]], axis=-1)
+        return Tracer(combine.reduce(nodes, axis=axis, keepdims=keepdims, **start))
 
 
 _REARRANGING = (

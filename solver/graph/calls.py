@@ -149,6 +149,10 @@ class Routine:
         """Return the slot that holds one of its values."""
         return self.program.slots[self.outputs[item]]
 
+    def on_numbers(self, args: Floats) -> Floats | None:
+        """Return its values by NumPy, along any further axes, or None to be interpreted."""
+        return None
+
     def tangents(self, args: Expr, values: Expr, directions: Expr) -> Expr | None:
         """Return the slopes of its `values` along each column of `directions`, which move `args`.
 

@@ -60,7 +60,8 @@ def _apply(node: Node, args: list[Any], memory: Mapping[Table, Floats]) -> Any:
         case "call" if isinstance(node.data, BlackBox):
             return _call(node.data, args)
         case "call":
-            return _Interpreter(node.data, args, memory).values()
+            values = node.data.on_numbers(np.array(np.broadcast_arrays(*args)))
+            return _Interpreter(node.data, args, memory).values() if values is None else values
     return OPERATIONS[node.op](*args) * 1.0
 
 

@@ -1,14 +1,77 @@
 """`numpy.linalg`, on tracers."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from seekblocks.solver.graph.arrays import implements
-from seekblocks.solver.graph.tracer import refuse, traced
+from seekblocks.solver.graph.calls import Routine
+from seekblocks.solver.graph.program import Program
+from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tracer import Expr, flat, refuse, traced
 
 # Up to this size, closed forms are shorter than elimination with pivoting.
 _CLOSED_FORM = 3
+
+# Up to this size, elimination is written out in full.
+_WRITTEN_OUT = 5
+
+
+class Solve(Routine):
+    """Gauss-Jordan elimination with partial pivoting, for A X = B.
+
+    Its arguments are the rows of A and B side by side. Its values are the rows of X, which has
+    `order` rows and `columns` columns, and then the determinant of A.
+    """
+
+    def __init__(self, order: int, columns: int) -> None:
+        self.order, self.columns = order, columns
+        p, n, width = Program(), order, order + columns
+        both, scaled = p.variable("matrix", (n, width)), p.variable("pivot_row", width)
+        names = "determinant", "pivot", "largest", "factor"
+        determinant, pivot, largest, factor = map(p.variable, names)
+        m, row = p.array(both), p.array(scaled)
+        p.assign((determinant, 1))
+        with p.count(0, n) as k:
+            p.assign((pivot, k), (largest, m[k * width + k]))
+            with p.count(k + 1, n) as i, p.when(abs(m[i * width + k]) > abs(largest)):
+                p.assign((pivot, i), (largest, m[i * width + k]))
+            product = determinant * np.where(pivot == k, largest, -largest)
+            p.assign((determinant, np.where(determinant == 0, 0, product)), (factor, 1 / largest))
+            p.fill(row, 0, width, lambda j: m[pivot * width + j] * factor)
+            with p.when(pivot != k):
+                p.fill(m, pivot * width, width, lambda j: m[k * width + j])
+            with p.count(0, n) as i:
+                p.assign((factor, m[i * width + k]))
+                p.fill(m, i * width, width, lambda j: m[i * width + j] - factor * row[j])
+            p.fill(m, k * width, width, lambda j: row[j])
+        super().__init__(p, both, np.append(both[:, n:], determinant), "solve")
+
+    def expanded(self, args: Expr) -> Expr:
+        """Return its values as plain expressions, for a language that has no loops."""
+        return np.append(*_eliminate(args.reshape(self.order, -1)))
+
+    def on_numbers(self, args: Floats) -> Floats:
+        n, points = self.order, args.shape[1:]
+        both = args.reshape(n, n + self.columns, -1).transpose(2, 0, 1)
+        sign, size = np.linalg.slogdet(both[..., :n])
+        is_regular = np.isfinite(size)[:, None, None]
+        x = np.linalg.solve(np.where(is_regular, both[..., :n], np.eye(n)), both[..., n:])
+        x = np.where(is_regular, x, np.nan).reshape(len(both), -1)
+        return np.column_stack([x, sign * np.exp(size)]).T.reshape(-1, *points)
+
+    def tangents(self, args: Expr, values: Expr, directions: Expr) -> Expr:
+        n, x = self.order, values[:-1].reshape(self.order, self.columns)
+        inverse = np.linalg.inv(args.reshape(n, -1)[:, :n])
+        slopes = []
+        for direction in directions.T:
+            a, b = np.reshape(direction, (n, -1))[:, :n], np.reshape(direction, (n, -1))[:, n:]
+            slopes.append(np.append(inverse @ (b - a @ x), values[-1] * np.sum(inverse.T * a)))
+        return traced(slopes).T
+
+
+_solver = functools.lru_cache(maxsize=32)(Solve)
 
 
 @implements(np.linalg.norm)
@@ -29,8 +92,9 @@ def _det(a: Any) -> Any:
     n = _order(a)
     if n <= _CLOSED_FORM:
         return sum(a[0, j] * _cofactor(a, 0, j) for j in range(n))
-    rows, sign = _triangulate(a)
-    return sign * np.prod([row[0] for row in rows])
+    if _is_large(a):
+        return _solver(n, 0)(a)[-1]
+    return _eliminate(a)[1]
 
 
 @implements(np.linalg.inv)
@@ -48,12 +112,25 @@ def _solve(a: Any, b: Any) -> Any:
     n = _order(a)
     if n <= 2:
         return _inv(a) @ b
-    rows, _ = _triangulate(np.column_stack([a, b]))
+    both = np.column_stack([a, b])
+    if _is_large(a):
+        return _solver(n, both.shape[1] - n)(both)[:-1].reshape(b.shape)
+    return _eliminate(both)[0].reshape(b.shape)
+
+
+def _is_large(a: Expr) -> bool:
+    """Tell whether a matrix is for `Solve`. With mostly fixed entries, much can be folded."""
+    return len(a) > _WRITTEN_OUT and sum(not node.is_constant for node in flat(a)) > 2 * len(a)
+
+
+def _eliminate(both: Expr) -> tuple[Expr, Expr]:
+    """Return the solution X of A X = B and the determinant of A, from A and B side by side."""
+    rows, sign = _triangulate(both)
     solution: list[Any] = []
     for i, row in enumerate(reversed(rows)):
         known = sum(row[1 + j] * value for j, value in enumerate(solution))
         solution.insert(0, (row[1 + i :] - known) * (1 / row[0]))
-    return traced(solution).reshape(b.shape)
+    return traced(solution), sign * np.prod([row[0] for row in rows])
 
 
 def _order(a: Any) -> int:

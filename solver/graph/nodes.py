@@ -59,7 +59,7 @@ The others carry `Node.data`: ``constant``, ``symbol``, the `LOOKUPS` (a `Table`
 ``uniform`` (a stream's number), ``call`` (a callee) and ``item`` (an index into a call's values).
 """
 
-_COMMUTATIVE = frozenset({"add", "mul", "eq", "and", "or"})
+COMMUTATIVE = frozenset({"add", "mul", "eq", "and", "or"})
 
 
 class Node:
@@ -147,7 +147,7 @@ def apply(op: str, *args: Node) -> Node:
             return constant(OPERATIONS[op](*(np.float64(arg.data) for arg in args)))
     if (rule := _RULES.get(op)) and (simpler := rule(*args)):
         return simpler
-    if op in _COMMUTATIVE and args[0].rank > args[1].rank:
+    if op in COMMUTATIVE and args[0].rank > args[1].rank:
         args = args[::-1]
     return special(op, args)
 

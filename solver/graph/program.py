@@ -7,7 +7,7 @@ and each takes its own way through the conditions.
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -48,12 +48,14 @@ class For:
     """Runs its body with the `counter` at each whole number from `start` up to below `stop`.
 
     The bounds are sums and products of whole numbers and outer counters, so all lanes count alike.
+    An `elementwise` loop is one that `Program.fill` has made.
     """
 
     counter: Node
     start: Node
     stop: Node
     body: list["Statement"]
+    elementwise: bool = False
 
 
 Statement = Assign | Store | Branch | For
@@ -122,14 +124,23 @@ class Program:
         return self._block(condition, repeats=True)
 
     @contextlib.contextmanager
-    def count(self, start: Operand, stop: Operand) -> Iterator[Expr]:
+    def count(self, start: Operand, stop: Operand, elementwise: bool = False) -> Iterator[Expr]:
         """Open the statements of a `For`, and give its counter."""
         counter, outer = unknowns("i"), self._open
-        block = For(flat(counter)[0], flat(start)[0], flat(stop)[0], [])
+        block = For(flat(counter)[0], flat(start)[0], flat(stop)[0], [], elementwise)
         self._open = block.body
         yield counter
         self._open = outer
         outer.append(block)
+
+    def fill(self, array: Array, start: Operand, count: int, value: Callable[[Expr], Expr]) -> None:
+        """Set entry ``start + j`` of `array` to ``value(j)``, for each j below `count`.
+
+        The value may use j only to index arrays, as ``other[offset + j]``, and may not read what
+        another j writes. So several entries can be computed at once.
+        """
+        with self.count(0, count, elementwise=True) as j:
+            self.store(array, start + j, value(j))
 
     def rewrite(self, replacements: Mapping[Node, Node]) -> None:
         """Replace nodes in all statements."""
