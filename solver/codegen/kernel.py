@@ -48,6 +48,7 @@ class Kernel:
             # The quick code generator is quick only on vectors that fit one register.
             lanes = min(lanes, vector_lanes())
             text = translate(program, module := Module(lanes, vector_lanes(), rolls, quick=True))
+        self.operations = module.operations
         self.stack = module.operations * lanes * (32 if module.quick else 4)
         self.lanes, self.variables, self.slots = lanes, program.variables, len(program.slots)
         self.pointers, self.work = list(module.pointers), module.work
