@@ -81,4 +81,5 @@ def _passes_on(model: BlockModel) -> bool:
 
 
 def _shapes(probe: Probe) -> list[tuple[int, ...]]:
-    return [np.shape(value) for value in (*probe.states.values(), *probe.outputs.values())]
+    values = *probe.states.values(), *probe.outputs.values()
+    return [*map(np.shape, values), (probe.delays,)]
