@@ -19,6 +19,8 @@ from seekblocks.solver.system import Start, System
 MOST_INSTANTS = 2**40
 """How many instants a schedule may have before the end of a run."""
 
+_INSTANTS_TRIED = 1024
+
 
 def slack(*times: float) -> float:
     """Return how far apart two times may be, by rounding, and still be the same instant."""
@@ -95,10 +97,42 @@ def schedules(system: System, known: Mapping[Node, Any]) -> list[Callable[[Any],
 
 
 def check_schedules(system: System, starts: Sequence[Start], t_end: float) -> None:
-    """Refuse runs that would never get through their instants."""
+    """Refuse runs that would never get through their instants, or could not tell them apart."""
+    if len(system.ticks):
+        _check_resolution(system, starts, t_end)
     last = replace(system.instants, system.ticks, np.full(len(system.ticks), MOST_INSTANTS))
     if len(last) and np.any(evaluate(last, system.bind(*starts)) <= t_end):
         raise _too_many(t_end)
+
+
+def _check_resolution(system: System, starts: Sequence[Start], t_end: float) -> None:
+    """Refuse distinct instants of one schedule that lie within the rounding of the time."""
+    timing = [i for i, p in enumerate(system.parameters) if depends_on(system.instants, p)]
+    for start in {start.parameters[timing].tobytes(): start for start in starts}.values():
+        known, size = system.bind(start), max(abs(start.t), abs(t_end))
+        near = 2 * slack(size)
+        for ticks, instant, first in zip(
+            flat(system.ticks), system.instants, start.ticks, strict=True
+        ):
+            is_listed = any(node.op == "load" for node in in_order(flat(instant)))
+            # With more digits, where the processor has them, instants that round to one differ.
+            counts = first + np.arange(_INSTANTS_TRIED, dtype=np.longdouble)
+            apart = evaluate(
+                replace(instant, ticks, traced(ticks) + 1) - instant, known | {ticks: counts}
+            )
+            times = evaluate(instant, known | {ticks: counts})
+            gaps = apart[(times <= t_end) & np.isfinite(apart)]
+            if not len(gaps):
+                continue
+            # A list of times may mark a jump by two that are all but equal.
+            least = (1e-4 if is_listed else 1e-9) * gaps.max()
+            least = max(least, 4 * float(np.finfo(np.longdouble).eps) * size)
+            if len(merged := gaps[(gaps > least) & (gaps < near)]):
+                raise ParameterError(
+                    f"{ticks.data.rpartition('.')[0]} has instants {merged.min():.3g} apart, but "
+                    f"at times as large as {size:.3g} the solver cannot tell "
+                    f"those within {near:.2g} apart. Count the time from the start of the run."
+                )
 
 
 def _too_many(t: float) -> ParameterError:

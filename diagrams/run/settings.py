@@ -19,6 +19,7 @@ from seekblocks.blocks.parameters import (
 from seekblocks.solver.errors import ParameterError, unknown_name
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.methods.choice import METHODS, integrate
+from seekblocks.solver.methods.edges import unseen_edges
 from seekblocks.solver.methods.job import Job, Options
 from seekblocks.solver.output_times import default_times
 from seekblocks.solver.system import Start, System
@@ -60,6 +61,8 @@ class Settings:
     ) -> Job:
         """Integrate some runs, and `report` the fraction that is done now and then."""
         job = Job(system, starts, self.t_end, times, self.names(system), self.options)
+        if self.options.step is None:
+            job.notes += unseen_edges(system, starts[0], self.t_end)
         job.on_progress = report
         integrate(job)
         return job

@@ -12,12 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.solver.graph.calls import depends_on
+from seekblocks.solver.errors import SimulationError
+from seekblocks.solver.graph.calls import BlackBox, depends_on
 from seekblocks.solver.graph.derivatives import jacobian
 from seekblocks.solver.graph.evaluation import bind, evaluate
-from seekblocks.solver.graph.nodes import Node, in_order, symbols_in
+from seekblocks.solver.graph.nodes import Node, in_order, special, symbols_in
 from seekblocks.solver.graph.tables import Floats, Table
-from seekblocks.solver.graph.tracer import Tracer, flat, load, unknowns
+from seekblocks.solver.graph.tracer import Tracer, flat, load, traced, unknowns
+from seekblocks.solver.methods.history import with_delays
 from seekblocks.solver.system import Start, System
 from seekblocks.solver.timing import slack
 
@@ -30,6 +32,14 @@ _TOO_MANY = (
     f"Time alone switches the equations more than {_MOST_EDGES} times, and steps may pass over a "
     "brief pulse. Build it from a Pulse, a TimeSeries or a block's own `instant`."
 )
+
+_UNSEEN = (
+    "{} depends on time, and cannot be compiled, so steps may pass over a brief pulse or a corner "
+    "in it. Write it in plain NumPy or as a TimeSeries, or give a `step` that is short enough."
+)
+
+# A Python function is tried at this many times, to see whether it depends on them.
+_TRIALS = 4000
 
 
 class Edges:
@@ -132,9 +142,42 @@ def schedule(
     ]
 
 
+def edge_guards(system: System) -> list[Node]:
+    """Return the functions of time and parameters that change their value at each edge."""
+    return flat(*map(_guard, _timed(system)))
+
+
+def unseen_edges(system: System, start: Start, t_end: float) -> list[str]:
+    """Warn of each Python function that is given the time, and whose value depends on it."""
+    timed, notes = set(_timed(system)), []
+    for call in in_order(system.dynamics) if system.black_boxes else ():
+        is_box = isinstance(call.data, BlackBox) and call.data.repeatable and not call.data.internal
+        if not is_box or timed.isdisjoint(call.args):
+            continue
+        fixed = [arg for arg in call.args if arg not in timed]
+        has_states = bool(symbols_in(fixed).difference(flat(system.parameters)))
+        if not has_states or _varies(system, call, fixed, start, t_end):
+            notes.append(_UNSEEN.format(call.data.owner))
+    return list(dict.fromkeys(notes))
+
+
+def _varies(system: System, call: Node, fixed: list[Node], start: Start, t_end: float) -> bool:
+    """Tell whether a call's values change with time, while its `fixed` arguments stand still."""
+    known = system.bind(start)
+    arguments = with_delays(system, traced(fixed), [delay.initial for delay in system.delays])
+    times = np.random.default_rng(0).uniform(start.t, t_end, _TRIALS)
+    try:
+        known |= bind((fixed, evaluate(arguments, known))) | bind((system.t, times))
+        values = evaluate([special("item", [call], i) for i in range(call.data.size)], known)
+    except SimulationError:
+        return True
+    return bool(np.any(values.max(axis=1) > values.min(axis=1)))
+
+
 def _timed(system: System) -> list[Node]:
     """List the parts of the equations that depend on time and parameters alone, but for waves."""
-    nodes = in_order(flat(system.rates, *(delay.source for delay in system.delays)))
+    sources = (delay.source for delay in system.delays)
+    nodes = in_order(flat(system.rates, *sources, *(event.condition for event in system.events)))
     (t,) = flat(system.t)
     known = {t, *flat(system.parameters)}
     timed: dict[Node, None] = {}

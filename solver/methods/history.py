@@ -25,7 +25,7 @@ STARTS = Table()
 """When each piece starts, between minus and plus infinity."""
 
 PIECES = Table()
-"""For each piece, one over its length, and then the coefficients of each entry of each signal."""
+"""For each piece: its start, one over its length, and the coefficients of each signal entry."""
 
 JUMPS = Table()
 """A ring with a column for each delay, whose row i holds the time of its jump number i."""
@@ -87,7 +87,7 @@ class History:
             for name in ("cursors", "jumps_passed", "jumps_queued", "latest_jump", "next_jump")
         )
         self._before = variable("before_event", len(self._sources))
-        self._piece = variable("piece", len(delays) + 1 + piece_size(system) if delays else 0)
+        self._piece = variable("piece", len(delays) + piece_size(system) if delays else 0)
         self._varies = np.array([delay.is_variable for delay in delays], dtype=bool)
         durations = traced([delay.duration for delay in delays])
         self.instants = (self._upcoming + durations)[~self._varies]
@@ -172,7 +172,7 @@ class History:
     def keep(self) -> None:
         """Add the fitted step to the history."""
         if count := len(self._outputs):
-            self._add(self._piece[count], self._piece[count + 1 :], self._last + 1)
+            self._add(self._piece[count:], self._last + 1)
             self._program.assign((self._cursors, self._piece[:count]))
 
     def make_room(self) -> Operand:
@@ -209,6 +209,8 @@ class History:
         p.assign((k, self._first))
         with p.loop(k < self._first + self._room):
             p.store(STARTS, k, load(STARTS, k) - dt)
+            row = k * piece_size(self._system)
+            p.store(PIECES, row, load(PIECES, row) - dt)
             p.store(JUMPS, k * count, load(JUMPS, k * count + np.arange(count)) - dt)
             p.assign((k, k + 1))
 
@@ -229,14 +231,14 @@ class History:
             t, values = self._system.t, self.resolve(self._sources)
             coefficients = np.vstack([np.zeros((len(_NODES) - 1, len(values))), values])
             is_held = (load(STARTS, self._last) == t) & (self._last > self._first)
-            self._add(t, traced(flat(0.0, coefficients.T)), self._last + ~is_held)
+            self._add(traced(flat(t, 0.0, coefficients.T)), self._last + ~is_held)
 
-    def _add(self, start: Expr, row: Expr, index: Expr) -> None:
+    def _add(self, row: Expr, index: Expr) -> None:
         p = self._program
         place = p.variable("next_piece")
         p.assign((place, index))
         p.store(PIECES, place * len(row), row)
-        p.store(STARTS, place, [start, np.inf])
+        p.store(STARTS, place, [row[0], np.inf])
         p.assign((self._last, place))
 
     def _index(self, i: int, delay: DelayLine) -> Expr:
@@ -248,10 +250,10 @@ class History:
     def _read(self, i: int, delay: DelayLine) -> Expr:
         index = self._indices[i]
         row = index * piece_size(self._system)
-        fraction = (self._system.t - delay.duration - load(STARTS, index)) * load(PIECES, row)
+        fraction = (self._system.t - delay.duration - load(PIECES, row)) * load(PIECES, row + 1)
         furthest = np.where(index == self._last, _EXTRAPOLATION, 1) if delay.is_variable else 1
-        first = row + 1 + len(_NODES) * np.arange(self._ends[i], self._ends[i + 1])
-        coefficients = [load(PIECES, first + k) for k in range(len(_NODES))]
+        first = 2 + len(_NODES) * np.arange(self._ends[i], self._ends[i + 1])
+        coefficients = [load(PIECES, row + (first + k)) for k in range(len(_NODES))]
         # The pieces next to a jump can be shorter than the rounding of the time.
         value = _horner(coefficients, np.clip(fraction, 0, furthest))
         return np.where(self._since[i] == -np.inf, delay.initial, value)
@@ -273,7 +275,7 @@ def with_delays(system: System, value: Expr, outputs: Sequence[Expr]) -> Expr:
 
 def piece_size(system: System) -> int:
     """Return how many numbers a row of `PIECES` has."""
-    return 1 + len(_NODES) * sum(len(delay.source) for delay in system.delays)
+    return 2 + len(_NODES) * sum(len(delay.source) for delay in system.delays)
 
 
 def allot(frame: Frame, system: System, room: int = _FIRST_ROOM) -> None:
