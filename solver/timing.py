@@ -33,17 +33,17 @@ def angular_frequencies(system: System) -> Any:
     They are read from the equations: every sine, cosine or remainder of something that grows
     steadily with time counts, in a state's exact flow too. They may depend on the parameters.
     """
-    return traced(list(dict.fromkeys(_waves(system).values())))
+    return traced(list(dict.fromkeys(waves(system).values())))
 
 
-def _waves(system: System) -> dict[Node, Node]:
+def waves(system: System) -> dict[Node, Node]:
     """Return the nodes that are periodic in time, each with its frequency."""
     found = {}
     flows = replace(system.flows, system.dt, system.t)
-    waves = [n for n in in_order([*system.roots, *flat(flows)]) if n.op in ("sin", "cos", "mod")]
-    slopes = jacobian([wave.args[0] for wave in waves], system.t)
+    periodic = [n for n in in_order([*system.roots, *flat(flows)]) if n.op in ("sin", "cos", "mod")]
+    slopes = jacobian([wave.args[0] for wave in periodic], system.t)
     delayed = [delay.output for delay in system.delays]
-    for wave, slope in zip(waves, slopes, strict=True):
+    for wave, slope in zip(periodic, slopes, strict=True):
         rate = 2 * np.pi * slope / Tracer(wave.args[1]) if wave.op == "mod" else slope
         if flat(rate) != [ZERO] and not depends_on(rate, system.t, system.x, *delayed):
             (found[wave],) = flat(abs(rate))
@@ -53,7 +53,7 @@ def _waves(system: System) -> dict[Node, Node]:
 def drifts(system: System) -> bool:
     """Tell whether the rates depend on time in any way that is not periodic."""
     (t,), rates = flat(system.t), flat(system.rates)
-    return t in in_order(rates) and t in in_order(rates, _waves(system))
+    return t in in_order(rates) and t in in_order(rates, waves(system))
 
 
 def has_unscheduled_jumps(system: System) -> bool:
@@ -66,7 +66,7 @@ def has_unscheduled_jumps(system: System) -> bool:
     if not jumps:
         return False
     stairs = downstream(rates, flat(system.t)).intersection(n for n in jumps if not n.is_test)
-    recurring = downstream(rates, {*_waves(system), *stairs, *flat(system.x[system.exact])})
+    recurring = downstream(rates, {*waves(system), *stairs, *flat(system.x[system.exact])})
     recurring -= downstream(rates, set(flat(system.x[system.free])))
     choices = [node for node in downstream(rates, set(flat(system.ticks))) if node.op == "where"]
     unscheduled = in_order(rates, dict.fromkeys(choices))
