@@ -11,8 +11,7 @@ _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 )
-GREEK = _GREEK.split()
-_LETTERS = {"eps": r"\varepsilon"} | {name: f"\\{name}" for name in GREEK}
+_LETTERS = {"eps": r"\varepsilon"} | {name: f"\\{name}" for name in _GREEK.split()}
 _SYMBOL = re.compile(rf"({'|'.join(_LETTERS)}|[A-Za-z])(_hat)?(?:_?([0-9]+)|_([A-Za-z]))?")
 _ESCAPES = {c: f"\\{c}" for c in "_%${} "} | {c: rf"\text{{\{c}}}" for c in "&#"}
 _ESCAPES |= {"\\": r"\backslash{}", "^": r"\wedge{}", "~": r"\sim{}", '"': "''", "`": "'"}

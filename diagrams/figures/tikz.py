@@ -1,15 +1,13 @@
 """A layout as TikZ: named nodes, and wires between their anchors."""
 
 import re
-import unicodedata
 import warnings
 from collections.abc import Iterator
 
 from seekblocks.diagrams.figures import ink
 from seekblocks.diagrams.figures.icons import ICONS
-from seekblocks.diagrams.figures.notation import GREEK
+from seekblocks.diagrams.figures.latex import latex
 from seekblocks.diagrams.figures.picture import Label, Picture, Point, Shape, Wire, strokes
-from seekblocks.diagrams.figures.text import Run, Text
 from seekblocks.solver.errors import DesignWarning, ParameterError
 
 _LARGEST = 16_000
@@ -49,32 +47,17 @@ _DOCUMENT = r"""% A block diagram made by seekblocks. Compile it with pdflatex a
     wire/.style={line width=<wire>bp, -latex},
     note/.style={anchor=base},
   ]
-  \useasboundingbox (0, 0) rectangle (<right>, <top>);
+<script>  \useasboundingbox (0, 0) rectangle (<right>, <top>);
 <body>
 \end{tikzpicture}%
 \endofdiagram
 """
 """Type is scaled, as TeX has its fonts in few sizes only, and the small ones are wider."""
 
+_SCRIPT = "  \\providecommand{\\mathscr}{\\mathcal} % if the paper has no script letters\n"
 _FALLBACK = r"""% Characters that pdflatex lacks. XeLaTeX and LuaLaTeX use the paper's font.
 \providecommand{\rarecharacter}[1]{\ifdefined\Umathcode\text{#1}\else?\fi}
 """
-
-_ESCAPES = {c: f"\\{c}" for c in "_%&#{}"} | {
-    "$": r"\ensuremath{\$}",
-    "\\": r"\textbackslash{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "[": "{[}",
-    "`": "{`}",
-}
-_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
-_LETTERS = "ßæÆøØœŒłŁ\u2013\u2014"
-"""Characters beyond ASCII that pdflatex sets as they are."""
-_SIGNS = {"°": r"^\circ", "µ": r"\mu", "²": "^2", "³": "^3"}
 
 
 def tikz(layout: Picture) -> str:
@@ -114,10 +97,11 @@ def tikz(layout: Picture) -> str:
             f"pdflatex cannot set {rare!r}, and shows question marks. Use XeLaTeX or LuaLaTeX with "
             "a font that can, or give labels in TeX's notation.",
             DesignWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     fields = {key: _number(value) for key, value in lengths.items()}
     fields |= {"scale": f"{layout.scale:.4g}", "fallback": _FALLBACK * bool(rare), "body": body}
+    fields["script"] = _SCRIPT * (r"\mathscr" in body)
     return re.sub(r"<(\w+)>", lambda match: fields[match[1]], _DOCUMENT)
 
 
@@ -136,7 +120,7 @@ def _shape(shape: Shape, name: str, scale: float) -> Iterator[str]:
     size = f"{{{_number(x1 - x0)}}}{{{_number(y1 - y0)}}}"
     extra = ", plant" * shape.plant + ", highlight" * shape.highlighted
     place = f"({name}) at {_point(shape.centre)}"
-    text = _text(shape.label.lines) if shape.label else ""
+    text = latex(shape.label.lines) if shape.label else ""
     if shape.kind in ("box", "bar", *ICONS):
         style = ", bar" * (shape.kind == "bar") + extra
         yield rf"\node[box={size}{style}] {place} {{{'' if shape.jump else text}}};"
@@ -169,7 +153,7 @@ def _labels(shape: Shape, name: str) -> Iterator[str]:
     for label in shape.labels:
         dx = (label.box[0] + label.box[2]) / 2 - shape.centre[0]
         shift = _point((dx, label.baseline - shape.centre[1]))
-        yield rf"\path ({name}) +{shift} node[note] {{{_text(label.lines)}}};"
+        yield rf"\path ({name}) +{shift} node[note] {{{latex(label.lines)}}};"
 
 
 def _wire(wire: Wire, branches: bool, names: dict[Shape, str], layout: Picture) -> Iterator[str]:
@@ -208,36 +192,7 @@ def _anchor(point: Point, names: dict[Shape, str]) -> str:
 
 def _note(label: Label) -> str:
     place = _point(((label.box[0] + label.box[2]) / 2, label.baseline))
-    return rf"\node[note] at {place} {{{_text(label.lines)}}};"
-
-
-def _text(text: Text) -> str:
-    return r" \\ ".join("".join(map(_run, line)) for line in text)
-
-
-def _run(run: Run) -> str:
-    characters = unicodedata.normalize("NFC", run.text)
-    if run.math:
-        return "$" + "".join(c if c.isascii() else _foreign(c) for c in characters) + "$"
-    escaped = "".join(_ESCAPES.get(c, c) if c.isascii() else _foreign(c) for c in characters)
-    return re.sub("-(?=-)", "-{}", escaped)
-
-
-def _foreign(character: str) -> str:
-    """Return what sets a character beyond ASCII in pdflatex, in text and in mathematics."""
-    from matplotlib.mathtext import get_unicode_index
-
-    parts = unicodedata.normalize("NFD", character)
-    if character in _LETTERS or (len(parts) == 2 and parts[0].isascii() and parts[1] in _ACCENTS):
-        return rf"\text{{{character}}}"
-    signs = [*GREEK, "times", "cdot", "pm", "leq", "geq", "infty", "nabla", "partial", "rightarrow"]
-    commands = {
-        chr(get_unicode_index(f"\\{name}")): f"\\{name}"
-        for name in [*signs, "varepsilon", "varphi"]
-    }
-    if command := (commands | _SIGNS).get(character):
-        return rf"\ensuremath{{{command}}}"
-    return rf"\rarecharacter{{{character}}}"
+    return rf"\node[note] at {place} {{{latex(label.lines)}}};"
 
 
 def _point(point: Point) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 from seekblocks.blocks.block import Block
 from seekblocks.diagrams.formats import connections
-from seekblocks.diagrams.formats.block_entries import entry_of, library, located
+from seekblocks.diagrams.formats.block_entries import entry_of, located
 from seekblocks.diagrams.formats.building import FORMAT, build
 from seekblocks.diagrams.formats.limits import MOST_NAME
 from seekblocks.diagrams.formats.values import encode
@@ -48,7 +48,7 @@ def plain_data(d: Diagram, folder: Path | None = None) -> dict[str, Any]:
 class _Describer:
     def __init__(self, folder: Path | None) -> None:
         self.types: set[type[Block]] = set()
-        self._folder, self._library = folder, library()
+        self._folder = folder
         self._subsystems: dict[str, dict[str, Any]] = {}
         self._by_structure: dict[str, str] = {}
         self._repeats: Counter[str] = Counter()
@@ -87,13 +87,7 @@ class _Describer:
         return {key: value for key, value in level.items() if value}
 
     def _entry(self, block: Block) -> dict[str, Any]:
-        kind = type(block)
-        if self._library.get(kind.__name__, kind) is not kind:
-            raise DiagramError(
-                "Its class has the name of a library block, and would be read back as that. "
-                "Rename the class."
-            )
-        self.types.add(kind)
+        self.types.add(type(block))
         return entry_of(block, self._folder)
 
     def _instance(self, level: dict[str, Any], wanted: str) -> dict[str, Any]:

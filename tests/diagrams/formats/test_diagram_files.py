@@ -281,6 +281,15 @@ class Gain(b.Gain):
     pass
 
 
+def test_a_class_with_a_library_name_comes_back_as_itself(tmp_path):
+    d = sb.Diagram()
+    d.add("mine", Gain(1.0))
+    sb.save(d, path := tmp_path / "d.toml")
+    assert type(sb.load(path, types=[Gain]).blocks["mine"]) is Gain
+    with pytest.raises(sb.DiagramError, match="Gain"):
+        sb.load(path)
+
+
 @pytest.mark.parametrize(
     ("block", "message"),
     [
@@ -288,7 +297,6 @@ class Gain(b.Gain):
         (Custom({1, 2}), r"sub\.it \(Custom\): anything: It is \{1, 2\}"),
         (Custom(np.array([1j])), "anything: It is array"),
         (Custom("\ud800"), "not valid Unicode"),
-        (Gain(1.0), r"sub\.it \(Gain\): Its class has the name of a library block"),
         (b.Constant(np.ones(2001)), "limit is 2,000"),
     ],
 )
