@@ -209,7 +209,7 @@ class _Formula:
 
     def _command(self, name: str) -> str:
         if name in _FONTS:
-            return f"\\{_FONTS[name]}{{{self.sequence(self._ends)}}}"
+            return f"\\{_FONTS[name]}{{{self.sequence((*self._ends, *_ENDS))}}}"
         if name == "text":
             words = (token.removeprefix("\\") or "\\" for token in self._raw() if token not in "{}")
             return rf"\text{{{_plain(''.join(words))}}}"

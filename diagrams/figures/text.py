@@ -141,6 +141,15 @@ def font(run: Run, size: float) -> FontProperties:
     )
 
 
+def typeface(shown: str) -> list[str]:
+    """Return the fonts for a text of matplotlib's: TeX's own, if that has all its characters."""
+    return (
+        ["cmr10"]
+        if _COMPUTER_MODERN.fullmatch(_MATH.sub("", shown).replace("\n", ""))
+        else families(shown)
+    )
+
+
 def families(text: str) -> list[str]:
     """Return the usual fonts, and installed ones for the characters that those lack."""
     others = (_family_with(character) for character in text if not character.isascii())
@@ -189,7 +198,8 @@ def _can_set(run: Run) -> bool:
         return False
     try:
         _measure(run)
-    except (ValueError, RecursionError):
+    # Some malformed formulas fail deep inside mathtext, and not in its parser.
+    except (ValueError, RecursionError, AttributeError, IndexError, TypeError):
         return False
     return True
 

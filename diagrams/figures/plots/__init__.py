@@ -14,17 +14,17 @@ ax
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from seekblocks.diagrams.figures.plots.data import Data, cases_of, number, sweeps_of
+from seekblocks.diagrams.figures.plots.data import Data, cases_of, number, percentiles, sweeps_of
 from seekblocks.solver.errors import ParameterError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from seekblocks.blocks.block import Block
+    from seekblocks.diagrams.figures.plots.over_cost import Map
     from seekblocks.diagrams.run.studies.runs import Runs
 
 __all__ = ["convergence", "distance", "path", "settling", "signals"]
@@ -38,6 +38,9 @@ def signals(
     envelope: bool | None = None,
     labels: Mapping[str, str] | None = None,
     ax: Axes | Sequence[Axes] | None = None,
+    band: tuple[float, float] | bool | None = None,
+    events: Iterable[str] | bool | None = None,
+    time_unit: str | None = None,
 ) -> Figure:
     """Plot signals against time, each in a panel. A cross ends a sweep's run that failed.
 
@@ -55,13 +58,26 @@ def signals(
         line.
     ax
         One axes for all signals, or one for each panel.
+    band
+        Two percentiles, such as ``(5, 95)``: a sweep is drawn as the band between them, with its
+        median. True is ``(10, 90)``, which is the default for more than 100 runs.
+    events
+        The events to mark below the first signal, by their names or their blocks', or True for all.
+        By default they are marked for single runs, unless they are too many to read.
+    time_unit
+        ``"s"``, ``"min"``, ``"h"`` or ``"d"``, for the ticks of a time that is in seconds. By
+        default a new figure takes hours or days for a long run, unless `labels` has ``"t"``.
     """
     from seekblocks.diagrams.figures.plots import over_time
+    from seekblocks.diagrams.figures.plots.events import event_rows
     from seekblocks.diagrams.figures.plots.style import Labels
 
-    label = Labels(labels)
-    panels = over_time.signal_panels(cases_of(data), names, target, label)
-    return over_time.draw(panels, label, ax, bound=number("bound", bound), envelope=envelope)
+    label, cases = Labels(labels), cases_of(data, together=band is not None and band is not False)
+    return over_time.draw(
+        over_time.signal_panels(cases, names, target, label), label, ax,
+        bound=number("bound", bound), envelope=envelope, band=percentiles(band, cases),
+        events=event_rows(cases, events, label), time_unit=time_unit,
+    )  # fmt: skip
 
 
 def distance(
@@ -74,31 +90,37 @@ def distance(
     envelope: bool | None = None,
     labels: Mapping[str, str] | None = None,
     ax: Axes | None = None,
+    band: tuple[float, float] | bool | None = None,
+    events: Iterable[str] | bool | None = None,
+    time_unit: str | None = None,
 ) -> Figure:
     """Plot the distance from `signal` to `target` on a logarithmic scale.
 
     `tolerance` is drawn dotted, and the other options are those of `signals`.
     """
     from seekblocks.diagrams.figures.plots import over_time
+    from seekblocks.diagrams.figures.plots.events import event_rows
     from seekblocks.diagrams.figures.plots.style import Labels
 
-    label = Labels(labels)
-    panel = over_time.distance_panel(cases_of(data), signal, target, label)
-    bound, tolerance = number("bound", bound), number("tolerance", tolerance)
-    log = any(trace.y.any() for curve in panel.curves for trace in curve.traces)
+    label, cases = Labels(labels), cases_of(data, together=band is not None and band is not False)
+    panel = over_time.distance_panel(cases, signal, target, label)
     return over_time.draw(
-        [panel], label, ax, bound=bound, envelope=envelope, tolerance=tolerance, log=log
-    )
+        [panel], label, ax, bound=number("bound", bound), envelope=envelope,
+        band=percentiles(band, cases), events=event_rows(cases, events, label), time_unit=time_unit,
+        tolerance=number("tolerance", tolerance),
+        log=any(run.y.any() for curve in panel.curves for run in curve.runs),
+    )  # fmt: skip
 
 
 def path(
     data: Data,
     signal: str = "x",
     *,
-    plant: Callable[[Any], Any] | Block | str | None = None,
+    plant: Map | None = None,
     target: Any = None,
     labels: Mapping[str, str] | None = None,
     ax: Axes | None = None,
+    constraints: Map | Sequence[Map] = (),
 ) -> Figure:
     """Plot the path of a signal with two entries over the cost's contours.
 
@@ -111,11 +133,14 @@ def path(
         such as ``d.blocks["plant"]``. It is called on a grid around the path.
     target
         A point to mark with a star.
+    constraints
+        One map like `plant`, or a list of them. Where an entry of any is negative, as for the
+        barrier of a safe seeker, the plot is hatched.
     """
     from seekblocks.diagrams.figures.plots import over_cost
     from seekblocks.diagrams.figures.plots.style import Labels
 
-    return over_cost.draw(cases_of(data), plant, signal, target, Labels(labels), ax)
+    return over_cost.draw(cases_of(data), plant, constraints, signal, target, Labels(labels), ax)
 
 
 def settling(

@@ -19,6 +19,9 @@ Data = Result | Runs | Mapping[Any, Result | Runs]
 # A sweep of up to this many runs gets a line and a name for each.
 _FEW_RUNS = 6
 
+# More runs than this are drawn as a band.
+_MANY_RUNS = 100
+
 _ENTRY = re.compile(r"(.+)\[(\d+(?:, ?\d+)?)\]")
 
 
@@ -43,9 +46,9 @@ class Case:
         return [self.sweep is not None and not self.sweep.ok[run] for run in self.runs]
 
 
-def cases_of(data: Data) -> list[Case]:
-    """Split what is to be plotted into cases."""
-    if isinstance(data, Runs) and 1 < len(data) <= _FEW_RUNS:
+def cases_of(data: Data, together: bool = False) -> list[Case]:
+    """Split what is to be plotted into cases. A few runs are one case only if `together`."""
+    if isinstance(data, Runs) and not together and 1 < len(data) <= _FEW_RUNS:
         named = enumerate(_run_names(data))
         return [Case(name, [data.results[i]], data, range(i, i + 1)) for i, name in named]
     if isinstance(data, Mapping) and data:
@@ -113,6 +116,18 @@ def number(name: str, value: Any) -> float | None:
     value = as_numbers(name, value)
     check(name, value, np.ndim(value) == 0 and np.isfinite(value), "one finite number")
     return float(value)
+
+
+def percentiles(band: object, cases: list[Case]) -> tuple[float, float] | None:
+    """Check the option `band`, and return its percentiles, or None for a line for each run."""
+    if band is None:
+        band = any(len(case.results) > _MANY_RUNS for case in cases)
+    if isinstance(band, bool):
+        return (10.0, 90.0) if band else None
+    pair = as_numbers("band", band)
+    fits = np.shape(pair) == (2,) and 0 <= pair[0] < pair[1] <= 100
+    check("band", pair, fits, "two percentiles from 0 to 100, such as (10, 90)")
+    return float(pair[0]), float(pair[1])
 
 
 def _case(name: str, item: Any) -> Case:

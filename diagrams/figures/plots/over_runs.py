@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import LogLocator, NullFormatter
+from numpy.typing import NDArray
 
-from seekblocks.diagrams.figures.plots import style
+from seekblocks.diagrams.figures.plots import style, time_axis
 from seekblocks.diagrams.figures.plots.data import coordinates, identity
 from seekblocks.diagrams.figures.plots.style import Labels
 from seekblocks.diagrams.run.studies.runs import Runs
@@ -33,6 +34,7 @@ _LOG_FROM = 8
 # Over less than this factor, too few powers of ten are in view to read the axis by.
 _POWERS_FROM = 100
 
+Flags = NDArray[np.bool_]
 Keys = list[tuple[Artist, str]]
 
 
@@ -50,7 +52,7 @@ def settling(
     against: str | None,
     bound: float | None,
     label: Labels,
-    ax: Any,
+    ax: Axes | None,
 ) -> Figure:
     """Draw the settling times against the starts, or against a parameter."""
     times = [runs.settling_time(*goal) for runs in sweeps.values()]
@@ -69,16 +71,19 @@ def settling(
             face = "none" if i % 2 else look["color"]
             dots = axes.plot(x[settled], times[i][settled], marker="osD"[i % 3], mfc=face, **look)
             keys += [(dots[0], label(name))] if len(sweeps) > 1 else []
-            fates = _fates(times[i], runs.ok)
-            seen.update(fates)
-            height += row * bool(fates)
-            for fate, chosen in fates.items():
+            outcomes = _outcomes(times[i], runs.ok)
+            seen.update(outcomes)
+            height += row * bool(outcomes)
+            for outcome, chosen in outcomes.items():
                 axes.plot(
-                    x[chosen], np.full(chosen.sum(), height), _MARKS[fate], mfc="none", **look
+                    x[chosen], np.full(chosen.sum(), height), _MARKS[outcome], mfc="none", **look
                 )
         if bound is not None:
             line = axes.axhline(bound, color=style.INK, linewidth=0.8)
             keys.append((line, label("bound", "$T^*$")))
+        automatic = ax is None and "settling time" not in label
+        unit = time_axis.unit_for(last - first, None, automatic)
+        name = time_axis.set_unit(axes.yaxis, unit, label("settling time"))
         axes.set_ylim(first, height + row / 2)
         if seen:
             # The marks stand in a strip of their own, where they are not read as times.
@@ -86,13 +91,15 @@ def settling(
             axes.set_yticks([tick for tick in axes.get_yticks() if first <= tick <= last + row / 4])
         hidden = np.isnan(places).sum()
         notes = {_FAILED: f"{_FAILED} ({hidden} at the start, not shown)"} if hidden else {}
-        keys += [(_mark(fate), notes.get(fate, fate)) for fate in _MARKS if fate in seen]
+        keys += [
+            (_mark(outcome), notes.get(outcome, outcome)) for outcome in _MARKS if outcome in seen
+        ]
         style.legend(axes, keys)
-        style.name_axes(axes, title, label("settling time"))
+        style.name_axes(axes, title, name)
     return style.figure_of(axes)
 
 
-def convergence(runs: Runs, goal: Goal, against: Any, label: Labels, ax: Any) -> Figure:
+def convergence(runs: Runs, goal: Goal, against: Any, label: Labels, ax: Axes | None) -> Figure:
     """Draw the settling times over two swept values: as cells if they make a grid, else as dots."""
     times, swept = runs.settling_time(*goal), coordinates(runs)
     names = list(swept) if against is None else against
@@ -162,14 +169,16 @@ def _place(axis: Axis, values: Any, label: Labels) -> Floats:
     return np.asarray(values, dtype=float)
 
 
-def _fates(times: Floats, ok: Any) -> dict[str, Any]:
+def _outcomes(times: Floats, ok: Flags) -> dict[str, Flags]:
     """Return which runs never settled and which failed, of the kinds that there are."""
     found = {_UNSETTLED: ok & np.isinf(times), _FAILED: ~ok}
-    return {fate: chosen for fate, chosen in found.items() if chosen.any()}
+    return {outcome: chosen for outcome, chosen in found.items() if chosen.any()}
 
 
-def _mark(fate: str) -> Line2D:
-    return Line2D([], [], ls="", marker=_MARKS[fate], color=style.INK, mfc="none", ms=3.5, mew=0.7)
+def _mark(outcome: str) -> Line2D:
+    return Line2D(
+        [], [], ls="", marker=_MARKS[outcome], color=style.INK, mfc="none", ms=3.5, mew=0.7
+    )
 
 
 def _colours() -> Colormap:
@@ -178,20 +187,20 @@ def _colours() -> Colormap:
 
 
 def _draw_dots(
-    ax: Axes, points: Floats, times: Floats, ok: Any, norm: Normalize
+    ax: Axes, points: Floats, times: Floats, ok: Flags, norm: Normalize
 ) -> tuple[Any, Keys]:
     settled, size = np.isfinite(times), float(np.clip(4000 / len(points), 3, 22))
     x, y = points[settled].T
     dots = ax.scatter(x, y, size, times[settled], cmap=_colours(), norm=norm, linewidths=0)
-    fates = _fates(times, ok)
-    for fate, chosen in fates.items():
+    outcomes = _outcomes(times, ok)
+    for outcome, chosen in outcomes.items():
         look: dict[str, Any] = {"color": style.INK, "mfc": "none", "ms": size**0.5, "mew": 0.6}
-        ax.plot(*points[chosen].T, _MARKS[fate], **look)
-    return dots, [(_mark(fate), fate) for fate in fates]
+        ax.plot(*points[chosen].T, _MARKS[outcome], **look)
+    return dots, [(_mark(outcome), outcome) for outcome in outcomes]
 
 
 def _draw_cells(
-    ax: Axes, points: Floats, times: Floats, ok: Any, norm: Normalize
+    ax: Axes, points: Floats, times: Floats, ok: Flags, norm: Normalize
 ) -> tuple[Any, Keys]:
     """Draw a grid, whose points are sorted by their first coordinate and then by their second."""
     x, y = _cell_edges(ax.xaxis, points[:, 0]), _cell_edges(ax.yaxis, points[:, 1])
@@ -199,14 +208,18 @@ def _draw_cells(
     values = np.ma.masked_invalid(times.reshape(shape).T)
     mesh = ax.pcolormesh(x, y, values, cmap=_colours(), norm=norm, rasterized=True)
     keys: Keys = []
-    for fate, chosen in _fates(times, ok).items():
-        look: dict[str, Any] = {"facecolor": "white", "edgecolor": "0.4", "hatch": _HATCHES[fate]}
+    for outcome, chosen in _outcomes(times, ok).items():
+        look: dict[str, Any] = {
+            "facecolor": "white",
+            "edgecolor": "0.4",
+            "hatch": _HATCHES[outcome],
+        }
         cells = [
             Rectangle((x[i], y[j]), x[i + 1] - x[i], y[j + 1] - y[j])
             for i, j in np.argwhere(chosen.reshape(shape))
         ]
         ax.add_collection(PatchCollection(cells, linewidth=0, **look), autolim=False)
-        keys.append((Patch(linewidth=0.4, **look), fate))
+        keys.append((Patch(linewidth=0.4, **look), outcome))
     return mesh, keys
 
 

@@ -10,10 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from seekblocks.diagrams.figures.plots import envelope as ripple
-from seekblocks.diagrams.figures.plots import style
+from seekblocks.diagrams.figures.plots import style, time_axis
 from seekblocks.diagrams.figures.plots.data import Case, columns, levels, signal_of
+from seekblocks.diagrams.figures.plots.events import EventRow, draw_events
 from seekblocks.diagrams.figures.plots.style import Labels
 from seekblocks.diagrams.run.results import Result
 from seekblocks.solver.errors import ParameterError, unknown_name
@@ -21,8 +23,11 @@ from seekblocks.solver.graph.tables import Floats
 
 _MOST_PANELS, _MOST_KEYS = 8, 12
 
+Band = tuple[float, float]
+"""The lower and the upper percentile."""
 
-class Trace(NamedTuple):
+
+class Series(NamedTuple):
     """One scalar of one run."""
 
     t: Floats
@@ -31,10 +36,10 @@ class Trace(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """Traces that share a style and a key in the legend."""
+    """Series that share a style and a key in the legend."""
 
     label: str
-    traces: list[Trace]
+    runs: list[Series]
     style: int
 
 
@@ -43,7 +48,7 @@ class Panel(NamedTuple):
 
     label: str
     curves: list[Curve]
-    targets: Sequence[Trace] = ()
+    targets: Sequence[Series] = ()
 
 
 def default_names(result: Result) -> Sequence[str]:
@@ -68,15 +73,15 @@ def signal_panels(
     targets = _by_signal(target, [signal_of(first, name) for name in names], names)
     panels = []
     for name in names:
-        found = [_traces(case, name) for case in cases]
+        found = [_series(case, name) for case in cases]
         given = targets.get(name, targets.get(signal_of(first, name)))
         aims = {} if given is None else levels(first, name, given)
-        goals = {entry: Trace(first.t, level, False) for entry, level in aims.items()}
+        goals = {entry: Series(first.t, level, False) for entry, level in aims.items()}
         if len(cases) == 1:
             curves = [Curve(label(e), ts, i) for i, (e, ts) in enumerate(found[0].items())]
             panels.append(Panel(label(name), curves, list(goals.values())))
             continue
-        for entry in dict.fromkeys(entry for traces in found for entry in traces):
+        for entry in dict.fromkeys(entry for runs in found for entry in runs):
             pairs = enumerate(zip(cases, found, strict=True))
             curves = [Curve(label(c.name), ts.get(entry, []), i) for i, (c, ts) in pairs]
             panels.append(Panel(label(entry), curves, [goals[entry]] if entry in goals else []))
@@ -91,25 +96,31 @@ def distance_panel(cases: list[Case], signal: str, target: Any, label: Labels) -
     for i, case in enumerate(cases):
         source = case.results[0] if case.sweep is None else case.sweep
         rows = np.atleast_2d(source.distance(signal, target))
-        runs = zip(case.runs, case.results, case.failed, strict=True)
-        traces = [Trace(result.t, rows[run, : len(result.t)], end) for run, result, end in runs]
-        curves.append(Curve(label(case.name), traces, i))
+        each = zip(case.runs, case.results, case.failed, strict=True)
+        runs = [Series(result.t, rows[run, : len(result.t)], end) for run, result, end in each]
+        curves.append(Curve(label(case.name), runs, i))
     return Panel(f"distance of {label(signal)} from target", curves)
 
 
 def draw(
     panels: list[Panel],
     label: Labels,
-    ax: Any,
+    ax: style.Where,
     *,
     bound: float | None,
     envelope: bool | None,
+    band: Band | None,
+    events: list[EventRow],
+    time_unit: str | None,
     tolerance: float | None = None,
     log: bool = False,
 ) -> Figure:
     """Draw the panels, each in an axes of its own unless the user gives just one."""
     if isinstance(ax, Axes) and len(panels) > 1:
         panels = [_merged(panels)]
+    spans = (run.t[-1] - run.t[0] for p in panels for c in p.curves for run in c.runs if len(run.t))
+    unit = time_axis.unit_for(max(spans, default=0), time_unit, ax is None and "t" not in label)
+    banded = any(len(curve.runs) > 1 for panel in panels for curve in panel.curves)
     with style.panels(ax, len(panels)) as axes:
         explained: list[str] = []
         for axis, panel in zip(axes, panels, strict=True):
@@ -117,7 +128,9 @@ def draw(
                 axis.set_yscale("log")
             else:
                 _frame_sound_runs(axis, panel)
-            keys = [(_draw_curve(axis, curve, envelope), curve.label) for curve in panel.curves]
+            keys = [
+                (_draw_curve(axis, curve, envelope, band), curve.label) for curve in panel.curves
+            ]
             for goal in panel.targets:
                 axis.plot(goal.t, goal.y, color=style.INK, linewidth=0.6, linestyle=":", zorder=3)
             if tolerance is not None:
@@ -126,21 +139,26 @@ def draw(
                 _mark_bound(axis, bound, label if axis is axes[0] or ax is not None else None)
             keys = keys if 1 < len(keys) <= _MOST_KEYS else []
             labels = [text for _, text in keys]
-            failed = (t.failed for curve in panel.curves for t in curve.traces if axis is axes[0])
-            style.legend(axis, keys * (labels != explained) + style.failure_key(failed))
+            marks = []
+            if axis is axes[0]:
+                marks += _band_key(band) if band and banded else []
+                marks += style.failure_key(run.failed for c in panel.curves for run in c.runs)
+                marks += draw_events(axis, events, label)
+            style.legend(axis, keys * (labels != explained) + marks)
             explained = labels or explained
             axis.margins(x=0)
             style.name_axes(axis, y=panel.label)
-        style.name_axes(axes[-1], x=label("t", "$t$"))
+            title = time_axis.set_unit(axis.xaxis, unit, "$t$")
+        style.name_axes(axes[-1], x=label("t", title))
     return style.figure_of(axes[0])
 
 
-def _traces(case: Case, name: str) -> dict[str, list[Trace]]:
+def _series(case: Case, name: str) -> dict[str, list[Series]]:
     found = collections.defaultdict(list)
     for result, failed in zip(case.results, case.failed, strict=True):
         if len(result.t) or not failed or signal_of(result, name) in result:
             for entry, values in columns(result, name).items():
-                found[entry].append(Trace(result.t, values, failed))
+                found[entry].append(Series(result.t, values, failed))
     return found
 
 
@@ -161,7 +179,7 @@ def _merged(panels: list[Panel]) -> Panel:
     )
     pairs = [(panel, curve) for panel in panels for curve in panel.curves]
     curves = [
-        Curve(f"{curve.label}: {panel.label}" if repeated else curve.label, curve.traces, i)
+        Curve(f"{curve.label}: {panel.label}" if repeated else curve.label, curve.runs, i)
         for i, (panel, curve) in enumerate(pairs)
     ]
     return Panel("", curves, [goal for panel in panels for goal in panel.targets])
@@ -169,29 +187,31 @@ def _merged(panels: list[Panel]) -> Panel:
 
 def _frame_sound_runs(ax: Axes, panel: Panel) -> None:
     """Keep runs that blew up from flattening the others."""
-    traces = [trace for curve in panel.curves for trace in curve.traces if len(trace.t)]
-    if len({trace.failed for trace in traces}) < 2:
+    runs = [series for curve in panel.curves for series in curve.runs if len(series.t)]
+    if len({series.failed for series in runs}) < 2:
         return
-    shown = [trace.y[:1] if trace.failed else trace.y for trace in traces]
+    shown = [series.y[:1] if series.failed else series.y for series in runs]
     low, high = min(map(np.min, shown)), max(map(np.max, shown))
     room = high - low or 1.0
-    if any(trace.y.min() < low - room or trace.y.max() > high + room for trace in traces):
+    if any(series.y.min() < low - room or series.y.max() > high + room for series in runs):
         ax.set_ylim(low - room / 4, high + room / 4)
 
 
-def _draw_curve(ax: Axes, curve: Curve, envelope: bool | None) -> Artist:
+def _draw_curve(ax: Axes, curve: Curve, envelope: bool | None, band: Band | None) -> Artist:
     """Draw a curve, and return what stands for it in the legend."""
     look = style.line_style(curve.style)
-    traces = [trace for trace in curve.traces if len(trace.t)]
-    if ends := [(trace.t[-1], trace.y[-1]) for trace in traces if trace.failed]:
+    runs = [series for series in curve.runs if len(series.t)]
+    if ends := [(series.t[-1], series.y[-1]) for series in runs if series.failed]:
         times, values = np.transpose(ends)
         if not ax.get_autoscaley_on():
             values = np.clip(values, min(ax.get_ylim()), max(ax.get_ylim()))
         ax.plot(times, values, zorder=4, clip_on=False, **style.cross(look["color"]))
-    if len(curve.traces) > 1:
-        _draw_bundle(ax, traces, look["color"], envelope)
+    if len(curve.runs) > 1 and band:
+        runs = [_draw_band(ax, runs, band, look["color"])] if runs else []
+    elif len(curve.runs) > 1:
+        _draw_bundle(ax, runs, look["color"], envelope)
         return Line2D([], [], color=look["color"])
-    for t, y, _ in traces:
+    for t, y, _ in runs:
         if ripple.is_too_fast(y) if envelope is None else envelope:
             lower, upper = ripple.edges(t, y)
             outline = np.concatenate([lower, upper[::-1]])
@@ -203,10 +223,36 @@ def _draw_curve(ax: Axes, curve: Curve, envelope: bool | None) -> Artist:
     return Line2D([], [], **look)
 
 
-def _draw_bundle(ax: Axes, traces: list[Trace], colour: str, envelope: bool | None) -> None:
+def _draw_band(ax: Axes, runs: list[Series], band: Band, colour: str) -> Series:
+    """Fill between two percentiles of the runs that go on at each time, and return the median."""
+    t = max((run.t for run in runs), key=len)
+    values = np.full((len(runs), len(t)), np.nan)
+    for row, run in zip(values, runs, strict=True):
+        row[: len(run.y)] = run.y
+    whole = all(len(run.y) == len(t) for run in runs)
+    percentile = np.percentile if whole else np.nanpercentile
+    low, median, high = percentile(values, [band[0], 50, band[1]], axis=0)
+    below, above = (
+        ripple.edges(t, edge)[side] if ripple.is_too_fast(edge) else ripple.thinned(edge)
+        for side, edge in enumerate((low, high))
+    )
+    outline = (
+        np.concatenate([t[below], t[above][::-1]]),
+        np.concatenate([low[below], high[above][::-1]]),
+    )
+    ax.fill(*outline, color=colour, alpha=0.22, linewidth=0)
+    return Series(t, median, False)
+
+
+def _band_key(band: Band) -> list[tuple[Artist, str]]:
+    patch = Patch(color=style.FAINT, alpha=0.35, linewidth=0)
+    return [(patch, f"{band[0]:g} to {band[1]:g}% of runs")]
+
+
+def _draw_bundle(ax: Axes, runs: list[Series], colour: str, envelope: bool | None) -> None:
     """Draw many runs as thin lines, which darken where they crowd."""
     lines: list[Floats] = []
-    for t, y, _ in traces:
+    for t, y, _ in runs:
         fast = ripple.is_too_fast(y) if envelope is None else envelope
         for picked in ripple.edges(t, y) if fast else [ripple.thinned(y)]:
             lines.append(np.column_stack([t[picked], y[picked]]))

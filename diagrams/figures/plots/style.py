@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
@@ -16,6 +17,9 @@ from matplotlib.text import Text
 from seekblocks.diagrams.figures import text
 from seekblocks.diagrams.figures.painting import PrintFigure
 from seekblocks.solver.errors import ParameterError
+
+Where = Axes | Sequence[Axes] | None
+"""The user's axes, one or one for each panel, or None for a new figure."""
 
 COLUMN = 3.45
 """The width of a journal's column, in inches."""
@@ -27,8 +31,8 @@ _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#
 _DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1)), (0, (8, 2)), (0, (2, 2)))
 
 _SETTINGS: dict[Any, Any] = {
-    "font.family": text.families(""),
-    "mathtext.fontset": "stix",
+    "font.family": text.typeface(""),
+    "mathtext.fontset": "cm",
     "font.size": 9,
     "axes.labelsize": 9,
     "legend.fontsize": 8,
@@ -47,6 +51,17 @@ _SETTINGS: dict[Any, Any] = {
 class PlotFigure(PrintFigure):
     """A figure that pyplot knows."""
 
+    def draw(self, renderer: RendererBase) -> None:
+        """Draw as any figure does. Texts may have changed since their fonts were chosen."""
+        self.choose_fonts()
+        super().draw(renderer)
+
+    def choose_fonts(self) -> None:
+        """Give another font to each text with a character that TeX's lacks, such as ``_``."""
+        for shown in self.findobj(Text):
+            if shown.get_fontfamily() == ["cmr10"]:
+                shown.set_fontfamily(text.typeface(shown.get_text()))
+
     def _repr_html_(self) -> None:
         """Close when shown as a cell's value, or a notebook would show the figure twice."""
         import matplotlib.pyplot as plt
@@ -56,7 +71,7 @@ class PlotFigure(PrintFigure):
 
 
 @contextlib.contextmanager
-def panels(ax: Any, count: int = 1, height: float = 2.2) -> Iterator[list[Axes]]:
+def panels(ax: Where, count: int = 1, height: float = 2.2) -> Iterator[list[Axes]]:
     """Yield an axes for each panel: the user's, in their style, or those of a new figure."""
     if ax is not None:
         yield _given(ax, count)
@@ -68,17 +83,16 @@ def panels(ax: Any, count: int = 1, height: float = 2.2) -> Iterator[list[Axes]]
     figure = plt.figure(
         figsize=(COLUMN, height), dpi=150, layout="constrained", FigureClass=PlotFigure
     )
+    assert isinstance(figure, PlotFigure)
     try:
         with mpl.rc_context(_SETTINGS):
             axes = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
             yield axes
             for panel in figure.axes:
-                panel.tick_params(which="both", labelsize=8, labelfontfamily="STIXGeneral")
+                panel.tick_params(which="both", labelsize=8, labelfontfamily="cmr10")
                 panel.tick_params(which="major", length=2.5, width=0.6)
                 panel.tick_params(which="minor", length=1.2, width=0.4)
-            for shown in figure.findobj(Text):
-                if not shown.get_text().isascii():
-                    shown.set_fontfamily(text.families(shown.get_text()))
+            figure.choose_fonts()
             figure.align_ylabels(axes)
     except BaseException:
         plt.close(figure)
@@ -123,6 +137,9 @@ class Labels:
             name: _for_matplotlib(text.checked(text.parse(label), str(name)))
             for name, label in labels.items()
         }
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._labels
 
     def __call__(self, name: str, default: str | None = None) -> str:
         if name in self._labels or default is not None:
@@ -170,7 +187,7 @@ def legend(ax: Axes, keys: Sequence[tuple[Artist, str]]) -> None:
             return
 
 
-def _given(ax: Any, count: int) -> list[Axes]:
+def _given(ax: Where, count: int) -> list[Axes]:
     axes = [ax] * count if isinstance(ax, Axes) else list(np.ravel(np.array(ax, dtype=object)))
     if len(axes) != count or not all(isinstance(item, Axes) for item in axes):
         several = f", or {count} of them, one for each panel" if count > 1 else ""

@@ -1,5 +1,6 @@
 import io
 import math
+import re
 import subprocess
 import sys
 from xml.sax.saxutils import escape
@@ -289,3 +290,74 @@ def test_a_bound_after_the_end_is_in_view(result):
     low, high = result.plot("x", bound=8).axes[0].get_xlim()
     assert low == 0 and 8 < high < 8.5
     assert result.plot("x", bound=4).axes[0].get_xlim() == (0, 5)
+
+
+def test_a_band_lies_between_the_percentiles_of_the_runs():
+    runs = sb.sweep(decay(1.0), 5, {"x.initial": np.linspace(0, 10, 11)}, t_eval=TIMES)
+    (ax,) = runs.plot("x", band=(20, 90)).axes
+    assert legend_of(ax) == ["20 to 90% of runs"]
+    t, y = ax.patches[0].get_xy().T
+    assert sorted(set(np.round(y * np.exp(t), 3))) == [2, 9]
+    assert ax.lines[0].get_ydata() == pytest.approx(5 * np.exp(-TIMES), rel=1e-4)
+    with pytest.raises(sb.ParameterError, match="two percentiles"):
+        runs.plot("x", band=(90, 10))
+
+
+def test_a_band_goes_on_without_the_runs_that_failed(grid):
+    (ax,) = plots.distance(grid, "x", [0, 0], band=True).axes
+    assert "failed" in legend_of(ax)
+    assert ax.lines[-1].get_ydata()[-1] == pytest.approx(2 * np.exp(-5), rel=1e-4)
+
+
+def ramp(span, **events):
+    times = np.linspace(0, span, 50)
+    result = Result(times, {"y": times / span}, {}, ("y",), "exact")
+    result.events.update({f"relay.{name}": np.array(at, float) for name, at in events.items()})
+    return result
+
+
+def test_events_are_marked_at_their_times():
+    result = ramp(10, on=[1, 5], off=[3])
+    (ax,) = result.plot().axes
+    assert legend_of(ax) == ["relay.on", "relay.off"]
+    assert sorted(list(line.get_xdata()) for line in ax.lines[1:]) == [[1, 5], [3]]
+    assert legend_of(result.plot(events="relay.off").axes[0]) == ["relay.off"]
+    assert len(result.plot(events=False).axes[0].lines) == 1
+    assert legend_of(plots.signals({"a": result, "b": ramp(10)}).axes[0]) == ["a", "b", "events"]
+    with pytest.raises(sb.ParameterError, match=r"Did you mean .relay\.on"):
+        result.plot(events=["relay.onn"])
+
+
+@pytest.mark.parametrize(
+    ("span", "options", "title", "seconds"),
+    [
+        (86400, {}, "$t$ (h)", 3600),
+        (30 * 86400, {}, "$t$ (d)", 86400),
+        (600, {"time_unit": "min"}, "$t$ (min)", 60),
+        (3600, {}, "$t$", 1),
+        (86400, {"labels": {"t": "seconds"}}, "seconds", 1),
+    ],
+)
+def test_the_ticks_of_time_agree_with_their_unit(span, options, title, seconds):
+    figure = ramp(span).plot(**options)
+    figure.draw_without_rendering()
+    (ax,) = figure.axes
+    assert (ax.get_xlabel(), ax.get_xlim()) == (title, (0, span))
+    shown = [float(re.search(r"[\d.]+", tick.get_text())[0]) for tick in ax.get_xticklabels()]
+    assert np.multiply(shown, seconds) == pytest.approx(ax.get_xticks())
+
+
+def test_a_constraint_is_hatched_where_it_is_negative(result):
+    (ax,) = plots.path(result, constraints="4 - u @ u").axes
+    area, boundary = (item for item in ax.collections if isinstance(item, ContourSet))
+    assert np.hypot(*boundary.get_paths()[0].vertices.T) == pytest.approx(2, abs=0.01)
+    assert np.hypot(*area.get_paths()[0].vertices.T).min() > 1.99
+    assert legend_of(ax) == ["infeasible"]
+
+
+def test_plots_take_the_typeface_of_diagrams_where_it_has_the_characters(result):
+    figure = result.plot("plant")
+    figure.axes[0].set_xlabel("t_end > 0")
+    figure.draw_without_rendering()
+    assert figure.axes[0].yaxis.label.get_fontfamily() == ["cmr10"]
+    assert figure.axes[0].xaxis.label.get_fontfamily()[0] == "STIXGeneral"
