@@ -189,11 +189,12 @@ def tunable_parameters(plain: Assembly) -> list[str]:
 
 def expressions(model: BlockModel) -> list[Node]:
     """Return all that a block computes as it runs."""
-    parts = model.outputs, model.rates, model.limits, model.updates, model.flows
+    parts = model.outputs, model.rates, model.limits, model.updates, model.resets, model.flows
     return flat(
         *(value for part in parts for value in part.values()),
         *(requirement.holds for requirement in model.requirements),
-        *(value for delay in model.delays for value in (delay.source, delay.initial)),
+        *(value for d in model.delays for value in (d.source, d.duration, d.initial)),
+        *(value for event in model.events for value in (event.condition, event.values)),
         [] if model.instant is None else model.instant,
     )
 

@@ -132,7 +132,7 @@ def instants_per_sample(loop: OpenLoop, model: BlockModel, period: float) -> int
     times = times[np.isfinite(times)]
     ends = times + period * (1 - 1e-9) - slack(*times[-1:], 0.0)
     most = int(np.max(np.searchsorted(times, ends) - np.arange(len(times)), initial=1))
-    builds = depends_on(flat(*model.updates.values()), *model.states.values())
+    builds = depends_on(flat(*(model.updates | model.resets).values()), *model.states.values())
     outputs = flat(*model.outputs.values())
     times_dither = model.block.role == "dither" and not depends_on(outputs, loop.system.t)
     if most >= _SURVEYED or (most > 1 and (builds or times_dither)):

@@ -106,19 +106,21 @@ class SampledPast:
         self, memory: ControllerMemory, name: str, delay: DelayLine, period: float
     ) -> None:
         self.delay, self._period = delay, period
-        if not 1 - 1e-9 <= delay.fixed_duration / period <= MOST_REMEMBERED:
+        longest = float(flat(delay.longest)[0].data)
+        if not 1 - 1e-9 <= longest / period <= MOST_REMEMBERED:
             raise DiagramError(
-                f"{delay.owner} delays by {delay.fixed_duration:g}, which is not between 1 and "
+                f"{delay.owner} delays by {longest:g}, which is not between 1 and "
                 f"{MOST_REMEMBERED} samples of dt = {period:g}. Change dt or, if it is a model of "
                 "the real plant's delay, cut it out too by naming it in `plant`."
             )
-        length = math.ceil(delay.fixed_duration / (_CLOSEST * period)) + 1
+        length = math.ceil(longest / (_CLOSEST * period)) + 1
         self.ages = memory.declare(f"{name}.ages", np.zeros(length))
         self.samples = memory.declare(f"{name}.samples", np.zeros((length, len(delay.source))))
 
     def read(self) -> Any:
         """Return the delayed signal, interpolated between the samples on either side."""
-        duration = self.delay.fixed_duration
+        # A variable delay that is shorter than a sample gives the newest one.
+        duration = np.maximum(self.delay.duration, 1e-6 * self._period)
         rows = np.concatenate([self.ages[:, None], self.samples], axis=1)
         too_new = self.ages < duration - 1e-9 * self._period
         newer, older = rows[0], rows[0]

@@ -16,6 +16,7 @@ from seekblocks.diagrams.model.probe import Probe
 from seekblocks.diagrams.model.tracing import BlockModel, NotTunable, trace_block
 from seekblocks.diagrams.run.live.cutting import Cut
 from seekblocks.solver.errors import DiagramError
+from seekblocks.solver.features import Feature, refuse_unhandled
 from seekblocks.solver.graph.branches import trace
 from seekblocks.solver.graph.calls import depends_on, replace
 from seekblocks.solver.graph.derivatives import sparse_jacobian
@@ -25,6 +26,13 @@ from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import Untraceable, flat, unknowns
 from seekblocks.solver.methods.history import with_delays
 from seekblocks.solver.system import System
+
+HANDLED = frozenset(
+    {Feature.SCHEDULE, Feature.SAMPLED, Feature.SCHEDULED_RESET, Feature.LIMIT, Feature.NOISE}
+    | {Feature.EVENT, Feature.TERMINATION, Feature.REQUIREMENT, Feature.ALGEBRAIC_LOOP}
+    | {Feature.DELAY, Feature.VARIABLE_DELAY, Feature.BLACK_BOX, Feature.NATIVE_CALL}
+)
+"""What a controller can hold, outside its plant."""
 
 # A larger array is a table of data, not something to tune.
 _LARGEST_TUNABLE = 100
@@ -43,6 +51,8 @@ class OpenLoop:
 
     def __init__(self, cut: Cut, snapshot: Snapshot, tunable: Iterable[str]) -> None:
         assembly = _assemble(snapshot, list(tunable))
+        cure = "If it is part of the real plant, name it in `plant`."
+        refuse_unhandled(assembly.system.features, HANDLED, "A live controller", cure)
         self.cut, self.snapshot, self.tunable = cut, snapshot, assembly.tunable
         self.models, self._assembly = dict(assembly.blocks), assembly
         self.measured = {}
@@ -87,11 +97,13 @@ class OpenLoop:
         """The measurements' symbols, and those of all states and delays that they ever reach."""
         s = self.system
         feeds = [
-            *zip(flat(s.x, s.x, s.held), flat(s.rates, s.limits, s.updates), strict=True),
-            *((y, u) for d in s.delays for y in flat(d.output) for u in flat(d.source)),
+            *zip(flat(s.x, s.x, s.x), flat(s.rates, s.limits, s.resets), strict=True),
+            *zip(flat(s.held, s.held, s.x), flat(s.updates, s.round.held, s.round.x), strict=True),
+            *((y, u) for d in s.delays for y in flat(d.output) for u in flat(d.source, d.duration)),
             *self.first_values.items(),
         ]
-        found = set(flat(*self.measured.values()))
+        # An event that ends the run has to wait while the controller is frozen, or it is lost.
+        found = set(flat(*self.measured.values(), *(e.memory for e in s.events if e.terminal)))
         while True:
             reached = downstream([value for _, value in feeds], found)
             if not (new := {state for state, value in feeds if value in reached} - found):
@@ -187,7 +199,7 @@ def open_loop(cut: Cut, seed: int, least_feedthrough: bool) -> OpenLoop:
 
 def feedthrough(model: BlockModel) -> list[bool]:
     """Tell for each of a block's outputs and updates whether it depends on each input."""
-    results = *model.outputs.values(), *model.updates.values()
+    results = *model.outputs.values(), *model.updates.values(), *model.resets.values()
     return [depends_on(y, u) for y in results for u in model.inputs.values()]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from seekblocks.diagrams.model.assembler import Snapshot
+from seekblocks.diagrams.model.patterns import expand_patterns
 from seekblocks.diagrams.run.live.advancing import check_period
 from seekblocks.diagrams.run.live.cutting import Cut
 from seekblocks.diagrams.run.live.machine import Machine
@@ -19,6 +20,7 @@ def retune(cut: Cut, machine: Machine, values: Mapping[str, Any]) -> tuple[Cut, 
     """Return the diagram and its machine with other parameters, compiled anew only if need be."""
     if not isinstance(values, Mapping):
         raise ParameterError(f"Give parameters by name, as {{'a': 0.1}}, not as {values!r:.60}.")
+    values = expand_patterns(cut.diagram, values)
     if inside := [name for name in values if cut.holds(str(name))]:
         raise ParameterError(f"{inside[0]} belongs to the plant, which is cut out.")
     changed = dataclasses.replace(cut, diagram=cut.diagram.with_parameters(values))

@@ -1,11 +1,14 @@
 """A diagram in sampled time, as it runs while every reading is good."""
 
+import dataclasses
 import functools
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from seekblocks.diagrams.run.live.advancing import Advance, instants_per_sample
+from seekblocks.diagrams.run.live.events import Rounds, event_faults, independent_of
 from seekblocks.diagrams.run.live.lateness import paired
 from seekblocks.diagrams.run.live.memory import (
     ControllerMemory,
@@ -15,18 +18,19 @@ from seekblocks.diagrams.run.live.memory import (
     shifted,
 )
 from seekblocks.diagrams.run.live.open_loop import OpenLoop
-from seekblocks.solver.graph.calls import replace
+from seekblocks.solver.graph.calls import depends_on, replace
 from seekblocks.solver.graph.nodes import Node, downstream, substitute, symbol, symbols_in
-from seekblocks.solver.graph.tracer import Tracer, flat, nodes_of, traced
+from seekblocks.solver.graph.tracer import Expr, Tracer, as_expr, flat, nodes_of, traced
 from seekblocks.solver.methods.history import with_delays
+from seekblocks.solver.system import Event
 
 
 class Sampled:
     """Declares a diagram's memory, and says how a sample changes it.
 
-    A sample has two halves. Before the measurement, the instants that are due pass, and discrete
-    states that need no measurement are updated: `asked` gives expressions as they are then. With
-    the measurement the other updates follow, and every block moves on with its inputs held.
+    A sample has two halves. Before the measurement, the instants that are due pass, and the updates
+    and state events that need no measurement take place: `asked` gives expressions as they are
+    then. With the measurement the others follow, and every block moves on with its inputs held.
 
     Parameters
     ----------
@@ -41,6 +45,8 @@ class Sampled:
         For each entry of the memory that the measurement reaches, its value if it is to stand.
     unmeasured
         The symbols that hold a stand-in until the first measurement.
+    faults
+        What can go wrong with the state events of a sample.
     """
 
     def __init__(
@@ -67,9 +73,9 @@ class Sampled:
         for delay_line, read in reads.items():
             read = with_delays(s, read, [reads[other] for other in s.delays])
             self._present |= _pairs(delay_line.output, substitute(flat(read), self._present))
-        self._updates = _pairs(s.held, s.updates)
+        after = _pairs(flat(s.held, s.x), flat(s.updates, s.resets))
+        self._updates = {x: value for x, value in after.items() if value is not x}
         measured = flat(*loop.measured.values())
-        self._early = self._early_updates(measured, updating)
 
         advance = Advance(loop, period)
         self.longest, moves = advance.longest, dict(advance.states)
@@ -79,7 +85,10 @@ class Sampled:
             if informed.intersection(flat(line.delay.output)):
                 informed.update(flat(line.ages, line.samples))
         first = {x: value for x, value in loop.first_values.items() if x in informed}
-        past = self._pair_with_past([moves, self._updates, first], informed, delay)
+        tests = {node: node for e in s.events for node in flat(e.condition, e.values)}
+        instant = dict(self._updates)
+        past = self._pair_with_past([moves, self._updates, first, tests], informed, delay)
+        events = [_with(event, tests) for event in s.events]
 
         first = _resolved(dict(zip(first, self._updated(first.values()), strict=True)))
         spoilt = downstream(first.values(), measured)
@@ -87,9 +96,19 @@ class Sampled:
         given = _pairs(measured, reading)
         starts = substitute(substitute(first.values(), self._present), given)
         given |= _pairs([*first], np.where(started, traced([*first]), traced(starts)))
+        self._early = self._before_measuring(instant, events, started, updating)
+
+        def whole(values: Iterable[Node]) -> list[Node]:
+            return substitute(substitute(self._updated(values), self._present), given)
+
+        rounds = Rounds(s, events)
         moves |= past | _pairs(s.held, s.held) | _pairs(s.ticks, s.ticks)
-        new = substitute(substitute(self._updated(moves.values()), self._present), given)
-        memory.set([*moves], new)
+        moves = dict(zip(moves, substitute(moves.values(), rounds.states), strict=True))
+        faults, watches = event_faults(dataclasses.replace(s, events=tuple(events)), rounds, memory)
+        informed.update(x for x, value in watches.items() if depends_on(value, [*loop.informed]))
+        occur = as_expr(whole(flat(*(fault.occurs for fault in faults))))
+        self.faults = [f._replace(occurs=now) for f, now in zip(faults, occur, strict=True)]
+        memory.set([*moves, *watches], whole([*moves.values(), *watches.values()]))
         memory.set(measured, reading)
         self.steered = {x: self._early.get(x, x) for x in memory.next if x in informed}
 
@@ -114,6 +133,8 @@ class Sampled:
                     anchors |= _pairs(symbols, anchor)
             if model.instant is not None:
                 memory.declare(f"{path}.ticks", probe.ticks_before, model.ticks)
+            for event in model.events:
+                memory.declare(f"{event.name}.holds", not event.at_start, event.memory)
         if exact:
             memory.set(exact, self._clock.follow_flows(traced([anchors[x] for x in exact])))
 
@@ -132,14 +153,20 @@ class Sampled:
         ]
         return _pairs(s.ticks, counts) | _pairs(s.due, s.instants <= now)
 
-    def _early_updates(self, measured: list[Node], updating: Any) -> dict[Node, Node]:
-        waiting = downstream(self._updates.values(), measured)
-        early: dict[Node, Node] = {}
-        for x, update in self._updates.items():
-            if update not in waiting:
-                new = Tracer(substitute([update], self._present)[0])
-                steered = x in self._loop.informed
-                early |= _pairs(x, np.where(updating, new, Tracer(x)) if steered else new)
+    def _before_measuring(
+        self, updates: Mapping[Node, Node], events: list[Event], started: Expr, updating: Expr
+    ) -> dict[Node, Node]:
+        """Return the states after the updates and events that do not wait for the measurement."""
+        loop, measured = self._loop, flat(*self._loop.measured.values())
+        waiting = downstream(updates.values(), measured)
+        early = {x: value for x, value in updates.items() if value not in waiting}
+        events = independent_of({*measured, *(updates.keys() - early.keys())}, events)
+        fired = Rounds(loop.system, events).states
+        early |= zip(fired, substitute(fired.values(), early), strict=True)
+        unsure = downstream([early[x] for x in fired], self.unmeasured)
+        for x, new in zip(early, substitute(early.values(), self._present), strict=True):
+            counts = updating & (started != 0) if early[x] in unsure else updating
+            (early[x],) = flat(np.where(counts, as_expr(new), as_expr(x)) if x in loop.informed else new)
         return early
 
     def _updated(self, values: Any) -> list[Node]:
@@ -154,7 +181,7 @@ class Sampled:
         s = self._loop.system
         known = flat(s.t, s.x, s.held, s.ticks, *(d.output for d in s.delays))
         past = {x: symbol(x.data) for x in known if x not in informed}
-        updated = {self._updates[x]: past[x] for x in past if x in self._updates}
+        updated = {self._updates[x]: past[x] for x in flat(s.held) if x in past and x in self._updates}
         for part in parts:
             part |= zip(part, paired([*part.values()], informed, past | updated), strict=True)
         used = symbols_in(value for part in parts for value in part.values())
@@ -170,6 +197,11 @@ class Sampled:
 
 def _pairs(symbols: Any, values: Any) -> dict[Node, Node]:
     return dict(zip(flat(symbols), flat(values), strict=True))
+
+
+def _with(event: Event, new: Mapping[Node, Node]) -> Event:
+    condition, *values = (new[node] for node in flat(event.condition, event.values))
+    return dataclasses.replace(event, condition=as_expr(condition), values=as_expr(values))
 
 
 def _resolved(first: dict[Node, Node]) -> dict[Node, Node]:

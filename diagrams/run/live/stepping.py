@@ -20,7 +20,7 @@ from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.calls import black_boxes, depends_on, replace
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import symbols_in
-from seekblocks.solver.graph.tracer import flat, traced, unknowns
+from seekblocks.solver.graph.tracer import Expr, flat, traced, unknowns
 
 
 class StepStatus(enum.IntEnum):
@@ -133,12 +133,16 @@ class _Supervisor:
                     "block or, if it is part of the real plant, name it in `plant`."
                 )
         for name, u in self.applied.items():
-            if not self.loop.cut.primed and depends_on(u, [*self.sampled.unmeasured]):
+            if not self.loop.cut.primed and self._needs_measurement(u):
                 raise DiagramError(
                     f"The plant's input {name} depends directly on the measurement, so the first "
                     "one cannot be known. Give a measurement to start from as y0, or put a state "
                     "with an `initial` value in between."
                 )
+
+    def _needs_measurement(self, value: Expr) -> bool:
+        """Tell whether `value` is unknown until the first measurement."""
+        return depends_on(replace(value, self.started, 0.0), [*self.sampled.unmeasured])
 
     def _guard(self) -> None:
         """Keep what the measurement steers as it is, unless the step is usable and sound."""
@@ -162,11 +166,12 @@ class _Supervisor:
         memory.set(self.stale, np.maximum(self.stale - 1, 0))
 
     def _fault(self) -> Any:
-        """Return the number of the first thing that is wrong with the next memory, or 0."""
+        """Return the number of the first thing that is wrong with this step, or 0."""
         s, new = self.loop.system, self.memory.next
         conditions = [self.sampled.asked(requirement.holds) for requirement in s.requirements]
         values = traced(flat(*self.applied.values(), s.x, s.held))
         checks = replace(traced([*conditions, _all_finite(values)]), [*new], [*new.values()])
+        checks = np.append(checks, traced([~fault.occurs for fault in self.sampled.faults]))
         fault = traced(0.0)
         for i in reversed(range(len(checks))):
             fault = np.where(checks[i], fault, i + 1)
@@ -208,11 +213,17 @@ class _Supervisor:
             "fault": traced(0.0),
         }
         for i, requirement in enumerate(self.loop.system.requirements):
-            for state in self.loop.models[requirement.owner].states:
+            owner = self.loop.models.get(requirement.owner)
+            for state in owner.states if owner else ():
                 variable = self.memory.variables[name := f"{requirement.owner}.{state}"]
                 if self.loop.informed.intersection(flat(variable.symbols)):
                     kept = changes.get(name, variable.symbols)
                     changes[name] = np.where(self.fault == i + 1, variable.value, kept)
+        names = {x: name for name, v in self.memory.variables.items() for x in flat(v.symbols)}
+        for i, fault in enumerate(self.sampled.faults, len(self.loop.system.requirements) + 2):
+            for x, value in fault.cure.items():
+                kept = changes.get(names[x], traced(x))
+                changes[names[x]] = np.where(self.fault == i, value, kept)
         return changes
 
     def _signals(self) -> dict[str, Any]:
@@ -221,7 +232,7 @@ class _Supervisor:
         for name, signal in self.loop.system.signals.items():
             if not cut.holds(name) or name in cut.measured.values():
                 value = self.sampled.asked(signal)
-                if not cut.primed and depends_on(value, [*self.sampled.unmeasured]):
+                if not cut.primed and self._needs_measurement(value):
                     value = np.where(self.started, value, np.nan)
                 signals[name] = value
         return signals
@@ -230,6 +241,7 @@ class _Supervisor:
         loop, following, signals = self.loop, self._next(), self._signals()
         used = symbols_in(flat(*following.values(), *signals.values()))
         faults = [f"{r.owner}: {r.message}" for r in loop.system.requirements]
+        faults.append("the diagram: a state or the plant's input would not have been finite")
         return Stepping(
             self.options,
             self.memory.variables,
@@ -246,7 +258,7 @@ class _Supervisor:
             following,
             {"pause": {"status": traced(float(StepStatus.PAUSED))}, "resume": self._resume()},
             self.sampled.longest,
-            (*faults, "the diagram: a state or the plant's input would not have been finite"),
+            (*faults, *(fault.message for fault in self.sampled.faults)),
         )
 
 
