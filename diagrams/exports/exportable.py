@@ -1,9 +1,10 @@
 """A diagram made ready for export: its ports, tunable parameters and start, as expressions."""
 
 import contextlib
+import dataclasses
 import functools
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import networkx as nx
@@ -12,12 +13,14 @@ import numpy as np
 from seekblocks.blocks.block import Block, rebind
 from seekblocks.blocks.parameters import as_numbers
 from seekblocks.blocks.sources import Constant
-from seekblocks.diagrams.exports.identifiers import unused
+from seekblocks.solver.codegen.identifiers import unused
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.hooks import Hook
 from seekblocks.diagrams.model.netlist import flatten
 from seekblocks.diagrams.model.tracing import BlockModel, Shared, trace_block
+from seekblocks.solver.features import Feature, refuse_unhandled
+from seekblocks.diagrams.run.live.events import Rounds
 from seekblocks.diagrams.run.live.open_loop import feedthrough
 from seekblocks.diagrams.run.settings import check_seed
 from seekblocks.solver.errors import DiagramError, Error, ParameterError, unknown_name
@@ -25,7 +28,7 @@ from seekblocks.solver.graph.branches import trace
 from seekblocks.solver.graph.calls import BlackBox, depends_on, replace
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import Node, substitute, symbols_in
-from seekblocks.solver.graph.tracer import Tracer, Untraceable, flat, traced, unknowns
+from seekblocks.solver.graph.tracer import Expr, Operand, Untraceable, as_expr, flat, traced, unknowns
 from seekblocks.solver.system import System
 from seekblocks.solver.timing import angular_frequencies
 
@@ -93,58 +96,100 @@ class Exportable:
         fastest = float(np.max(evaluate(angular_frequencies(self.system), known), initial=0.0))
         return 2 * np.pi / fastest if fastest else np.inf
 
-    def start(self) -> tuple[Any, Any]:
+    def refuse_unhandled(self, handled: Collection[Feature], target: str) -> None:
+        """Raise an error that names the first feature which an export to `target` lacks."""
+        cure = "Put an input and an output of the diagram in its place, or export a Controller."
+        refuse_unhandled(self.system.features, handled, f"An export to {target}", cure)
+
+    def own_system(self, path: str) -> System:
+        """Return the system with only one block's states, and its events before they are wired."""
+        model = self.blocks[path]
+        x = [symbols for name, symbols in model.states.items() if name in model.rates]
+        held = [symbols for name, symbols in model.states.items() if name not in model.rates]
+        held += [event.memory for event in model.events]
+        parts = {"x": as_expr(flat(*x)), "held": as_expr(flat(*held)), "events": tuple(model.events)}
+        return dataclasses.replace(self.system, **parts)
+
+    def start(self) -> tuple[Expr, Expr]:
         """Return the first values of the system's continuous and discrete states.
 
         They depend on the time, the inputs and the parameters, and on the system's ``ticks`` and
-        ``due`` as they are at an event at the start.
+        ``due`` as they are at an instant at the start.
         """
-        definitions, known = self._start_definitions(self.updated_first), dict[Node, Node]()
+        definitions, known = self._start_definitions(self._early), dict[Node, Node]()
         for symbol in nx.topological_sort(_dependencies(definitions)):
             if symbol in definitions:
                 (known[symbol],) = substitute([definitions[symbol]], known)
-        first = {
-            symbol: value
-            for path, model in self.blocks.items()
-            for name, state in model.states.items()
-            for symbol, value in zip(flat(state), flat(self.initial[path][name]), strict=True)
-        }
+        first = {x: value for path in self.blocks for x, value in self._first(path).items()}
         x, held = (
-            traced(substitute([first[symbol] for symbol in flat(states)], known))
+            as_expr(substitute([first[symbol] for symbol in flat(states)], known))
             for states in (self.system.x, self.system.held)
         )
         return x, held
 
+    def after_start(self, path: str, due: Operand) -> dict[Node, Node]:
+        """Return the states of a block that others see changed when they take their first values.
+
+        It has had its update, if an instant is `due`, and its state events. The result is in
+        terms of its states before them.
+        """
+        return self._after_start(path, due, self._early)
+
     @functools.cached_property
-    def updated_first(self) -> set[str]:
-        """The sampled blocks whose update at the start is seen by the first values of others.
+    def _early(self) -> set[tuple[str, str]]:
+        """Which blocks' ``"update"`` and ``"events"`` at the start come before others' first values.
 
         Round a loop, one of them has to be left out.
         """
         probes = self.assembly.snapshot.probes
-        updated_first = {path for path, probe in probes.items() if probe.waits}
-        for path, probe in probes.items():
-            if self.blocks[path].updates and probe.ticks == probe.ticks_before:
-                graph = _dependencies(self._start_definitions({*updated_first, path}))
-                updated_first |= {path} if nx.is_directed_acyclic_graph(graph) else set()
-        return updated_first
+        early = {(path, "update") for path, probe in probes.items() if probe.waits}
+        others = [
+            (path, "update")
+            for path, model in self.blocks.items()
+            if (model.updates or model.resets) and probes[path].ticks == probes[path].ticks_before
+        ]
+        others += [(path, "events") for path, model in self.blocks.items() if model.events]
 
-    def _start_definitions(self, updated_first: set[str]) -> dict[Node, Node]:
+        def has_order(parts: set[tuple[str, str]]) -> bool:
+            return bool(nx.is_directed_acyclic_graph(_dependencies(self._start_definitions(parts))))
+
+        if has_order({*early, *others}):
+            return {*early, *others}
+        for part in others:
+            early |= {part} if has_order({*early, part}) else set()
+        return early
+
+    def _first(self, path: str) -> dict[Node, Node]:
+        model = self.blocks[path]
+        symbols = flat(*model.states.values(), *(event.memory for event in model.events))
+        values = [self.initial[path][name] for name in model.states]
+        memories = [float(not event.at_start) for event in model.events]
+        return dict(zip(symbols, flat(*values, memories), strict=True))
+
+    def _after_start(self, path: str, due: Operand, early: set[tuple[str, str]]) -> dict[Node, Node]:
+        model, new = self.blocks[path], dict[Node, Node]()
+        for name, value in (model.updates | model.resets).items() if (path, "update") in early else ():
+            x = model.states[name]
+            new.update(zip(flat(x), flat(np.where(due, value, x)), strict=True))
+        if (path, "events") in early:
+            first = self._first(path)
+            memories = {x: first[x] for event in model.events for x in flat(event.memory)}
+            fired = Rounds(self.own_system(path), model.events).states
+            new |= zip(fired, substitute(fired.values(), new | memories), strict=True)
+        return {x: value for x, value in new.items() if value is not x}
+
+    def _start_definitions(self, early: set[tuple[str, str]]) -> dict[Node, Node]:
         """Return what each block's symbols stand for at the start, in terms of each other."""
-        sources, pairs = self.assembly.snapshot.net.sources, []
+        sources, definitions = self.assembly.snapshot.net.sources, dict[Node, Node]()
         scheduled = (path for path, model in self.blocks.items() if model.instant is not None)
         due = dict(zip(scheduled, self.system.due, strict=True))
         for path, model in self.blocks.items():
-            for port, symbols in model.inputs.items():
-                source, _, output = sources[f"{path}.{port}"].rpartition(".")
-                pairs.append((symbols, self.blocks[source].outputs[output]))
-            first: dict[str, Any] = dict(self.initial[path])
-            old, new = tuple(model.states.values()), tuple(first.values())
-            for name, update in model.updates.items() if path in updated_first else ():
-                first[name] = np.where(due[path], replace(update, old, new), first[name])
-            pairs += zip(model.states.values(), first.values(), strict=True)
-            pairs += [(delay.output, delay.initial) for delay in model.delays]
-        return dict(zip(flat(*(a for a, _ in pairs)), flat(*(b for _, b in pairs)), strict=True))
+            first, after = self._first(path), self._after_start(path, due.get(path, 0), early)
+            definitions |= first | dict(zip(after, substitute(after.values(), first), strict=True))
+            pairs = [(u, self.system.signal(sources[f"{path}.{k}"])) for k, u in model.inputs.items()]
+            for symbols, value in [*pairs, *((d.output, d.initial) for d in model.delays)]:
+                definitions.update(zip(flat(symbols), flat(value), strict=True))
+        return definitions
 
 
 def refuse_black_boxes(boxes: Iterable[BlackBox]) -> None:
@@ -229,7 +274,7 @@ def _is_tunable(value: Any) -> bool:
     return is_real and np.size(value) <= _LARGEST_PARAMETER and bool(np.isfinite(value).all())
 
 
-def _initial(model: BlockModel, shared: Shared) -> dict[str, Tracer]:
+def _initial(model: BlockModel, shared: Shared) -> dict[str, Expr]:
     block = rebind(model.block, model.parameters)
     declared = {name: state.initial for name, state in model.block.states.items()}
     signals = {"t": shared.t, "ticks": model.ticks, **model.inputs, **declared}

@@ -27,7 +27,7 @@ from seekblocks.diagrams.exports.c.interface import (
     variables,
 )
 from seekblocks.diagrams.exports.exportable import Exportable, jumps, summary
-from seekblocks.diagrams.exports.identifiers import unused
+from seekblocks.solver.codegen.identifiers import unused
 from seekblocks.diagrams.model.tracing import BlockModel
 from seekblocks.solver.graph.calls import depends_on
 from seekblocks.solver.graph.nodes import symbols_in

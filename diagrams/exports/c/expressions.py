@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seekblocks.diagrams.exports.c.helpers import HELPERS, WORDS
-from seekblocks.diagrams.exports.identifiers import Namespace, any_of
-from seekblocks.diagrams.exports.printing import Binding, Printer, Text, called, compared
+from seekblocks.solver.codegen.identifiers import Namespace, any_of
+from seekblocks.solver.codegen.infix import Binding, Printer, Text, called, compared
 from seekblocks.solver.graph.nodes import (
     LIBM,
     ONE,

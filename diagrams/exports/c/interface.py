@@ -15,7 +15,7 @@ from seekblocks.diagrams.exports.c.expressions import (
     number,
     pairs,
 )
-from seekblocks.diagrams.exports.identifiers import Namespace
+from seekblocks.solver.codegen.identifiers import Namespace
 from seekblocks.solver.graph.nodes import Node
 
 

@@ -14,7 +14,7 @@ from seekblocks.diagrams.exports.fmu.compiling import binaries, find_compiler
 from seekblocks.diagrams.exports.fmu.description import Scalar, description, scalars
 from seekblocks.diagrams.exports.fmu.standard import stubs
 from seekblocks.diagrams.exports.fmu.wrapper import ADAPTERS, WRAPPER
-from seekblocks.diagrams.exports.identifiers import spelled
+from seekblocks.solver.codegen.identifiers import spelled
 from seekblocks.diagrams.run.live.stepping import Stepping
 
 # A header of such a name would hide one that the sources include.

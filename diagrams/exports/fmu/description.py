@@ -9,7 +9,7 @@ import numpy as np
 
 from seekblocks.diagrams.exports.c.expressions import entries
 from seekblocks.diagrams.exports.c.interface import Code, Member
-from seekblocks.diagrams.exports.identifiers import unused
+from seekblocks.solver.codegen.identifiers import unused
 from seekblocks.solver.graph.nodes import Node, symbols_in
 from seekblocks.solver.graph.tracer import flat
 

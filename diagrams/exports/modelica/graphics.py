@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from seekblocks.blocks.block import Block
-from seekblocks.diagrams.exports.modelica.expressions import string
+from seekblocks.diagrams.exports.modelica.text import string
 from seekblocks.diagrams.figures.drawing import arrange
 from seekblocks.diagrams.figures.picture import Box, Point, Shape
 from seekblocks.diagrams.model.diagram import Diagram

@@ -9,26 +9,31 @@ import numpy as np
 
 from seekblocks.blocks.parameters import Parameter
 from seekblocks.diagrams.exports.exportable import Exportable, summary
-from seekblocks.diagrams.exports.identifiers import Namespace
+from seekblocks.solver.codegen.identifiers import Namespace
 from seekblocks.diagrams.exports.modelica.blocks import BlockClass
-from seekblocks.diagrams.exports.modelica.expressions import (
-    BUILT_IN,
-    RESERVED,
-    Library,
-    array,
-    indented,
-    real,
-    size,
-    string,
-)
+from seekblocks.diagrams.exports.modelica.body import ClassBody
+from seekblocks.diagrams.exports.modelica.library import Library
+from seekblocks.diagrams.exports.modelica.supervision import longest_step, supervise
+from seekblocks.diagrams.exports.modelica.text import BUILT_IN, RESERVED, array, entries, indented, real, size, string
+from seekblocks.solver.features import Feature
+from seekblocks.solver.graph.nodes import Node
+from seekblocks.solver.graph.tracer import Expr, flat
+from seekblocks.solver.system import MOST_ROUNDS
 from seekblocks.diagrams.exports.modelica.graphics import CONNECTORS, DiagramLayer, IconLayer
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.linking import update_order
 from seekblocks.diagrams.run.live.stepping import Stepping
 from seekblocks.solver.errors import DiagramError, ParameterError
 
-# OpenModelica gives up after 20 rounds of one event, unless the model asks for more.
-_SPARE_ROUNDS = 20
+HANDLED = frozenset(
+    {Feature.SCHEDULE, Feature.SAMPLED, Feature.SCHEDULED_RESET, Feature.LIMIT, Feature.NOISE}
+    | {Feature.EVENT, Feature.TERMINATION, Feature.REQUIREMENT, Feature.ALGEBRAIC_LOOP}
+    | {Feature.DELAY, Feature.VARIABLE_DELAY}
+)
+"""What a Modelica package can hold."""
+
+# OpenModelica gives up after 20 iterations of one event, unless the model asks for more.
+_SPARE_ITERATIONS = 20
 
 
 def modelica_files(subject: Exportable | Stepping, path: Path) -> dict[Path, bytes]:
@@ -38,6 +43,7 @@ def modelica_files(subject: Exportable | Stepping, path: Path) -> dict[Path, byt
             "A controller cannot be exported to Modelica, which works in continuous time. "
             "Export its diagram, or the controller as .fmu."
         )
+    subject.refuse_unhandled(HANDLED, "Modelica")
     # Tools find a package by its file's name.
     if re.fullmatch(BUILT_IN, path.stem) or not re.fullmatch(r"[A-Za-z_]\w*", path.stem, re.ASCII):
         name = Namespace(BUILT_IN).add(path.stem)
@@ -51,7 +57,8 @@ def modelica_files(subject: Exportable | Stepping, path: Path) -> dict[Path, byt
 class _Class(NamedTuple):
     """What a diagram needs to know of a block's class. Names map to identifiers.
 
-    `inside` has the outputs of a subsystem's blocks, at any depth.
+    `inside` has the outputs of a subsystem's blocks, at any depth. `visible` has the code for what
+    can be read of the blocks, and `flags` their variables for `supervise`.
     """
 
     name: str
@@ -59,11 +66,15 @@ class _Class(NamedTuple):
     outputs: Mapping[str, str]
     parameters: Mapping[str, str]
     inside: Mapping[str, str]
+    visible: dict[Node, str]
+    flags: list[tuple[str, str]]
 
 
 class _Package:
     def __init__(self, source: Exportable) -> None:
-        self._source, self._library, self._turns = source, Library(), _turns(source)
+        first = source.assembly.begin(0.0, 0).parameters
+        self._library = Library(dict(zip(flat(source.system.parameters), first, strict=True)))
+        self._source, self._turns = source, _turns(source)
         self._scope = Namespace(RESERVED)
         self._classes: list[str] = []
 
@@ -83,25 +94,27 @@ class _Package:
     def _leaf(self, path: str, icon: IconLayer) -> _Class:
         model = self._source.blocks[path]
         name = self._scope.add(type(model.block).__name__)
-        body = BlockClass(self._source, path, self._turns[path], self._library)
-        ports = [
-            _connector(direction, names[port], signals[port], icon.port(direction, port))
-            for direction, names, signals in (
-                ("input", body.inputs, model.inputs),
-                ("output", body.outputs, model.outputs),
+        block = BlockClass(self._source, path, self._turns[path], self._library)
+        system, visible = self._source.system, dict(block.visible)
+        for port, word in block.inputs.items():
+            block.body.public.append(
+                _connector("input", word, model.inputs[port], icon.port("input", port))
             )
-            for port in names
-        ]
-        sections = {
-            "protected": body.protected,
-            "initial equation": body.initial,
-            "equation": body.equations,
-        }
-        declarations = [*body.public, *ports]
+        for port, word in block.outputs.items():
+            signal = system.signal(f"{path}.{port}")
+            found = zip(flat(signal), entries(word, signal), strict=True)
+            visible |= {node: code for node, code in found if node.args}
+            # A tool's search for the solution of a loop starts from the one that we have found.
+            first = self._source.assembly.snapshot.probes[path].outputs[port]
+            start = f"(start = {array(first)})" * (Feature.ALGEBRAIC_LOOP in system.features)
+            block.body.public.append(
+                _connector("output", word, signal, icon.port("output", port), start)
+            )
         self._classes.append(
-            _class("block", name, summary(model.block), declarations, sections, icon.annotation())
+            _filled("block", name, summary(model.block), block.body, icon.annotation())
         )
-        return _Class(name, body.inputs, body.outputs, body.parameters, {})
+        flags = list(block.flags.items())
+        return _Class(name, block.inputs, block.outputs, block.parameters, {}, visible, flags)
 
     def _subsystem(self, diagram: Diagram, path: str, icon: IconLayer) -> _Class:
         found, text = self._composite(diagram, f"{path}.", self._scope.add(path), icon)
@@ -115,8 +128,9 @@ class _Package:
         scope, layer = Namespace(RESERVED), DiagramLayer(diagram)
         tunable = [key for key in diagram.parameters if prefix + key in self._source.parameters]
         inputs, outputs, parameters = map(scope.add_all, (diagram.inputs, diagram.outputs, tunable))
-        own = _Class(name, inputs, outputs, parameters, {})
-        declarations = [
+        own, body = _Class(name, inputs, outputs, parameters, {}, {}, []), ClassBody("the diagram", scope, self._library)
+        declarations, equations = body.public, body.equations
+        declarations += [
             f"parameter Real {word}{size(value)} = {array(value)};"
             for word, value in ((own.parameters[key], diagram.parameters[key]) for key in tunable)
         ]
@@ -136,8 +150,9 @@ class _Package:
             sources |= _within(key, word, inner.outputs)
             targets |= _within(key, word, inner.inputs)
             inside |= _within(key, word, inner.inside)
+            own.visible.update({node: f"{word}.{code}" for node, code in inner.visible.items()})
+            own.flags.extend((kind, f"{word}.{code}") for kind, code in inner.flags)
         own = own._replace(inside=sources | inside)
-        equations = []
         for a, b in [*diagram.connections, *((a, b) for b, a in diagram.outputs.items())]:
             if b not in targets:
                 raise DiagramError(
@@ -150,8 +165,13 @@ class _Package:
                 # `connect` cannot reach into a subsystem.
                 equations.append(f"{targets[b]} = {inside[a]};")
         annotation = f"{layer.annotation()},\n{icon.annotation() if icon else self._experiment()}"
-        kind, sections = "block" if icon else "model", {"equation": equations}
-        return own, _class(kind, name, summary(diagram), declarations, sections, annotation)
+        if not icon:
+            body.names |= own.visible
+            body.name(self._source.system.t, "time")
+            for port, word in inputs.items():
+                body.name(self._source.inputs[port], word)
+            supervise(body, self._source, own.flags)
+        return own, _filled("block" if icon else "model", name, summary(diagram), body, annotation)
 
     def _component(
         self, diagram: Diagram, prefix: str, key: str, word: str, own: _Class, icon: IconLayer
@@ -172,7 +192,7 @@ class _Package:
             f"  annotation({icon.placement()});"
         )
 
-    def _signal(self, diagram: Diagram, prefix: str, direction: str, port: str) -> Any:
+    def _signal(self, diagram: Diagram, prefix: str, direction: str, port: str) -> Expr:
         """Return what passes through one of a diagram's own ports."""
         source = self._source
         if direction == "input":
@@ -182,7 +202,7 @@ class _Package:
             return self._fed(prefix, driver)
         return source.system.signal(source.assembly.snapshot.net.aliases[prefix + port])
 
-    def _fed(self, prefix: str, port: str) -> Any:
+    def _fed(self, prefix: str, port: str) -> Expr:
         """Return what feeds an input of the diagram at `prefix`. An output may share its name."""
         if not prefix:
             return self._source.inputs[port]
@@ -203,9 +223,9 @@ class _Package:
         points = 256 if self._source.system.delays else 16
         intervals = np.clip(np.ceil(points * (stop - start) / cycle), 1000, 1e6)
         last = max((turn for own in self._turns.values() for turn in own.values()), default=0)
-        flags = [f'mei = "{last + _SPARE_ROUNDS}"']
-        # A solver that sees only constant rates, as behind a relay, would leap over whole cycles.
-        flags += [f'maxStepSize = "{real(cycle / 32)}"'] if cycle < np.inf else []
+        last += 2 * MOST_ROUNDS * bool(self._source.system.events)
+        flags, step = [f'mei = "{last + _SPARE_ITERATIONS}"'], longest_step(self._source)
+        flags += [f'maxStepSize = "{real(step)}"'] if step < np.inf else []
         return (
             f"experiment(StartTime = {real(start)}, StopTime = {real(stop)}, "
             f"Interval = {real((stop - start) / intervals)}, Tolerance = 1e-8),\n"
@@ -217,6 +237,7 @@ def _turns(source: Exportable) -> dict[str, dict[str, int]]:
     """Number each block's sampled states, so that each follows those that feed it, outside a loop.
 
     A state has a turn of its own, as a unit delay gives its output before it takes its input.
+    Continuous states are reset last.
     """
     sources = source.assembly.snapshot.net.sources
     order = update_order(
@@ -226,16 +247,27 @@ def _turns(source: Exportable) -> dict[str, dict[str, int]]:
     for turn, states in enumerate(order, start=1):
         for m, name in states:
             turns[m.path] |= {name: turn} if name in m.updates else {}
+    for path, m in source.blocks.items():
+        turns[path] |= dict.fromkeys(m.resets, len(order) + 1)
     return turns
 
 
-def _connector(direction: str, name: str, signal: Any, places: str, start: str = "") -> str:
+def _connector(direction: str, name: str, signal: Expr, places: str, start: str = "") -> str:
     declaration = f"Real{direction.title()} {name}{size(signal)}{start}"
     return f"{declaration}\n  annotation(Placement({places}));"
 
 
 def _within(key: str, word: str, ports: Mapping[str, str]) -> dict[str, str]:
     return {f"{key}.{port}": f"{word}.{name}" for port, name in ports.items()}
+
+
+def _filled(kind: str, name: str, description: str, body: ClassBody, annotation: str) -> str:
+    sections = {
+        "protected": body.protected,
+        "initial equation": body.initial,
+        "equation": body.equations,
+    }
+    return _class(kind, name, description, body.public, sections, annotation)
 
 
 def _class(

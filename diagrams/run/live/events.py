@@ -44,10 +44,14 @@ class Rounds:
         results = np.concatenate([one.fired, one.clashes, one.x, one.held])
         self.fired = self.clashes = traced([False] * len(events))
         for _ in range(_longest_chain(events)):
-            fired, clashes, now = np.split(replace(results, before, now), [len(events), 2 * len(events)])
+            fired, clashes, now = np.split(
+                replace(results, before, now), [len(events), 2 * len(events)]
+            )
             self.fired, self.clashes = self.fired | fired, self.clashes | clashes
         self.unfinished = replace(one.fired, before, now)
-        self.states = {x: new for x, new in zip(flat(before), flat(now), strict=True) if x is not new}
+        self.states = {
+            x: new for x, new in zip(flat(before), flat(now), strict=True) if x is not new
+        }
         # A condition that the last round has made false may fire again in the next sample.
         for event in events:
             (holds,) = flat(event.memory)
@@ -73,7 +77,9 @@ def event_faults(
     for i, event in enumerate(system.events):
         found = {
             "it resets a state that another event resets in the same round": rounds.clashes[i],
-            "state events set each other off more often than one sample allows": rounds.unfinished[i],
+            "state events set each other off more often than one sample allows": rounds.unfinished[
+                i
+            ],
         }
         silenced = {flat(event.memory)[0]: 1.0}
         if event.terminal:

@@ -166,7 +166,9 @@ class Sampled:
         unsure = downstream([early[x] for x in fired], self.unmeasured)
         for x, new in zip(early, substitute(early.values(), self._present), strict=True):
             counts = updating & (started != 0) if early[x] in unsure else updating
-            (early[x],) = flat(np.where(counts, as_expr(new), as_expr(x)) if x in loop.informed else new)
+            (early[x],) = flat(
+                np.where(counts, as_expr(new), as_expr(x)) if x in loop.informed else new
+            )
         return early
 
     def _updated(self, values: Any) -> list[Node]:
@@ -181,7 +183,9 @@ class Sampled:
         s = self._loop.system
         known = flat(s.t, s.x, s.held, s.ticks, *(d.output for d in s.delays))
         past = {x: symbol(x.data) for x in known if x not in informed}
-        updated = {self._updates[x]: past[x] for x in flat(s.held) if x in past and x in self._updates}
+        updated = {
+            self._updates[x]: past[x] for x in flat(s.held) if x in past and x in self._updates
+        }
         for part in parts:
             part |= zip(part, paired([*part.values()], informed, past | updated), strict=True)
         used = symbols_in(value for part in parts for value in part.values())

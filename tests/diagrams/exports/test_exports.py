@@ -7,7 +7,7 @@ import pytest
 
 import seekblocks as sb
 from seekblocks import blocks as b
-from seekblocks.diagrams.exports.identifiers import Namespace
+from seekblocks.solver.codegen.identifiers import Namespace
 from seekblocks.diagrams.exports.writers import FORMATS
 
 from .export_tools import paper_scheme, row
