@@ -13,22 +13,30 @@ import numpy as np
 from seekblocks.blocks.block import Block, rebind
 from seekblocks.blocks.parameters import as_numbers
 from seekblocks.blocks.sources import Constant
-from seekblocks.solver.codegen.identifiers import unused
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.hooks import Hook
 from seekblocks.diagrams.model.netlist import flatten
 from seekblocks.diagrams.model.tracing import BlockModel, Shared, trace_block
-from seekblocks.solver.features import Feature, refuse_unhandled
 from seekblocks.diagrams.run.live.events import Rounds
 from seekblocks.diagrams.run.live.open_loop import feedthrough
 from seekblocks.diagrams.run.settings import check_seed
+from seekblocks.solver.codegen.identifiers import unused
 from seekblocks.solver.errors import DiagramError, Error, ParameterError, unknown_name
+from seekblocks.solver.features import Feature, refuse_unhandled
 from seekblocks.solver.graph.branches import trace
-from seekblocks.solver.graph.calls import BlackBox, depends_on, replace
+from seekblocks.solver.graph.calls import BlackBox, depends_on
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import Node, substitute, symbols_in
-from seekblocks.solver.graph.tracer import Expr, Operand, Untraceable, as_expr, flat, traced, unknowns
+from seekblocks.solver.graph.tracer import (
+    Expr,
+    Operand,
+    Untraceable,
+    as_expr,
+    flat,
+    traced,
+    unknowns,
+)
 from seekblocks.solver.system import System
 from seekblocks.solver.timing import angular_frequencies
 
@@ -107,7 +115,11 @@ class Exportable:
         x = [symbols for name, symbols in model.states.items() if name in model.rates]
         held = [symbols for name, symbols in model.states.items() if name not in model.rates]
         held += [event.memory for event in model.events]
-        parts = {"x": as_expr(flat(*x)), "held": as_expr(flat(*held)), "events": tuple(model.events)}
+        parts = {
+            "x": as_expr(flat(*x)),
+            "held": as_expr(flat(*held)),
+            "events": tuple(model.events),
+        }
         return dataclasses.replace(self.system, **parts)
 
     def start(self) -> tuple[Expr, Expr]:
@@ -137,7 +149,7 @@ class Exportable:
 
     @functools.cached_property
     def _early(self) -> set[tuple[str, str]]:
-        """Which blocks' ``"update"`` and ``"events"`` at the start come before others' first values.
+        """The blocks whose ``"update"`` or ``"events"`` come before others take first values.
 
         Round a loop, one of them has to be left out.
         """
@@ -166,9 +178,13 @@ class Exportable:
         memories = [float(not event.at_start) for event in model.events]
         return dict(zip(symbols, flat(*values, memories), strict=True))
 
-    def _after_start(self, path: str, due: Operand, early: set[tuple[str, str]]) -> dict[Node, Node]:
+    def _after_start(
+        self, path: str, due: Operand, early: set[tuple[str, str]]
+    ) -> dict[Node, Node]:
         model, new = self.blocks[path], dict[Node, Node]()
-        for name, value in (model.updates | model.resets).items() if (path, "update") in early else ():
+        for name, value in (
+            (model.updates | model.resets).items() if (path, "update") in early else ()
+        ):
             x = model.states[name]
             new.update(zip(flat(x), flat(np.where(due, value, x)), strict=True))
         if (path, "events") in early:
@@ -186,7 +202,9 @@ class Exportable:
         for path, model in self.blocks.items():
             first, after = self._first(path), self._after_start(path, due.get(path, 0), early)
             definitions |= first | dict(zip(after, substitute(after.values(), first), strict=True))
-            pairs = [(u, self.system.signal(sources[f"{path}.{k}"])) for k, u in model.inputs.items()]
+            pairs = [
+                (u, self.system.signal(sources[f"{path}.{k}"])) for k, u in model.inputs.items()
+            ]
             for symbols, value in [*pairs, *((d.output, d.initial) for d in model.delays)]:
                 definitions.update(zip(flat(symbols), flat(value), strict=True))
         return definitions

@@ -27,8 +27,8 @@ from seekblocks.diagrams.exports.c.interface import (
     variables,
 )
 from seekblocks.diagrams.exports.exportable import Exportable, jumps, summary
-from seekblocks.solver.codegen.identifiers import unused
 from seekblocks.diagrams.model.tracing import BlockModel
+from seekblocks.solver.codegen.identifiers import unused
 from seekblocks.solver.graph.calls import depends_on
 from seekblocks.solver.graph.nodes import symbols_in
 from seekblocks.solver.graph.tracer import flat, traced

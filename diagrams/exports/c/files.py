@@ -7,8 +7,8 @@ from seekblocks.diagrams.exports.c.controller import controller_code
 from seekblocks.diagrams.exports.c.diagram import diagram_code
 from seekblocks.diagrams.exports.c.interface import Code
 from seekblocks.diagrams.exports.exportable import Exportable
-from seekblocks.solver.codegen.identifiers import spelled
 from seekblocks.diagrams.run.live.stepping import Stepping
+from seekblocks.solver.codegen.identifiers import spelled
 from seekblocks.solver.errors import ParameterError
 
 

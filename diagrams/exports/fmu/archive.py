@@ -14,8 +14,8 @@ from seekblocks.diagrams.exports.fmu.compiling import binaries, find_compiler
 from seekblocks.diagrams.exports.fmu.description import Scalar, description, scalars
 from seekblocks.diagrams.exports.fmu.standard import stubs
 from seekblocks.diagrams.exports.fmu.wrapper import ADAPTERS, WRAPPER
-from seekblocks.solver.codegen.identifiers import spelled
 from seekblocks.diagrams.run.live.stepping import Stepping
+from seekblocks.solver.codegen.identifiers import spelled
 
 # A header of such a name would hide one that the sources include.
 _HEADERS = re.compile(r"fmi2\w*|math|float|limits|std(def|int|lib)|strings?|features|alloca", re.I)

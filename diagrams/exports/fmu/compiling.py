@@ -67,7 +67,14 @@ def _library(compiler: list[str], texts: Mapping[str, str], target: str, flags: 
             Path(folder, name).write_text(text, encoding="utf-8")
         sources = [name for name in texts if name.endswith(".c")]
         level = "-O2" if sum(map(len, texts.values())) <= _MOST_OPTIMISED else "-O0"
-        options = [level, "-std=c99", "-ffp-contract=off", "-shared", "-o", target]
+        has_level = any(flag.startswith("-O") for flag in compiler)
+        options = [level] * (not has_level) + [
+            "-std=c99",
+            "-ffp-contract=off",
+            "-shared",
+            "-o",
+            target,
+        ]
         command = [*compiler, *options, *sources, *flags]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
         library = Path(folder, target)

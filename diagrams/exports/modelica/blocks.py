@@ -156,7 +156,8 @@ class BlockClass:
         for state, symbols in self._model.states.items():
             if not after.keys().isdisjoint(flat(symbols)):
                 first, later = (
-                    as_expr([side.get(x, x) for x in flat(symbols)]) for side in (after, self._limited)
+                    as_expr([side.get(x, x) for x in flat(symbols)])
+                    for side in (after, self._limited)
                 )
                 both = np.where(starting, body.fixed_at_start(f"{state}_first", first), later)
                 name = body.variable("Real", f"{state}_shown", both)
@@ -182,7 +183,9 @@ class BlockClass:
             present = body.variable("Real", "present", source, "Enters the delay")
             body.write(body.equations, pairs(present, source))
             duration = np.clip(delay.duration, 0, delay.longest) * _SOONER
-            lag, longest = body.codes(as_expr(substitute(flat(duration, delay.longest), self._shown)))
+            lag, longest = body.codes(
+                as_expr(substitute(flat(duration, delay.longest), self._shown))
+            )
             lags = lag if flat(duration)[0].is_constant else f"{lag}, {longest}"
             early = f"time < {self._start_time()} + ({lag})"
             parts = flat(delay.output), body.codes(delay.initial), pairs(present, source)
@@ -195,5 +198,7 @@ class BlockClass:
         return self._source.initial[self._model.path][state]
 
     def _start_time(self) -> str:
-        self._start = self._start or self.body[self.body.fixed_at_start("t0", self._source.system.t)]
+        self._start = (
+            self._start or self.body[self.body.fixed_at_start("t0", self._source.system.t)]
+        )
         return self._start

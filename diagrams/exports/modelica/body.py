@@ -60,7 +60,9 @@ class ClassBody:
         self.write(self.initial, pairs(name, value))
         return self.symbols(name, value.shape)
 
-    def printer(self, roots: list[Node], names: Mapping[Node, str] | None = None) -> ModelicaPrinter:
+    def printer(
+        self, roots: list[Node], names: Mapping[Node, str] | None = None
+    ) -> ModelicaPrinter:
         """Return a printer for `roots`, whose variables the caller must declare."""
         return ModelicaPrinter(self.owner, names or self.names, roots, self.scope, self.library)
 

@@ -48,7 +48,11 @@ class _Signs:
     """Which nodes are known to be positive, or not negative, at the parameters' values."""
 
     def __init__(self, roots: list[Node], parameters: Mapping[Node, float]) -> None:
-        self.positive, self.not_negative, self.values = set[Node](), set[Node](), dict[Node, float]()
+        self.positive, self.not_negative, self.values = (
+            set[Node](),
+            set[Node](),
+            dict[Node, float](),
+        )
         for node in in_order(roots):
             op, args = node.op, node.args
             if node in parameters or (op != "symbol" and all(a in self.values for a in args)):

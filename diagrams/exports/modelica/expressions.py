@@ -112,5 +112,3 @@ class ModelicaPrinter(Printer):
             return self.literal(True)
         both = f"{compared(a, '<=', b).code} and {compared(a, '>=', b).code}"
         return Text(f"({both})", is_test=True)
-
-

@@ -126,5 +126,3 @@ class Library:
             values = np.asarray(table.values)
             self.definitions[name] = f"constant Real {name}{size(values)} = {array(values)};"
         return f"Functions.{name}"
-
-

@@ -9,21 +9,30 @@ import numpy as np
 
 from seekblocks.blocks.parameters import Parameter
 from seekblocks.diagrams.exports.exportable import Exportable, summary
-from seekblocks.solver.codegen.identifiers import Namespace
 from seekblocks.diagrams.exports.modelica.blocks import BlockClass
 from seekblocks.diagrams.exports.modelica.body import ClassBody
+from seekblocks.diagrams.exports.modelica.graphics import CONNECTORS, DiagramLayer, IconLayer
 from seekblocks.diagrams.exports.modelica.library import Library
 from seekblocks.diagrams.exports.modelica.supervision import longest_step, supervise
-from seekblocks.diagrams.exports.modelica.text import BUILT_IN, RESERVED, array, entries, indented, real, size, string
+from seekblocks.diagrams.exports.modelica.text import (
+    BUILT_IN,
+    RESERVED,
+    array,
+    entries,
+    indented,
+    real,
+    size,
+    string,
+)
+from seekblocks.diagrams.model.diagram import Diagram
+from seekblocks.diagrams.model.linking import update_order
+from seekblocks.diagrams.run.live.stepping import Stepping
+from seekblocks.solver.codegen.identifiers import Namespace
+from seekblocks.solver.errors import DiagramError, ParameterError
 from seekblocks.solver.features import Feature
 from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.tracer import Expr, flat
 from seekblocks.solver.system import MOST_ROUNDS
-from seekblocks.diagrams.exports.modelica.graphics import CONNECTORS, DiagramLayer, IconLayer
-from seekblocks.diagrams.model.diagram import Diagram
-from seekblocks.diagrams.model.linking import update_order
-from seekblocks.diagrams.run.live.stepping import Stepping
-from seekblocks.solver.errors import DiagramError, ParameterError
 
 HANDLED = frozenset(
     {Feature.SCHEDULE, Feature.SAMPLED, Feature.SCHEDULED_RESET, Feature.LIMIT, Feature.NOISE}
@@ -128,7 +137,10 @@ class _Package:
         scope, layer = Namespace(RESERVED), DiagramLayer(diagram)
         tunable = [key for key in diagram.parameters if prefix + key in self._source.parameters]
         inputs, outputs, parameters = map(scope.add_all, (diagram.inputs, diagram.outputs, tunable))
-        own, body = _Class(name, inputs, outputs, parameters, {}, {}, []), ClassBody("the diagram", scope, self._library)
+        own, body = (
+            _Class(name, inputs, outputs, parameters, {}, {}, []),
+            ClassBody("the diagram", scope, self._library),
+        )
         declarations, equations = body.public, body.equations
         declarations += [
             f"parameter Real {word}{size(value)} = {array(value)};"

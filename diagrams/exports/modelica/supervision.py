@@ -119,4 +119,6 @@ def longest_step(source: Exportable) -> float:
 
 def _is_printable(body: ClassBody, value: Expr) -> bool:
     nodes: list[Node] = in_order(flat(value), body.names)
-    return not any(n.op in ("symbol", "call") or (n.is_constant and n.data != n.data) for n in nodes)
+    return not any(
+        n.op in ("symbol", "call") or (n.is_constant and n.data != n.data) for n in nodes
+    )

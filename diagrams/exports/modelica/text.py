@@ -63,5 +63,3 @@ def string(text: str) -> str:
 def indented(lines: Iterable[str]) -> list[str]:
     """Return texts, which may have several lines each, one level further in."""
     return [f"  {line}".rstrip() for text in lines for line in text.split("\n")]
-
-

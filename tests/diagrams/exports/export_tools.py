@@ -35,6 +35,10 @@ int main(void)
 """
 
 
+class ToolFailure(AssertionError):
+    """An exported model, or the tool that runs it, has reported an error."""
+
+
 def run_c(folder, subject, statements, flags=(), **options):
     """Export as it.c, run `statements` on the struct m, and return the numbers that they show."""
     sb.export(subject, folder / "it.c", **options)
@@ -55,7 +59,7 @@ def c_trajectory(folder, d, dt, steps, start=0.0, **options):
     return run_c(folder, d, statements, **options).reshape(steps + 1, -1)
 
 
-def run_modelica(folder, d, stop, intervals, overrides="", **options):
+def run_modelica(folder, d, stop, intervals, overrides="", start=0.0, **options):
     """Return OpenModelica's columns by name, at even times, each after any event there."""
     sb.export(d, folder / "It.mo", **options)
     flags = overrides and f', simflags="-override={overrides}"'
@@ -67,13 +71,13 @@ def run_modelica(folder, d, stop, intervals, overrides="", **options):
     # omc finds its compiler on PATH, and conda puts that beside it.
     path = os.pathsep.join([os.path.dirname(OMC), os.environ["PATH"]])
     log = run([OMC, "run.mos"], folder, env={**os.environ, "PATH": path}).decode()
-    assert "The simulation finished successfully" in log, log
-    assert "Error" not in log and "Warning" not in log, log
+    if "The simulation finished successfully" not in log or re.search("Error|Warning", log):
+        raise ToolFailure(log)
     with open(folder / "It.Model_res.csv") as file:
         names, *rows = csv.reader(file)
     table = np.array(rows, dtype=float)
-    times = np.linspace(0, stop, intervals + 1)
-    last = np.searchsorted(table[:, 0], times + 1e-9 * stop) - 1
+    times = np.linspace(start, stop, intervals + 1)
+    last = np.searchsorted(table[:, 0], times + 1e-9 * (stop - start)) - 1
     return dict(zip(names, table[last].T, strict=True))
 
 
@@ -120,5 +124,6 @@ def paper_scheme(law, **changes):
 
 def run(command, folder, **options):
     done = subprocess.run(command, cwd=folder, capture_output=True, timeout=100, **options)
-    assert done.returncode == 0, (done.stderr + done.stdout[:2000]).decode(errors="replace")
+    if done.returncode:
+        raise ToolFailure((done.stderr + done.stdout[:2000]).decode(errors="replace"))
     return done.stdout

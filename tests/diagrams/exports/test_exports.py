@@ -7,8 +7,8 @@ import pytest
 
 import seekblocks as sb
 from seekblocks import blocks as b
-from seekblocks.solver.codegen.identifiers import Namespace
 from seekblocks.diagrams.exports.writers import FORMATS
+from seekblocks.solver.codegen.identifiers import Namespace
 
 from .export_tools import paper_scheme, row
 
