@@ -1,40 +1,30 @@
 """A diagram made ready for export: its ports, tunable parameters and start, as expressions."""
 
 import contextlib
-import dataclasses
-import functools
 import inspect
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
-from seekblocks.blocks.block import Block, rebind
+from seekblocks.blocks.block import Block
 from seekblocks.blocks.parameters import as_numbers
 from seekblocks.blocks.sources import Constant
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
-from seekblocks.diagrams.model.hooks import Hook
 from seekblocks.diagrams.model.netlist import flatten
-from seekblocks.diagrams.model.tracing import BlockModel, Shared, trace_block
-from seekblocks.diagrams.run.live.events import Rounds
+from seekblocks.diagrams.model.starts import SymbolicStart, initialize
+from seekblocks.diagrams.model.tracing import BlockModel, trace_block
 from seekblocks.diagrams.run.live.open_loop import feedthrough
 from seekblocks.diagrams.run.settings import check_seed
 from seekblocks.solver.codegen.identifiers import unused
 from seekblocks.solver.errors import DiagramError, Error, ParameterError, unknown_name
 from seekblocks.solver.features import Feature, refuse_unhandled
-from seekblocks.solver.graph.branches import trace
 from seekblocks.solver.graph.calls import BlackBox, depends_on
 from seekblocks.solver.graph.evaluation import evaluate
-from seekblocks.solver.graph.nodes import Node, substitute, symbols_in
+from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.tracer import (
-    Expr,
-    Operand,
-    Untraceable,
-    as_expr,
     flat,
-    traced,
     unknowns,
 )
 from seekblocks.solver.system import System
@@ -56,8 +46,8 @@ class Exportable:
     ----------
     inputs, outputs, parameters
         Tracers by name. A diagram that declares no outputs has those of all its blocks.
-    initial
-        The first value of each block's states, in its own symbols.
+    start
+        The first values of the states.
     """
 
     def __init__(self, diagram: Diagram, inputs: Mapping[str, Any]) -> None:
@@ -68,7 +58,10 @@ class Exportable:
         refuse_black_boxes(plain.system.black_boxes)
         self.assembly = Assembly(snapshot, tunable_parameters(plain))
         self.system, self.blocks = self.assembly.system, self.assembly.blocks
-        self.initial = {p: _initial(m, self.assembly.shared) for p, m in self.blocks.items()}
+        try:
+            self.start = SymbolicStart(self.assembly)
+        except DiagramError as error:
+            raise DiagramError(f"Cannot export {error}") from error
 
         self.parameters = dict(self.assembly.tunable)
         self.inputs = {k: self.parameters.pop(f"{v}.value") for k, v in self.feeders.items()}
@@ -108,106 +101,6 @@ class Exportable:
         """Raise an error that names the first feature which an export to `target` lacks."""
         cure = "Put an input and an output of the diagram in its place, or export a Controller."
         refuse_unhandled(self.system.features, handled, f"An export to {target}", cure)
-
-    def own_system(self, path: str) -> System:
-        """Return the system with only one block's states, and its events before they are wired."""
-        model = self.blocks[path]
-        x = [symbols for name, symbols in model.states.items() if name in model.rates]
-        held = [symbols for name, symbols in model.states.items() if name not in model.rates]
-        held += [event.memory for event in model.events]
-        parts = {
-            "x": as_expr(flat(*x)),
-            "held": as_expr(flat(*held)),
-            "events": tuple(model.events),
-        }
-        return dataclasses.replace(self.system, **parts)
-
-    def start(self) -> tuple[Expr, Expr]:
-        """Return the first values of the system's continuous and discrete states.
-
-        They depend on the time, the inputs and the parameters, and on the system's ``ticks`` and
-        ``due`` as they are at an instant at the start.
-        """
-        definitions, known = self._start_definitions(self._early), dict[Node, Node]()
-        for symbol in nx.topological_sort(_dependencies(definitions)):
-            if symbol in definitions:
-                (known[symbol],) = substitute([definitions[symbol]], known)
-        first = {x: value for path in self.blocks for x, value in self._first(path).items()}
-        x, held = (
-            as_expr(substitute([first[symbol] for symbol in flat(states)], known))
-            for states in (self.system.x, self.system.held)
-        )
-        return x, held
-
-    def after_start(self, path: str, due: Operand) -> dict[Node, Node]:
-        """Return the states of a block that others see changed when they take their first values.
-
-        It has had its update, if an instant is `due`, and its state events. The result is in
-        terms of its states before them.
-        """
-        return self._after_start(path, due, self._early)
-
-    @functools.cached_property
-    def _early(self) -> set[tuple[str, str]]:
-        """The blocks whose ``"update"`` or ``"events"`` come before others take first values.
-
-        Round a loop, one of them has to be left out.
-        """
-        probes = self.assembly.snapshot.probes
-        early = {(path, "update") for path, probe in probes.items() if probe.waits}
-        others = [
-            (path, "update")
-            for path, model in self.blocks.items()
-            if (model.updates or model.resets) and probes[path].ticks == probes[path].ticks_before
-        ]
-        others += [(path, "events") for path, model in self.blocks.items() if model.events]
-
-        def has_order(parts: set[tuple[str, str]]) -> bool:
-            return bool(nx.is_directed_acyclic_graph(_dependencies(self._start_definitions(parts))))
-
-        if has_order({*early, *others}):
-            return {*early, *others}
-        for part in others:
-            early |= {part} if has_order({*early, part}) else set()
-        return early
-
-    def _first(self, path: str) -> dict[Node, Node]:
-        model = self.blocks[path]
-        symbols = flat(*model.states.values(), *(event.memory for event in model.events))
-        values = [self.initial[path][name] for name in model.states]
-        memories = [float(not event.at_start) for event in model.events]
-        return dict(zip(symbols, flat(*values, memories), strict=True))
-
-    def _after_start(
-        self, path: str, due: Operand, early: set[tuple[str, str]]
-    ) -> dict[Node, Node]:
-        model, new = self.blocks[path], dict[Node, Node]()
-        for name, value in (
-            (model.updates | model.resets).items() if (path, "update") in early else ()
-        ):
-            x = model.states[name]
-            new.update(zip(flat(x), flat(np.where(due, value, x)), strict=True))
-        if (path, "events") in early:
-            first = self._first(path)
-            memories = {x: first[x] for event in model.events for x in flat(event.memory)}
-            fired = Rounds(self.own_system(path), model.events).states
-            new |= zip(fired, substitute(fired.values(), new | memories), strict=True)
-        return {x: value for x, value in new.items() if value is not x}
-
-    def _start_definitions(self, early: set[tuple[str, str]]) -> dict[Node, Node]:
-        """Return what each block's symbols stand for at the start, in terms of each other."""
-        sources, definitions = self.assembly.snapshot.net.sources, dict[Node, Node]()
-        scheduled = (path for path, model in self.blocks.items() if model.instant is not None)
-        due = dict(zip(scheduled, self.system.due, strict=True))
-        for path, model in self.blocks.items():
-            first, after = self._first(path), self._after_start(path, due.get(path, 0), early)
-            definitions |= first | dict(zip(after, substitute(after.values(), first), strict=True))
-            pairs = [
-                (u, self.system.signal(sources[f"{path}.{k}"])) for k, u in model.inputs.items()
-            ]
-            for symbols, value in [*pairs, *((d.output, d.initial) for d in model.delays)]:
-                definitions.update(zip(flat(symbols), flat(value), strict=True))
-        return definitions
 
 
 def refuse_black_boxes(boxes: Iterable[BlackBox]) -> None:
@@ -274,7 +167,7 @@ def _tunable_fields(plain: Assembly, fixed: BlockModel) -> list[str]:
     def used(fields: list[str]) -> list[str] | None:
         with contextlib.suppress(DiagramError):
             model = trace_block(probe, plain.shared, {field: symbols[field] for field in fields})
-            roots = [*expressions(model), *flat(*_initial(model, plain.shared).values())]
+            roots = [*expressions(model), *flat(*initialize(model, plain.shared)[0].values())]
             if feedthrough(model) == feedthrough(fixed):
                 return [f for f in fields if f in shared or depends_on(roots, symbols[f])]
         return None
@@ -290,34 +183,6 @@ def _tunable_fields(plain: Assembly, fixed: BlockModel) -> list[str]:
 def _is_tunable(value: Any) -> bool:
     is_real = isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype == float)
     return is_real and np.size(value) <= _LARGEST_PARAMETER and bool(np.isfinite(value).all())
-
-
-def _initial(model: BlockModel, shared: Shared) -> dict[str, Expr]:
-    block = rebind(model.block, model.parameters)
-    declared = {name: state.initial for name, state in model.block.states.items()}
-    signals = {"t": shared.t, "ticks": model.ticks, **model.inputs, **declared}
-    try:
-        results = trace(
-            lambda: Hook(model.path, block, signals, shared.seed).run("initialize"),
-            lambda key: declared.get(key[1]),  # type: ignore[index]
-        )
-    except Untraceable as reason:
-        raise DiagramError(
-            f"Cannot export {model.path}: its `initialize` cannot be traced, as {reason}. "
-            "Write it in plain NumPy, or take the first values from parameters."
-        ) from reason
-    return {
-        name: traced(np.broadcast_to(results.get(("set", name), declared[name]), state.shape))
-        for name, state in model.states.items()
-    }
-
-
-def _dependencies(definitions: Mapping[Node, Node]) -> nx.DiGraph:
-    graph = nx.DiGraph()
-    graph.add_nodes_from(definitions)
-    for symbol, value in definitions.items():
-        graph.add_edges_from((used, symbol) for used in symbols_in([value]))
-    return graph
 
 
 class _Feeder(Constant):

@@ -115,8 +115,7 @@ def delayed_corner(d, p):
 
 @case(0.2, 0.1, 0.25, span=4.0, step=1e-3, coarse=1e-4)
 def variable_delay(d, p):
-    series(d, wave=b.Sine(0.5))
-    d.outputs.clear()
+    d.add("wave", b.Sine(0.5))
     d.add("lag", b.Sine(0.3, p, offset=0.3))
     series(d, late=b.VariableDelay(0.6))
     d.connect("wave", "late.u")

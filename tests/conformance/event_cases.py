@@ -68,8 +68,7 @@ def grazed_guard(d, p):
 @case(0.13, 0.17, 0.23, span=1.0, intervals=4, step=1e-5, coarse=1e-3)
 def chain_of_events(d, p):
     """An integrator resets itself by an edge, which samples the time in the same round."""
-    series(d, clock=b.Clock())
-    d.outputs.clear()
+    d.add("clock", b.Clock())
     series(d, last=b.TriggeredHold())
     series(d, x=b.ResetIntegrator(), full=b.Compare(">=", p), edge=b.RisingEdge())
     d.add("one", b.Constant(1.0))

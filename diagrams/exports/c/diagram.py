@@ -29,6 +29,7 @@ from seekblocks.diagrams.exports.c.interface import (
 from seekblocks.diagrams.exports.exportable import Exportable, jumps, summary
 from seekblocks.diagrams.model.tracing import BlockModel
 from seekblocks.solver.codegen.identifiers import unused
+from seekblocks.solver.features import Feature
 from seekblocks.solver.graph.calls import depends_on
 from seekblocks.solver.graph.nodes import symbols_in
 from seekblocks.solver.graph.tracer import flat, traced
@@ -42,6 +43,9 @@ _AT = "const model *m, moment t, const double *x"
 def diagram_code(source: Exportable, prefix: str, header: str) -> Code:
     """Return the C of a diagram, whose source includes the file `header`."""
     system = source.system
+    source.refuse_unhandled(
+        set(Feature) - {Feature.EVENT, Feature.SCHEDULED_RESET, Feature.VARIABLE_DELAY}, "C"
+    )
     members = _members(source)
     equations = _Equations(source, members, prefix.upper())
     functions = "\n\n".join(equations.functions())
@@ -120,7 +124,7 @@ class _Equations:
 
     def functions(self) -> Iterable[str]:
         system, body = self._system, self.unit.body
-        x, held = self._source.start()
+        x, held, _ = self._source.start.values()
         yield function(
             "The first values of the states.",
             "void start(const model *m, moment t, const double *due, double *x, double *next)",

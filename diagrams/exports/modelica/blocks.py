@@ -62,7 +62,7 @@ class BlockClass:
         }
         self._limited = self._limit_symbols()
         self._shown = self._limited | self._start_symbols(jumps.due)
-        jumps.add(source.own_system(path), turns, self._limited)
+        jumps.add(source.start.own_system(path), turns, self._limited)
         self.flags = jumps.flags
         self._add_delays()
         self._add_equations(jumps.guards)
@@ -151,7 +151,7 @@ class BlockClass:
     def _start_symbols(self, due: Expr) -> dict[Node, Node]:
         """Show other blocks, while they find their first values, the states after the start."""
         body, shown = self.body, dict[Node, Node]()
-        after = self._source.after_start(self._model.path, due)
+        after = self._source.start.after_start(self._model.path, due)
         starting = body.symbols("(if initial() then 1 else 0)") != 0
         for state, symbols in self._model.states.items():
             if not after.keys().isdisjoint(flat(symbols)):
@@ -195,7 +195,7 @@ class BlockClass:
             ]
 
     def _first(self, state: str) -> Expr:
-        return self._source.initial[self._model.path][state]
+        return self._source.start.initial[self._model.path][state]
 
     def _start_time(self) -> str:
         self._start = (

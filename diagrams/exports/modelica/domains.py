@@ -7,7 +7,7 @@
 from collections.abc import Collection, Mapping
 
 from seekblocks.solver.graph.evaluation import evaluate
-from seekblocks.solver.graph.nodes import Node, in_order
+from seekblocks.solver.graph.nodes import OPERATIONS, Node, in_order
 
 _PARTIAL = {"div", "mod", "pow", "sqrt", "log", "log10", "asin", "acos"}
 
@@ -55,9 +55,10 @@ class _Signs:
         )
         for node in in_order(roots):
             op, args = node.op, node.args
-            if node in parameters or (op != "symbol" and all(a in self.values for a in args)):
-                known = {arg: self.values[arg] for arg in args} if args else {}
-                value = parameters[node] if node in parameters else float(evaluate(node, known))
+            is_known = node.is_constant or (op in OPERATIONS and self.values.keys() >= set(args))
+            if node in parameters or is_known:
+                known = {arg: self.values[arg] for arg in args}
+                value = float(parameters[node] if node in parameters else evaluate(node, known))
                 self.values[node] = value
                 is_positive, is_not_negative = value > 0, value >= 0
             else:

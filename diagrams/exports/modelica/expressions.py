@@ -10,7 +10,9 @@ from seekblocks.diagrams.exports.modelica.text import real
 from seekblocks.solver.codegen.identifiers import Namespace
 from seekblocks.solver.codegen.infix import Binding, Printer, Text, called, compared
 from seekblocks.solver.errors import DiagramError
-from seekblocks.solver.graph.nodes import Node, downstream
+from seekblocks.solver.graph.linalg import Solve
+from seekblocks.solver.graph.nodes import Node, downstream, in_order, substitute
+from seekblocks.solver.graph.tracer import as_expr, flat
 
 _OWN_FUNCTIONS = re.compile("a?(sin|cos|tan)|(sin|cos|tan)h|atan2|exp|log|log10|sqrt|min|max")
 _LONGEST = 1_000_000
@@ -35,12 +37,19 @@ class ModelicaPrinter(Printer):
         scope: Namespace,
         library: Library,
     ) -> None:
-        super().__init__(names, roots)
+        self._plain = dict(zip(roots, _without_solvers(roots, names), strict=True))
+        super().__init__(names, roots := list(self._plain.values()))
         self.variables: dict[str, str] = {}
         self._owner, self._scope, self._library = owner, scope, library
         self._ieee = may_be_absorbed(roots, self.needed, library.parameters)
         self._maybe_nan = downstream(roots, self._ieee)
         self._guarded = guarded(roots, self.needed, self._ieee)
+
+    def number(self, root: Node) -> str:
+        return super().number(self._plain[root])
+
+    def test(self, root: Node) -> str:
+        return super().test(self._plain[root])
 
     def literal(self, value: float | bool) -> Text:
         if isinstance(value, bool):
@@ -112,3 +121,15 @@ class ModelicaPrinter(Printer):
             return self.literal(True)
         both = f"{compared(a, '<=', b).code} and {compared(a, '>=', b).code}"
         return Text(f"({both})", is_test=True)
+
+
+def _without_solvers(roots: list[Node], names: Mapping[Node, str]) -> list[Node]:
+    """Return `roots` with each routine that solves linear equations written out."""
+    solved: dict[Node, list[Node]] = {}
+    items: dict[Node, Node] = {node: node for node in names}
+    for node in in_order(roots, names):
+        if isinstance(node.data, Solve):
+            solved[node] = flat(node.data.expanded(as_expr(substitute(node.args, items))))
+        elif node.op == "item" and node.args[0] in solved:
+            items[node] = solved[node.args[0]][node.data]
+    return substitute(roots, items) if solved else roots

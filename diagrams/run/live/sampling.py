@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from seekblocks.diagrams.model.rounds import Rounds
 from seekblocks.diagrams.run.live.advancing import Advance, instants_per_sample
-from seekblocks.diagrams.run.live.events import Rounds, event_faults, independent_of
+from seekblocks.diagrams.run.live.events import event_faults, independent_of
 from seekblocks.diagrams.run.live.lateness import paired
 from seekblocks.diagrams.run.live.memory import (
     ControllerMemory,
