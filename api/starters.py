@@ -9,7 +9,8 @@ __all__ = ["names", "starter", "starter_file"]
 _HEADER = """\
 # Run it with `seekblocks run FILE --out result.csv`, and see it with
 # `seekblocks draw FILE --out figure.svg`. `seekblocks blocks` lists the block types.
-# The plant's input goes from (0, 0) to its optimum at (1, -2). Put your own plant in its place.
+# x goes from (0, 0) to the optimum at (1, -2), or from 0 to 1 if the scheme has a single input.
+# Put your own plant in the place of this one.
 
 """
 

@@ -11,10 +11,20 @@ from seekblocks.blocks.arithmetic import (
     Stack,
     Sum,
 )
+from seekblocks.blocks.constraints import (
+    InnerProduct,
+    Multiplier,
+    OuterProduct,
+    Projection,
+    SafetyFilter,
+)
 from seekblocks.blocks.continuous import Integrator
+from seekblocks.blocks.cost_laws import PerturbAndObserve, PILaw, RateFilter, SlidingModeLaw
 from seekblocks.blocks.costs import CostGain, CostSplit, Mixer
+from seekblocks.blocks.deadlines import ChirpDither, DeadlineGain, DeadlineHighPass, DeadlineLowPass
 from seekblocks.blocks.delays import Delay, MovingAverage, VariableDelay
 from seekblocks.blocks.demodulators import GradientDemodulator, HessianDemodulator
+from seekblocks.blocks.discrete_filters import DiscreteHighPass, DiscreteIntegrator, DiscreteLowPass
 from seekblocks.blocks.dithers import (
     BracketGain,
     Fade,
@@ -29,6 +39,8 @@ from seekblocks.blocks.fmu import FMU
 from seekblocks.blocks.foreign import from_system
 from seekblocks.blocks.hessians import HessianFilter, RiccatiFilter
 from seekblocks.blocks.hybrid import Relay, ResetIntegrator, Terminate, TriggeredHold
+from seekblocks.blocks.hybrid_laws import AcceleratedLaw, EventTrigger
+from seekblocks.blocks.kalman import KalmanGradient
 from seekblocks.blocks.laws import (
     FixedTimeGradientLaw,
     FixedTimeLaw,
@@ -53,6 +65,7 @@ from seekblocks.blocks.logic import (
 )
 from seekblocks.blocks.maps import QuadraticMap, StaticMap
 from seekblocks.blocks.measured import TableMap, TimeSeries
+from seekblocks.blocks.networks import Laplacian
 from seekblocks.blocks.nonlinear import Backlash, DeadZone, Quantizer, RateLimit, Saturation, Switch
 from seekblocks.blocks.pid import PID, ScheduledPID
 from seekblocks.blocks.plants import ODE
@@ -75,11 +88,13 @@ __all__ = [
     "FMU",
     "ODE",
     "PID",
+    "AcceleratedLaw",
     "And",
     "Backlash",
     "BoostConverter",
     "BracketGain",
     "Chirp",
+    "ChirpDither",
     "Clock",
     "Compare",
     "Constant",
@@ -87,10 +102,17 @@ __all__ = [
     "CostSplit",
     "Counter",
     "DeadZone",
+    "DeadlineGain",
+    "DeadlineHighPass",
+    "DeadlineLowPass",
     "Delay",
     "Derivative",
+    "DiscreteHighPass",
+    "DiscreteIntegrator",
+    "DiscreteLowPass",
     "DiscreteStateSpace",
     "DiscreteTransferFunction",
+    "EventTrigger",
     "Fade",
     "FallingEdge",
     "FirstOrderHold",
@@ -105,7 +127,10 @@ __all__ = [
     "HessianDemodulator",
     "HessianFilter",
     "HighPass",
+    "InnerProduct",
     "Integrator",
+    "KalmanGradient",
+    "Laplacian",
     "Latch",
     "LowPass",
     "MatrixGain",
@@ -114,33 +139,41 @@ __all__ = [
     "Mixer",
     "MomentumLaw",
     "MovingAverage",
+    "Multiplier",
     "NewtonLaw",
     "Noise",
     "Not",
     "OnDelay",
     "Or",
     "Oscillator",
+    "OuterProduct",
+    "PILaw",
     "PVModule",
     "PeriodicMean",
+    "PerturbAndObserve",
     "PhaseModulator",
     "Product",
+    "Projection",
     "Pulse",
     "QuadraticMap",
     "Quantizer",
     "Ramp",
     "RandomDither",
+    "RateFilter",
     "RateLimit",
     "Relay",
     "ResetIntegrator",
     "RestartedMomentumLaw",
     "RiccatiFilter",
     "RisingEdge",
+    "SafetyFilter",
     "SampleHold",
     "Saturation",
     "ScheduledPID",
     "Select",
     "SignLaw",
     "Sine",
+    "SlidingModeLaw",
     "SquareWave",
     "Stack",
     "StateSpace",

@@ -20,24 +20,31 @@ class Mixer(Product):
     """
 
     def equations(self, v: Scope) -> None:
-        v.y = _cost("u1", v.u1) * math.prod(getattr(v, port) for port in self.inputs[1:])
+        v.y = one_cost("u1", v.u1) * math.prod(getattr(v, port) for port in self.inputs[1:])
 
 
 class CostGain(Gain):
     """The gain y = k u on a cost u, which must be one number."""
 
     def equations(self, v: Scope) -> None:
-        v.y = self.k * _cost("u", v.u)
+        v.y = self.k * one_cost("u", v.u)
 
 
 class CostSplit(Block):
-    """Deals a vector of `n` costs out to as many players: y1 = u[0], y2 = u[1], ..."""
+    """Splits a vector of `n` costs among as many players: y1 = u[0], y2 = u[1], ...
+
+    Parameters
+    ----------
+    n
+        The number of players.
+    """
 
     n: int = 2
 
     u = Input()
 
     label = r"$[\,\cdots\,]$"
+    icon = "bar"
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -57,7 +64,8 @@ class CostSplit(Block):
             setattr(v, port, cost)
 
 
-def _cost(port: str, value: Value) -> Value:
+def one_cost(port: str, value: Value) -> Value:
+    """Return the cost at `port` as a scalar, and refuse a vector of costs."""
     if np.size(value) != 1:
         raise DiagramError(
             f"{port} is the cost and must be one number, but has shape {np.shape(value)}. Make "

@@ -15,6 +15,13 @@ class GradientDemodulator(Block):
 
     The 2 is one over the mean of u^2. It is 1 for the `waveform` ``"square"``, and 3 for
     ``"triangle"``.
+
+    Parameters
+    ----------
+    a
+        The dither's amplitude: one number, or one for each channel.
+    waveform
+        The dither's shape: ``"sine"``, ``"square"`` or ``"triangle"``.
     """
 
     a: Value
@@ -23,8 +30,9 @@ class GradientDemodulator(Block):
     u = Input()
     y = Output()
 
-    label = r"$M(\mu)$"
+    label = "$M(@u)$"
     short_label = "$M$"
+    symbols = {"u": r"\mu"}
 
     def validate(self) -> None:
         _check_amplitude(self.a)
@@ -39,6 +47,11 @@ class HessianDemodulator(Block):
     """The Hessian's demodulator N, for unit sinusoids u and the amplitudes `a`.
 
     N_ii = 16 (u_i^2 - 1/2) / a_i^2, and N_ij = 4 u_i u_j / (a_i a_j) off the diagonal.
+
+    Parameters
+    ----------
+    a
+        The dither's amplitude: one number, or one for each channel.
     """
 
     a: Value
@@ -46,8 +59,9 @@ class HessianDemodulator(Block):
     u = Input()
     y = Output()
 
-    label = r"$N(\mu)$"
+    label = "$N(@u)$"
     short_label = "$N$"
+    symbols = {"u": r"\mu"}
 
     def validate(self) -> None:
         _check_amplitude(self.a)

@@ -18,7 +18,17 @@ from seekblocks.blocks.scope import Scope
 
 
 class _Periodic(Block):
-    """A wave of height 1 that peaks where 2 pi theta t / eps1 + phase is 0."""
+    """A wave of height 1 that peaks where 2 pi theta t / eps1 + phase is 0.
+
+    Parameters
+    ----------
+    theta : Hz
+        The frequencies times `eps1`: one number, or one for each channel.
+    eps1
+        The time scale. The frequencies are theta / eps1.
+    phase : rad
+        The angle at t = 0: one number, or one for each channel.
+    """
 
     theta: Value
     eps1: float = 1.0
@@ -70,9 +80,10 @@ class Oscillator(_Periodic):
 
     @property
     def label(self) -> str:
-        if self._is_shifted:
+        # A dither that was given in Hz or in rad/s has no time scale to show.
+        if self._is_shifted or self.eps1 in (1.0, 2 * np.pi):
             return self.short_label
-        return r"$\dot{\mu}=\dfrac{2\pi}{@eps1}\mathcal{R}_{\theta}\,\mu$"
+        return r"$\dot{@y}=\dfrac{2\pi}{@eps1}\mathcal{R}_{\theta}\,@y$"
 
     @property
     def short_label(self) -> str:
@@ -127,7 +138,7 @@ class SquareWave(_Periodic):
         return _corner_time(self.omega, self.phase - np.pi / 2, k)
 
     def equations(self, v: Scope) -> None:
-        # At a jump the time cannot tell the step that ends there from the next, but the ticks can.
+        # At a jump, the steps before and after it have the same time. The ticks tell them apart.
         jumps = _next_corners(self.omega, self.phase - np.pi / 2, v.ticks)
         wave = _triangle(self.omega * v.t + self.phase)
         v.y = np.where(abs(wave) < 1e-6, 1 - 2 * (jumps % 2), np.sign(wave))
@@ -139,6 +150,13 @@ class RandomDither(Block):
     In each `period` eta moves by `spread` times a standard normal number. y has the shape of
     `spread`, with independent channels. In the long run it is distributed as a sinusoid is, so
     the same demodulators fit.
+
+    Parameters
+    ----------
+    period : s
+        The time between the walk's steps.
+    spread : rad
+        The standard deviation of a step: one number, or one for each channel.
     """
 
     period: float
@@ -170,7 +188,13 @@ class RandomDither(Block):
 
 
 class PhaseModulator(Block):
-    """A sinusoid whose phase is the input: y = cos(omega t + u), with `omega` in rad/s."""
+    """A sinusoid whose phase is the input: y = cos(omega t + u), with `omega` in rad/s.
+
+    Parameters
+    ----------
+    omega : rad/s
+        The dither's frequency: one number, or one for each channel.
+    """
 
     omega: Value
 
@@ -191,6 +215,13 @@ class BracketGain(Block):
     """The gain of Lie-bracket seekers: y = sqrt(alpha omega) u.
 
     Growing so with the frequency `omega`, in rad/s, it leaves the averaged system unchanged.
+
+    Parameters
+    ----------
+    alpha
+        Sets the size of the swing, which is sqrt(alpha / omega).
+    omega : rad/s
+        The dither's frequency: one number, or one for each channel.
     """
 
     alpha: Value
@@ -214,6 +245,13 @@ class Fade(Block):
     The output `inverse` is 1 / y, for the demodulator. It magnifies the cost's rounding errors
     too, until they outweigh the dither's effect. Hence the default `floor`, and a run stops if a
     lower one lets y fall below 1e-7.
+
+    Parameters
+    ----------
+    decay : 1/s
+        The rate at which y fades.
+    floor
+        The value that y tends to, from 0 to 1.
     """
 
     decay: float

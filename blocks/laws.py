@@ -9,26 +9,41 @@ from seekblocks.blocks.parameters import Value, as_numbers, check, check_positiv
 from seekblocks.blocks.scope import Scope
 from seekblocks.solver.errors import DiagramError
 
+_SYMBOLS = {"gradient": "g", "inverse_hessian": r"\Gamma"}
+
 
 class GradientLaw(Block):
-    """Gradient descent: y = -k gradient."""
+    """Gradient descent: y = -k gradient.
+
+    Parameters
+    ----------
+    k
+        The gain: one number, or one for each entry of x.
+    """
 
     k: Value
 
     gradient = Input()
     y = Output()
 
-    label = r"$-@k\,\xi_2$"
+    label = r"$-@k\,@gradient$"
+    symbols = _SYMBOLS
 
     def validate(self) -> None:
-        _check_gain(self.k)
+        check_gain(self.k)
 
     def equations(self, v: Scope) -> None:
-        v.y = -_gain(self.k, v.gradient) * v.gradient
+        v.y = -gain_for(self.k, v.gradient) * v.gradient
 
 
 class NewtonLaw(Block):
-    """Newton's flow: y = -k inverse_hessian gradient."""
+    """Newton's flow: y = -k inverse_hessian gradient.
+
+    Parameters
+    ----------
+    k : 1/s
+        The rate of convergence: one number, or one for each entry of x.
+    """
 
     k: Value
 
@@ -36,19 +51,29 @@ class NewtonLaw(Block):
     inverse_hessian = Input()
     y = Output()
 
-    label = r"$-@k\,\xi_1\xi_2$"
+    label = r"$-@k\,@inverse_hessian\,@gradient$"
+    symbols = _SYMBOLS
 
     def validate(self) -> None:
-        _check_gain(self.k)
+        check_gain(self.k)
 
     def equations(self, v: Scope) -> None:
-        v.y = -_gain(self.k, v.gradient) * _newton_direction(v.inverse_hessian, v.gradient)
+        v.y = -gain_for(self.k, v.gradient) * _newton_direction(v.inverse_hessian, v.gradient)
 
 
 class FixedTimeGradientLaw(Block):
     """Fixed-time gradient descent: y = -k g (|g|^-alpha1 + |g|^-alpha2), with g the gradient.
 
     alpha_i = (q_i - 2) / (q_i - 1), with q1 > 2 and 1 < q2 < 2. At g = 0, y is 0.
+
+    Parameters
+    ----------
+    k
+        The gain: one number, or one for each entry of x.
+    q1
+        Above 2. The larger it is, the harder the law pulls near the optimum.
+    q2
+        Between 1 and 2. The smaller it is, the harder the law pulls far from the optimum.
     """
 
     k: Value
@@ -58,15 +83,16 @@ class FixedTimeGradientLaw(Block):
     gradient = Input()
     y = Output()
 
-    label = r"$F_x(\xi_2)$"
+    label = r"$F_x(@gradient)$"
     short_label = "$F_x$"
+    symbols = _SYMBOLS
 
     def validate(self) -> None:
         _check_admissible(self.k, self.q1, self.q2)
 
     def equations(self, v: Scope) -> None:
         scale = _fixed_time_gain(v.gradient, self.q1, self.q2)
-        v.y = -_gain(self.k, v.gradient) * v.gradient * scale
+        v.y = -gain_for(self.k, v.gradient) * v.gradient * scale
 
 
 class FixedTimeLaw(Block):
@@ -74,6 +100,15 @@ class FixedTimeLaw(Block):
 
     g is the gradient, and alpha_i = (q_i - 2) / (q_i - 1), with q1 > 2 and 1 < q2 < 2. At g = 0,
     y is 0. With exact estimates the flow settles within `settling_bound` from any start.
+
+    Parameters
+    ----------
+    k
+        The gain: one number, or one for each entry of x.
+    q1
+        Above 2. The larger it is, the harder the law pulls near the optimum.
+    q2
+        Between 1 and 2. The smaller it is, the harder the law pulls far from the optimum.
     """
 
     k: Value
@@ -84,8 +119,9 @@ class FixedTimeLaw(Block):
     inverse_hessian = Input()
     y = Output()
 
-    label = r"$F_x(\xi_1,\xi_2)$"
+    label = r"$F_x(@inverse_hessian,@gradient)$"
     short_label = "$F_x$"
+    symbols = _SYMBOLS
 
     @classmethod
     def from_settling_time(cls, T: float, q1: float = 3.0, q2: float = 1.5) -> Self:
@@ -108,13 +144,20 @@ class FixedTimeLaw(Block):
     def equations(self, v: Scope) -> None:
         direction = _newton_direction(v.inverse_hessian, v.gradient)
         scale = _fixed_time_gain(v.gradient, self.q1, self.q2)
-        v.y = -_gain(self.k, v.gradient) * direction * scale
+        v.y = -gain_for(self.k, v.gradient) * direction * scale
 
 
 class SignLaw(Block):
     """Descent at a set speed: y = -k sign(gradient), entry by entry.
 
     With a `width`, y is linear where the gradient is smaller than that, and does not chatter.
+
+    Parameters
+    ----------
+    k
+        The speed: one number, or one for each entry of x.
+    width
+        The gradient below which the speed falls in proportion.
     """
 
     k: Value
@@ -123,16 +166,16 @@ class SignLaw(Block):
     gradient = Input()
     y = Output()
 
-    symbols = {"width": r"\delta"}
+    symbols = {**_SYMBOLS, "width": r"\delta"}
 
     @property
     def label(self) -> str:
         if self.width is None:
-            return r"$-@k\,\mathrm{sgn}\,\xi_2$"
-        return r"$-@k\,\mathrm{sat}(\xi_2/@width)$"
+            return r"$-@k\,\mathrm{sgn}\,@gradient$"
+        return r"$-@k\,\mathrm{sat}(@gradient/@width)$"
 
     def validate(self) -> None:
-        _check_gain(self.k)
+        check_gain(self.k)
         if self.width is not None:
             check_scalar(width=self.width)
             check_positive(width=self.width)
@@ -141,11 +184,19 @@ class SignLaw(Block):
         sign = (
             np.sign(v.gradient) if self.width is None else np.clip(v.gradient / self.width, -1, 1)
         )
-        v.y = -_gain(self.k, v.gradient) * sign
+        v.y = -gain_for(self.k, v.gradient) * sign
 
 
 class MomentumLaw(Block):
-    """The heavy ball: y' = -damping y - k gradient, from rest. y is the velocity of x."""
+    """The heavy ball: y' = -damping y - k gradient, from rest. y is the velocity of x.
+
+    Parameters
+    ----------
+    k
+        The gain: one number, or one for each entry of x.
+    damping : 1/s
+        The rate at which the velocity dies away.
+    """
 
     k: Value
     damping: float
@@ -154,29 +205,34 @@ class MomentumLaw(Block):
     y = Output()
     velocity = State()
 
-    label = r"$\dot{v}=-@damping\,v-@k\,\xi_2$"
+    label = r"$\dot{v}=-@damping\,v-@k\,@gradient$"
     short_label = r"$\dfrac{-@k}{s+@damping}$"
-    symbols = {"damping": r"\beta", "y": "v"}
+    symbols = {**_SYMBOLS, "damping": r"\beta", "y": "v"}
 
     def validate(self) -> None:
-        _check_gain(self.k)
+        check_gain(self.k)
         check_scalar(damping=self.damping)
         check("damping", self.damping, 0 <= self.damping < np.inf, "finite and not negative")
 
     def equations(self, v: Scope) -> None:
         v.y = v.velocity
-        v.der.velocity = -self.damping * v.y - _gain(self.k, v.gradient) * v.gradient
+        v.der.velocity = -self.damping * v.y - gain_for(self.k, v.gradient) * v.gradient
 
 
 class RestartedMomentumLaw(MomentumLaw):
-    """The heavy ball of `MomentumLaw`, brought to rest at every multiple of the time `restart`."""
+    """The heavy ball of `MomentumLaw`, brought to rest at every multiple of the time `restart`.
+
+    Parameters
+    ----------
+    restart : s
+        The time between restarts.
+    """
 
     restart: float
 
     discarded = State(discrete=True)
 
-    label = r"$\dot{v}=-@damping\,v-@k\,\xi_2$" "\n" r"$v(j\,@restart)=0$"
-    short_label = "Restarted\nmomentum"
+    jump_label = r"$t=j\,@restart:\ v^+=0$"
     symbols = {**MomentumLaw.symbols, "restart": "T"}
 
     def validate(self) -> None:
@@ -189,7 +245,7 @@ class RestartedMomentumLaw(MomentumLaw):
 
     def equations(self, v: Scope) -> None:
         v.y = v.velocity - v.discarded
-        v.der.velocity = -self.damping * v.y - _gain(self.k, v.gradient) * v.gradient
+        v.der.velocity = -self.damping * v.y - gain_for(self.k, v.gradient) * v.gradient
 
     def update(self, v: Scope) -> None:
         v.next.discarded = v.velocity
@@ -200,12 +256,13 @@ def exponent(q: Value) -> Value:
     return (q - 2) / (q - 1)
 
 
-def _check_gain(k: Value) -> None:
+def check_gain(k: Value) -> None:
+    """Demand a law's gain: positive, and a number or a vector."""
     check_positive(k=k)
     check("k", k, np.ndim(k) <= 1, "a number or a vector")
 
 
-def _gain(k: Value, gradient: Value) -> Value:
+def gain_for(k: Value, gradient: Value) -> Value:
     """Return `k`, unless it would broadcast the gradient to another shape."""
     if np.ndim(k) and np.shape(k) != np.shape(gradient):
         raise DiagramError(
@@ -216,7 +273,7 @@ def _gain(k: Value, gradient: Value) -> Value:
 
 
 def _check_admissible(k: Value, q1: float, q2: float) -> None:
-    _check_gain(k)
+    check_gain(k)
     check_scalar(q1=q1, q2=q2)
     check("q1", q1, 2 < q1 < np.inf, "above 2 and finite")
     check("q2", q2, 1 < q2 < 2, "between 1 and 2")

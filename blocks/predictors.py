@@ -11,6 +11,11 @@ class GradientPredictor(Block):
     """The present gradient from a late one: y = gradient + hessian (x(t) - x(t - delay)).
 
     It is exact on a quadratic map. Before the start, x counts as having been at rest.
+
+    Parameters
+    ----------
+    delay : s
+        How late the plant answers.
     """
 
     delay: float
@@ -21,7 +26,7 @@ class GradientPredictor(Block):
     y = Output()
     origin = State()
 
-    label = r"$\hat{g}+\hat{H}\,(x(t)-x(t-@delay))$"
+    label = r"$@gradient+@hessian\,(@x(t)-@x(t-@delay))$"
     short_label = "Predictor"
     symbols = {"delay": "D", "gradient": r"\hat{g}", "hessian": r"\hat{H}"}
 

@@ -9,7 +9,7 @@ from types import MappingProxyType
 from typing import Any
 
 from seekblocks.blocks.block import Block
-from seekblocks.blocks.maps import is_linear_system
+from seekblocks.blocks.functions import is_linear_system, is_nonlinear_system
 from seekblocks.blocks.parameters import Parameter, Value, as_numbers
 from seekblocks.diagrams.model.patterns import expand_patterns
 from seekblocks.diagrams.model.ports import find_port, owner
@@ -201,7 +201,8 @@ class Diagram:
             return block.copy()
         if not isinstance(block, Block):
             hint = "Call the class to make one." if isinstance(block, type) else ""
-            hint = hint or ("Convert it with from_system." if is_linear_system(block) else "")
+            is_system = is_linear_system(block) or is_nonlinear_system(block)
+            hint = hint or ("Convert it with from_system." if is_system else "")
             hint = hint or ("Wrap a function in StaticMap." if callable(block) else "")
             raise DiagramError(
                 f"{name} must be a block or a diagram, not {block!r}. {hint}".strip()
@@ -257,22 +258,26 @@ class Diagram:
         renaming = Renaming(self, path, new and path[: path.rfind(".") + 1] + new)
         wires = ((renaming.port(k), renaming.port(v)) for k, v in self._sources.items())
         self._sources = {target: source for target, source in wires if target and source}
-        self._outputs = {k: port for k, v in self._outputs.items() if (port := renaming.port(v))}
+        self._outputs = {k: renaming.port(v) or v for k, v in self._outputs.items()}
         renaming.notes(self)
         self._drop_lost_sources()
 
     def _drop_lost_sources(self) -> None:
         """Drop the wires, outputs and labels whose source is gone."""
         self._sources = {k: v for k, v in self._sources.items() if self._has(v, "output")}
-        self._outputs = {k: v for k, v in self._outputs.items() if self._has(v, "output")}
+        for name in [k for k, v in self._outputs.items() if not self._has(v, "output")]:
+            del self._outputs[name]
+            self.figure.get("positions", {}).pop(f"output.{name}", None)
         self.signal_labels = {k: v for k, v in self.signal_labels.items() if self._has(k, "output")}
+        if isinstance(labels := self.figure.get("signals"), dict):
+            self.figure["signals"] = {k: v for k, v in labels.items() if self._has(k, "output")}
 
     def _prune(self, keep: str) -> None:
         """Drop wires whose ports are gone, and the blocks that only they needed."""
         self._drop_lost_sources()
         while gone := [target for target in self._sources if not self._has(target, "input")]:
-            feeders = {_block_of(self._sources.pop(target)) for target in gone}
-            used = map(_block_of, itertools.chain(self._sources.values(), self._outputs.values()))
+            feeders = {block_of(self._sources.pop(target)) for target in gone}
+            used = map(block_of, itertools.chain(self._sources.values(), self._outputs.values()))
             for name in feeders - {keep, "", *used}:
                 del self._blocks[name]
                 Renaming(self, name, None).notes(self)
@@ -333,7 +338,7 @@ def check_size(d: Diagram, depth: int = 0) -> None:
         depth += 1
 
 
-def _block_of(port: str) -> str:
+def block_of(port: str) -> str:
     """Return the top-level block that has `port`, or "" for an input of the diagram."""
     return port.partition(".")[0] if "." in port else ""
 

@@ -87,7 +87,5 @@ def _add_loop(
     d.add("kappa", b.CostGain(kappa))
     d.connect("amplitude", "x")
     d.connect(measured, "kappa")
-    d.signal_labels["x.y"] = "$x$"
-    if isinstance(label := getattr(d.blocks["plant"], "label", None), str) and "(z)" in label:
-        d.labels["plant"] = label.replace("(z)", "(x)")
+    wiring.label_input_as_x(d)
     return shared

@@ -6,7 +6,7 @@ import numpy as np
 
 from seekblocks import blocks as b
 from seekblocks.blocks.block import Block
-from seekblocks.blocks.parameters import Value
+from seekblocks.blocks.parameters import Value, check
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.schemes import wiring
 from seekblocks.diagrams.schemes.swapping import add_hessian_demodulation, first_hessian
@@ -27,6 +27,7 @@ def classic_seeker(
     bounds: Bounds = None,
     phase_lag: Value = 0.0,
     cost: str | None = None,
+    period: float | None = None,
 ) -> Diagram:
     """Wire the classic seeker: the plant gets x + a sin(omega t), and on average x' = -k grad phi.
 
@@ -47,11 +48,22 @@ def classic_seeker(
     maximize
         Minimise minus the cost. The estimates refer to that.
     bounds
-        ``(lower, upper)`` on the plant's input. x stays inside them by `a`.
+        ``(lower, upper)`` on the plant's input, or a `scipy.optimize.Bounds`. x stays inside them
+        by `a`.
     phase_lag
         How far the demodulator lags the dither, in radians per channel.
     cost
         The plant's output to seek on, if it has several.
+    period
+        A sample time, for a seeker in discrete time: the dither is held, and the filters and x
+        take one step in each period. It is a shared parameter.
+
+    Examples
+    --------
+    >>> import seekblocks as sb
+    >>> d = classic_seeker("(u - 2)**2", 0, a=0.1, omega=50, k=0.5, high_pass=5)
+    >>> sb.simulate(d, 20)["x"][-1].round(2).item()
+    2.0
     """
     x0 = wiring.start(x0)
     phase_lag = wiring.per_channel("phase_lag", phase_lag, x0)
@@ -62,16 +74,12 @@ def classic_seeker(
     wiring.add_wave(d, "oscillator", omega, waveform)
     if np.any(phase_lag):
         wiring.add_wave(d, "reference", omega, waveform, phase_lag)
-    d.add("M", b.GradientDemodulator(a, waveform))
-    applied = wiring.add_probe(d, x0, a, bounds)
-    measured = wiring.add_plant(d, plant, applied, cost)
-    measured = wiring.add_conditioning(d, measured, high_pass, maximize)
-    d.add("times_M", b.Mixer())
+    measured = wiring.add_plant(d, plant, wiring.add_probe(d, x0, a, bounds), cost)
+    wiring.add_estimator(d, measured, a, high_pass, maximize, waveform)
     d.connect("oscillator", "amplitude")
-    d.chain("reference" if np.any(phase_lag) else "oscillator", "M", "times_M.u2")
-    d.connect(measured, "times_M.u1")
+    d.connect("reference" if np.any(phase_lag) else "oscillator", "M")
     wiring.add_descent(d, "times_M", b.GradientLaw(wiring.per_channel("k", k, x0)), low_pass)
-    return d
+    return d if period is None else _in_discrete_time(d, period)
 
 
 def newton_seeker(
@@ -106,6 +114,7 @@ def newton_seeker(
     d.add("hessian", b.LowPass(low_pass, initial=first_hessian(xi1_0, x0)))
     d.add("riccati", b.RiccatiFilter(eps2, xi1_0))
     d.chain("times_N", "hessian", "riccati", "law.inverse_hessian")
+    d.signal_labels["riccati.y"] = r"$\Gamma$"
     return d
 
 
@@ -189,6 +198,26 @@ def sign_seeker(
         high_pass=high_pass, maximize=maximize, bounds=bounds, phase_lag=phase_lag, cost=cost,
     )  # fmt: skip
     return _with(d, "sign seeker", b.SignLaw, width)
+
+
+def _in_discrete_time(d: Diagram, period: float) -> Diagram:
+    """Return the classic seeker `d` with its dither held, and with discrete filters and x."""
+    shared = d.parameter("period", period)
+    d.name = "discrete-time seeker"
+    if "reference" in d.blocks:
+        wiring.insert(d, "hold", b.SampleHold(shared), "amplitude")
+        wiring.insert(d, "reference_hold", b.SampleHold(shared), "M")
+    else:
+        wiring.insert(d, "hold", b.SampleHold(shared), "amplitude", "M")
+    longest = np.pi / np.max(d.parameters["omega"])
+    demand = f"below {longest:.3g}, which is half a cycle of the fastest dither"
+    check("period", period, period < longest, demand)
+    for name, kind in (("high_pass", b.DiscreteHighPass), ("gradient", b.DiscreteLowPass)):
+        if name in d.blocks:
+            d = d.replace(name, kind(shared, d.blocks[name].parameters["cutoff"]))
+    x = d.blocks["x"].parameters
+    kept = {name: x[name] for name in ("initial", "lower", "upper", "margin")}
+    return d.replace("x", b.DiscreteIntegrator(shared, **kept))
 
 
 def _with(d: Diagram, name: str, law: Callable[..., Block], *others: Value) -> Diagram:

@@ -77,14 +77,9 @@ def stochastic_seeker(
     a = d.parameter("a", wiring.per_channel("a", a, x0))
 
     d.add("oscillator", b.RandomDither(period, spread))
-    d.add("M", b.GradientDemodulator(a))
     applied = wiring.add_probe(d, x0, a, bounds)
-    measured = wiring.add_plant(d, plant, applied, cost)
-    measured = wiring.add_conditioning(d, measured, high_pass, maximize)
-    d.add("times_M", b.Mixer())
+    wiring.add_estimator(d, wiring.add_plant(d, plant, applied, cost), a, high_pass, maximize)
     d.connect("oscillator", "amplitude", "M")
-    d.connect(measured, "times_M.u1")
-    d.connect("M", "times_M.u2")
     wiring.add_descent(d, "times_M", b.GradientLaw(wiring.per_channel("k", k, x0)), low_pass)
     return d
 

@@ -1,6 +1,6 @@
 """A diagram to start from, for each scheme.
 
-A scheme is any function in `seekblocks.schemes` that takes a plant. It gets those of the usual
+A scheme is any function in `seekblocks.schemes` that takes a start x0. It gets those of the usual
 arguments that it names, so a new one needs an entry here only if it needs other values.
 """
 
@@ -15,12 +15,17 @@ from seekblocks.solver.errors import ParameterError, unknown_name
 
 _MAP = "(u[0] - 1)**2 + (u[1] + 2)**2"
 _GAME = "[(u[0] - 1)**2 + u[0] * (u[1] + 2) / 2, (u[1] + 2)**2 - u[1] * (u[0] - 1) / 2]"
+_SHARED = "[(u[0] - 1)**2 + (u[1] + 1)**2, (u[1] + 3)**2]"
 _DELAY = 1.0
+
+# Each of these has its optimum at (1, -2), on the edge of what is allowed.
+_BEYOND = "(u[0] - 2)**2 + (u[1] + 2)**2"
+_EDGE, _EDGE_WITH_MARGIN = "1 - u[0]", "1.115 - u[0]"
 
 
 def names() -> list[str]:
     """Return the names of the schemes."""
-    return [name for name in schemes.__all__ if "plant" in _arguments(getattr(schemes, name))]
+    return [name for name in schemes.__all__ if "x0" in _arguments(getattr(schemes, name))]
 
 
 def starter(name: str) -> Diagram:
@@ -55,6 +60,16 @@ def _usual() -> dict[str, Any]:
 
 def _own() -> dict[str, dict[str, Any]]:
     return {
+        "accelerated_seeker": {"k": 0.02, "restart": (1.0, 5.0), "low_pass": 10.0},
+        "constrained_seeker": {"plant": _BEYOND, "constraint": _EDGE, "k": 0.5, "dual_gain": 0.2},
+        "distributed_seeker": {
+            "plant": _SHARED,
+            "graph": [[0, 1], [1, 0]],
+            "consensus": 500.0,
+            "omega": [50.0, 70.0],
+            "k": 0.2,
+        },
+        "event_triggered_seeker": {"sigma": 0.5, "floor": 0.02, "low_pass": 1.0},
         "extremum_seeker": {
             "law": b.FixedTimeLaw(0.1),
             "theta": [5.0, 7.0],
@@ -62,11 +77,41 @@ def _own() -> dict[str, dict[str, Any]]:
             "eps2": 0.5,
             "low_pass": None,
         },
+        "kalman_seeker": {"omega": [30.0, 40.0], "process_noise": 10.0, "measurement_noise": 0.01},
         "momentum_seeker": {"k": 0.25, "damping": 1.5, "low_pass": 10.0},
         "nash_seeker": {"plant": b.StaticMap(_GAME)},
         "newton_seeker": {"k": 0.2},
+        "perturb_and_observe": {"plant": "(u - 1)**2", "x0": 0.0, "step": 0.02, "period": 0.5},
+        "pi_seeker": {
+            "plant": b.ODE("u - x", [0.0, 0.0], _MAP.replace("u[", "x[")),
+            "a": 2.0,
+            "omega": [50.0, 70.0],
+            "k": 0.5,
+            "tau": 4.0,
+            "high_pass": 1000.0,
+        },
         "predictor_seeker": {"plant": _delayed_plant(), "delay": _DELAY},
+        "prescribed_time_seeker": {
+            "deadline": 30.0,
+            "decay": 0.05,
+            "largest_gain": 100.0,
+            "omega": [50.0, 70.0],
+        },
+        "safe_seeker": {
+            "plant": _BEYOND,
+            "barrier": _EDGE_WITH_MARGIN,
+            "rate": 0.5,
+            "low_pass": 5.0,
+        },
         "sign_seeker": {"width": 0.5},
+        "sliding_mode_seeker": {
+            "plant": "(u - 1)**2",
+            "x0": 0.0,
+            "k": 0.5,
+            "rate": 0.04,
+            "width": 0.02,
+            "period": 0.002,
+        },
         "stochastic_seeker": {"period": 0.002},
         "unbiased_seeker": {"decay": 0.05},
     }

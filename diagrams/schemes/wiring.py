@@ -1,7 +1,7 @@
-"""The stretches of wiring that the schemes have in common."""
+"""The checks and the wiring that the schemes have in common."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -18,10 +18,15 @@ from seekblocks.blocks.parameters import (
     show,
 )
 from seekblocks.diagrams.model.diagram import Diagram
+from seekblocks.diagrams.model.ports import find_port
+from seekblocks.diagrams.schemes.bounds import FOR_PAIRS, as_pairs, holds, warn_if_ambiguous
 from seekblocks.solver.errors import ParameterError
 
-Plant = Block | Diagram | Callable[[Any], Any] | str
-Bounds = tuple[Value, Value] | None
+if TYPE_CHECKING:
+    import scipy.optimize
+
+Plant: TypeAlias = Block | Diagram | Callable[[Any], Any] | str
+Bounds: TypeAlias = "tuple[Value, Value] | scipy.optimize.Bounds | None"
 
 
 def start(x0: Value) -> Value:
@@ -51,12 +56,23 @@ def distinct(name: str, frequencies: Value, x0: Value) -> Value:
     return as_numbers(name, np.reshape(values, np.shape(x0)))
 
 
-def limits(bounds: Any, x0: Value) -> tuple[Value, Value]:
+def limits(bounds: Bounds, x0: Value) -> tuple[Value, Value]:
     """Return the two sides of `bounds`, with an infinite one for None."""
     try:
-        lower, upper = bounds
+        lower, upper = _sides(bounds, x0)
+    except ParameterError as error:
+        if np.size(x0) > 1 and holds(as_pairs(bounds), x0):
+            raise ParameterError(f"{error} {FOR_PAIRS}") from None
+        raise
+    warn_if_ambiguous(bounds, x0, read_as_pairs=False)
+    return lower, upper
+
+
+def _sides(bounds: Any, x0: Value) -> tuple[Value, Value]:
+    try:
+        lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
     except (TypeError, ValueError):
-        raise ParameterError(f"bounds must be (lower, upper), not {bounds!r}.") from None
+        raise ParameterError(f"bounds must be (lower, upper), not {bounds!r:.80}.") from None
     lower = -np.inf if lower is None else per_channel("the lower bound", lower, x0)
     upper = np.inf if upper is None else per_channel("the upper bound", upper, x0)
     shown = f"({show(lower)}, {show(upper)})"
@@ -97,11 +113,16 @@ def add_probe(d: Diagram, x0: Value, a: Parameter, bounds: Bounds) -> str:
     return "probe" if bounds is None else "bounds"
 
 
+def as_block(name: str, given: Plant) -> Block | Diagram:
+    """Return a block or a diagram as it is, and a function or a formula as a `StaticMap`."""
+    if isinstance(given, type):
+        raise ParameterError(f"The {name} is the class {given.__name__}. Call it to make one.")
+    return given if isinstance(given, Block | Diagram) else b.StaticMap(given)
+
+
 def add_plant(d: Diagram, plant: Plant, source: str, cost: str | None) -> str:
     """Add "plant", fed by `source`. Return the port of its cost."""
-    if isinstance(plant, type):
-        raise ParameterError(f"The plant is the class {plant.__name__}. Call it to make one.")
-    d.add("plant", plant if isinstance(plant, Block | Diagram) else b.StaticMap(plant))
+    d.add("plant", as_block("plant", plant))
     inputs, outputs = d.blocks["plant"].inputs, list(d.blocks["plant"].outputs)
     if len(inputs) != 1:
         raise ParameterError(
@@ -137,8 +158,53 @@ def add_descent(d: Diagram, source: str, law: Block, low_pass: float | None) -> 
         d.connect(source, "gradient")
         source = "gradient"
     d.add("law", law)
-    d.connect(source, "law.gradient", label=r"$\xi_2$")
+    d.connect(source, "law.gradient")
     d.connect("law", "x")
+
+
+def add_estimator(
+    d: Diagram, cost: str, a: Value, high_pass: float | None, maximize: bool, waveform: str = "sine"
+) -> None:
+    """Add "M", and "times_M" on the conditioned `cost`. The caller feeds "M" with the dither."""
+    d.add("M", b.GradientDemodulator(a, waveform))
+    measured = add_conditioning(d, cost, high_pass, maximize)
+    d.add("times_M", b.Mixer())
+    d.connect(measured, "times_M.u1")
+    d.connect("M", "times_M.u2")
+
+
+def source_of(d: Diagram, target: str) -> str:
+    """Return the output that feeds the input `target`."""
+    port = find_port(d, target, "input")
+    return next(source for source, end in d.connections if end == port)
+
+
+def insert(d: Diagram, name: str, block: Block, *targets: str, port: str = "u") -> None:
+    """Add `block` in the wire that feeds `targets`, which then goes to its input `port`."""
+    source = source_of(d, targets[0])
+    d.disconnect(*targets)
+    d.add(name, block)
+    d.connect(source, f"{name}.{port}")
+    d.connect(name, *targets)
+
+
+def label_input_as_x(d: Diagram) -> None:
+    """Show x, and not z, as the input of a plant that gets no dither."""
+    d.signal_labels["x.y"] = "$x$"
+    if isinstance(label := getattr(d.blocks["plant"], "label", None), str) and "(z)" in label:
+        d.labels["plant"] = label.replace("(z)", "(x)")
+
+
+def check_arguments(**values: Value) -> None:
+    """Demand positive numbers, under the names that the user gave them by."""
+    check_positive(**{name: as_numbers(name, value) for name, value in values.items()})
+
+
+def single_input(scheme: str, x0: Value) -> Value:
+    """Return `x0` for a scheme that can move only one input."""
+    x0 = start(x0)
+    check("x0", x0, np.size(x0) == 1, f"one number, as {scheme} moves a single input")
+    return x0
 
 
 def cutoff(name: str, value: Value) -> float:

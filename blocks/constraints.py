@@ -1,0 +1,209 @@
+"""Blocks that keep a seeker inside measured constraints."""
+
+import itertools
+import math
+from dataclasses import KW_ONLY
+
+import numpy as np
+
+from seekblocks.blocks.arithmetic import Product
+from seekblocks.blocks.block import Block, Input, Output, State
+from seekblocks.blocks.parameters import Value, check, check_limits, check_positive, check_scalar
+from seekblocks.blocks.scope import Scope
+from seekblocks.solver.errors import DiagramError
+
+# A barrier's slope counts as at least its violation over this many dither amplitudes. That limits
+# the speed while the slope's estimate is still zero, and does not depend on the barrier's unit.
+_FARTHEST = 100.0
+
+# Barriers count as slightly less parallel than they are, so that the program has one solution.
+_MOST_PARALLEL = 1 - 1e-6
+
+_MOST_ACTIVE_SETS = 300
+
+
+class SafetyFilter(Block):
+    """The rate y that is nearest to u and obeys slope y >= -rate (level - margin).
+
+    `level` and `slope` are estimates of a barrier h and of its gradient. With one barrier,
+    y = u + slope max(-slope u - rate (level - margin), 0) / |slope|^2. With a vector of barriers,
+    `slope` has a row for each, and y solves a small quadratic program. A run stops at once if a
+    level is negative at its start.
+
+    Parameters
+    ----------
+    rate : 1/s
+        How fast a level may fall towards its margin. Give one number, or one for each barrier.
+    a
+        The dither's amplitudes.
+    margin
+        The level to stay above. By default it is the barrier's swing under the dither, the sum of
+        a_i |slope_i|, and `allowance` more.
+    allowance
+        The share of that swing that is added for the barrier's curvature.
+    """
+
+    rate: Value
+    a: Value
+    margin: Value | None = None
+    _: KW_ONLY
+    allowance: float = 0.15
+
+    u = Input()
+    level = Input()
+    slope = Input()
+    y = Output()
+    first_level = State()
+
+    label = "Safety\nfilter"
+    symbols = {"rate": "c", "level": r"\eta", "slope": "b"}
+
+    def validate(self) -> None:
+        check_positive(rate=self.rate, a=self.a)
+        check_scalar(allowance=self.allowance)
+        for name in ("allowance", "margin"):
+            if (value := getattr(self, name)) is not None:
+                check(name, value, (value >= 0) & np.isfinite(value), "finite and not negative")
+
+    def initialize(self, v: Scope) -> None:
+        v.first_level = v.level
+
+    def equations(self, v: Scope) -> None:
+        self._check_shapes(np.shape(v.u), np.shape(v.level), np.shape(v.slope))
+        slopes = np.reshape(v.slope, (np.size(v.level), np.size(v.u)))
+        a = self.a * np.ones(np.size(v.u))
+        swing = (1 + self.allowance) * (abs(slopes) @ a)
+        room = np.ravel(v.level) - (swing if self.margin is None else self.margin)
+        least = np.minimum(room, 0) ** 2 / (_FARTHEST**2 * np.sum(a**2))
+        sizes = np.sqrt(np.maximum(np.sum(slopes**2, axis=1), least + 1e-200))
+        normals = slopes / sizes[:, None]
+        excess = -(normals @ np.ravel(v.u)) - self.rate * room / sizes
+        v.y = v.u + np.reshape(_pushes(normals, excess) @ normals, np.shape(v.u))
+        v.der.first_level = 0.0
+        v.require(
+            v.first_level >= 0,
+            "the start is unsafe, as the barrier is negative there. Start where it is positive",
+        )
+
+    def _check_shapes(self, *shapes: tuple[int, ...]) -> None:
+        u, level, slope = shapes
+        if max(len(u), len(level)) > 1 or slope != level + u:
+            raise DiagramError(
+                f"u has shape {u}, level {level} and slope {slope}. The barrier must be a number "
+                "or a vector, and slope must have a gradient in the shape of u for each entry."
+            )
+        for name, fitting in (("rate", level), ("margin", level), ("a", u)):
+            if np.shape(getattr(self, name)) not in ((), fitting):
+                each = "input" if name == "a" else "barrier"
+                raise DiagramError(f"{name} must be one number, or one for each {each}.")
+
+
+class Projection(Block):
+    """The rate of an `Integrator` with limits: y = u, but 0 where u pushes x against a limit.
+
+    Parameters
+    ----------
+    lower, upper
+        The limits on x.
+    margin
+        How far x stays inside them.
+    """
+
+    lower: Value
+    upper: Value
+    margin: Value = 0.0
+
+    u = Input()
+    x = Input()
+    y = Output()
+
+    label = "Proj"
+
+    def validate(self) -> None:
+        check_limits(self.lower, self.upper)
+
+    def equations(self, v: Scope) -> None:
+        rate = np.where(v.x <= self.lower + self.margin, np.maximum(v.u, 0), v.u)
+        v.y = np.where(v.x >= self.upper - self.margin, np.minimum(rate, 0), rate)
+
+
+class Multiplier(Block):
+    """The Lagrange multiplier of a constraint u >= 0: y' = -gain y u.
+
+    It grows while the constraint is violated, and dies away while it is not. A vector of
+    constraints has a multiplier for each.
+
+    Parameters
+    ----------
+    gain
+        How fast it adapts.
+    initial
+        Its first value, which must be positive.
+    """
+
+    gain: Value
+    initial: Value = 1.0
+
+    u = Input()
+    y = Output()
+    # The logarithm is integrated, so that y stays positive whatever the step.
+    logarithm = State()
+
+    label = r"$\dot{\lambda}=-@gain\,\lambda h$"
+    symbols = {"gain": r"\gamma", "u": "h", "y": r"\lambda"}
+
+    def validate(self) -> None:
+        check_positive(gain=self.gain, initial=self.initial)
+
+    def initialize(self, v: Scope) -> None:
+        v.logarithm = np.log(self.initial)
+
+    def equations(self, v: Scope) -> None:
+        v.y = np.exp(v.logarithm)
+        if not {np.shape(self.gain), np.shape(self.initial)} <= {(), np.shape(v.u)}:
+            raise DiagramError("gain and initial must be one number, or one for each constraint.")
+        v.der.logarithm = -self.gain * v.u
+
+
+class InnerProduct(Product):
+    """Inner product: y is the sum of the entries of u1 u2."""
+
+    def equations(self, v: Scope) -> None:
+        v.y = np.sum(math.prod(getattr(v, port) for port in self.inputs))
+
+
+class OuterProduct(Product):
+    """Outer product: y[i, j] = u1[i] u2[j]. If one of them is a number, it is a plain product."""
+
+    def validate(self) -> None:
+        check("n", self.n, self.n == 2, "2")
+
+    def equations(self, v: Scope) -> None:
+        v.y = np.reshape(np.outer(v.u1, v.u2), np.shape(v.u1) + np.shape(v.u2))
+
+
+def _pushes(normals: Value, excess: Value) -> Value:
+    """Return the multipliers of the least change y - u that has normals (y - u) >= excess.
+
+    Each set of barriers is tried as the active one. All trials are feasible in the dual program,
+    so the one with the least dual cost is the solution.
+    """
+    count, inputs = np.shape(normals)
+    if count == 1:
+        return np.maximum(excess, 0)
+    sizes = range(1, min(count, inputs + 1) + 1)
+    if sum(math.comb(count, size) for size in sizes) > _MOST_ACTIVE_SETS:
+        raise DiagramError(
+            f"{count} barriers on {inputs} inputs are too many. Join some into one by a smooth "
+            "minimum, or give plain limits as bounds."
+        )
+    gram = np.where(np.eye(count), 1.0, _MOST_PARALLEL * (normals @ normals.T))
+    best, least = np.zeros(count), 0.0
+    for size in sizes:
+        for active in map(list, itertools.combinations(range(count), size)):
+            part = gram[active][:, active]
+            trial = np.maximum(np.linalg.solve(part, excess[active]), 0)
+            cost = trial @ (part @ trial / 2 - excess[active])
+            best = np.where(cost < least, trial @ np.eye(count)[active], best)
+            least = np.minimum(cost, least)
+    return best

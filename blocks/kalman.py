@@ -1,0 +1,67 @@
+"""A Kalman-Bucy filter as the estimator of the gradient."""
+
+import numpy as np
+
+from seekblocks.blocks.block import Block, Input, Output, State
+from seekblocks.blocks.costs import one_cost
+from seekblocks.blocks.parameters import Value, check, check_positive, check_scalar
+from seekblocks.blocks.scope import Scope
+from seekblocks.solver.errors import DiagramError
+
+
+class KalmanGradient(Block):
+    """The gradient y from the model cost = level + y dither, where level' = y rate.
+
+    `dither` is z - x, and `rate` is x'. The state theta = (level, y) starts at the first cost and
+    at 0, and its covariance P starts at the identity.
+
+    Parameters
+    ----------
+    process_noise
+        The diagonal of Q, which says how fast theta may drift: one number, or one for the level
+        and one for each input.
+    measurement_noise
+        R, the intensity of the noise on the cost.
+    """
+
+    process_noise: Value
+    measurement_noise: float
+
+    cost = Input()
+    dither = Input()
+    rate = Input()
+    y = Output()
+    level = State()
+    gradient = State()
+    P = State()
+
+    label = "Kalman\nfilter"
+    symbols = {"y": "g"}
+
+    def validate(self) -> None:
+        noise = self.process_noise
+        check("process_noise", noise, (noise >= 0) & np.isfinite(noise), "finite and not negative")
+        check_scalar(measurement_noise=self.measurement_noise)
+        check_positive(measurement_noise=self.measurement_noise)
+
+    def initialize(self, v: Scope) -> None:
+        v.gradient = np.zeros(np.shape(v.dither))
+        v.P = np.eye(np.size(v.dither) + 1)
+        v.level = one_cost("cost", v.cost)
+
+    def equations(self, v: Scope) -> None:
+        v.y = v.gradient
+        size = np.size(v.dither) + 1
+        if np.shape(self.process_noise) not in ((), (size,)):
+            raise DiagramError(
+                f"process_noise has shape {np.shape(self.process_noise)}. Give one number, or "
+                f"{size}: one for the cost's level, and one for each input."
+            )
+        C = np.concatenate([[1.0], np.ravel(v.dither)])
+        A = np.outer(np.eye(size)[0], np.concatenate([[0.0], np.ravel(v.rate)]))
+        L = v.P @ C / self.measurement_noise
+        error = one_cost("cost", v.cost) - v.level - np.sum(v.dither * v.gradient)
+        v.der.level = np.sum(v.rate * v.gradient) + L[0] * error
+        v.der.gradient = np.reshape(L[1:] * error, np.shape(v.dither))
+        drift, Q = A @ v.P, self.process_noise * np.eye(size)
+        v.der.P = drift + drift.T + Q - self.measurement_noise * np.outer(L, L)

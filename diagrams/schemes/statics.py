@@ -1,0 +1,34 @@
+"""The value of a plant that is a plain map, found with no run."""
+
+import numpy as np
+
+from seekblocks import blocks as b
+from seekblocks.blocks.block import Block, resolve
+from seekblocks.blocks.parameters import Value
+from seekblocks.diagrams.model.assembler import Snapshot
+from seekblocks.diagrams.model.diagram import Diagram
+from seekblocks.diagrams.model.netlist import flatten
+from seekblocks.solver.errors import Error
+
+
+def is_static(plant: Block | Diagram) -> bool:
+    """Tell whether `plant` is a library map of its one input, with no state and no time in it."""
+    return type(plant) in (b.StaticMap, b.QuadraticMap, b.TableMap) and len(plant.inputs) == 1
+
+
+def static_value(plant: Block | Diagram, z: Value) -> Value | None:
+    """Return the output of a static `plant` at the input `z`, or None if it cannot be told.
+
+    A function with ``trace=False`` may work a device, and is not called.
+    """
+    if isinstance(plant, Diagram) or not is_static(plant) or getattr(plant, "trace", None) is False:
+        return None
+    d = Diagram()
+    d.add("z", b.Constant(z))
+    d.add("plant", resolve(plant))
+    d.connect("z", "plant")
+    try:
+        value = np.asarray(Snapshot(flatten(d)).probes["plant"].outputs["y"], dtype=float)
+    except Error:
+        return None
+    return value if value.ndim else float(value)
