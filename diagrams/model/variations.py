@@ -1,85 +1,94 @@
-"""The start of a diagram that differs from an assembled one in tunable parameters, found cheaply.
+"""The starts of many diagrams that differ from an assembled one only in its tunable parameters."""
 
-A start needs only the states, and most blocks cannot affect those. So the changed blocks are
-evaluated, and then only those on the way from them to a state that starts from its block's input.
-"""
-
-import contextlib
-import dataclasses
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
 
 from seekblocks.blocks.block import overrides
 from seekblocks.diagrams.model.assembler import Assembly
-from seekblocks.diagrams.model.hooks import Hook
-from seekblocks.diagrams.model.inference import revise, wiring_graph
-from seekblocks.diagrams.model.netlist import Netlist
 from seekblocks.diagrams.model.probe import Probe
-from seekblocks.diagrams.model.tracing import BlockModel
-from seekblocks.solver.graph.calls import depends_on
-from seekblocks.solver.graph.footprint import is_library
-from seekblocks.solver.graph.tracer import flat
+from seekblocks.diagrams.model.starts import SymbolicStart
+from seekblocks.solver.errors import Error
+from seekblocks.solver.graph.evaluation import bind, evaluate
+from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tracer import flat, traced
 from seekblocks.solver.system import Start
 
 
 class Variations:
-    """Gives the very starts that whole snapshots would."""
+    """Finds the starts that snapshots would, all in one evaluation.
+
+    Wherever something is out of the ordinary it gives None, and a snapshot then tells what.
+    """
 
     def __init__(self, assembly: Assembly) -> None:
-        self._assembly, self._known = assembly, assembly.snapshot
-        models, graph = assembly.blocks, wiring_graph(self._known.net)
-        self._readers = {p for p in models if _may_read_inputs(models[p], self._known.probes[p])}
-        self._needed, listeners = set(self._readers), set(self._readers)
-        fresh = list(listeners)
-        while fresh:
-            sources = set(graph.predecessors(fresh.pop()))
-            self._needed |= sources
-            fresh += (more := {path for path in sources - listeners if _passes_on(models[path])})
-            listeners |= more
-        wires = self._known.net.sources.items()
-        self._wires = {to: source for to, source in wires if to.rpartition(".")[0] in listeners}
+        self._assembly, self._known, s = assembly, assembly.snapshot, assembly.system
+        self._first = assembly.start(self._known)
+        x, held, holds = SymbolicStart(assembly).values()
+        # A delay of zero makes other equations.
+        is_usual = np.all(traced([holds, *(delay.longest > 0 for delay in s.delays)]))
+        self._values = traced(flat(is_usual, x, held))
+        scheduled = (p for p, model in assembly.blocks.items() if model.instant is not None)
+        ticks = np.array([self._known.probes[path].ticks for path in scheduled])
+        self._fixed = bind(
+            (s.t, self._known.t), (s.ticks, ticks), (s.due, ticks > self._first.ticks)
+        )
+        self._fields: dict[str, dict[str, str]] = defaultdict(dict)
+        for name in assembly.tunable:
+            for path, field in self._known.net.fields(name):
+                self._fields[path][field] = name
 
     @classmethod
     def of(cls, assembly: Assembly) -> Self | None:
-        """Return the variations, unless black boxes or events at the start need whole snapshots."""
-        return None if assembly.system.black_boxes or len(assembly.system.held) else cls(assembly)
-
-    def start(self, net: Netlist, seed: int) -> Start | None:
-        """Return a run's start, or None if it fails or has other shapes, which a snapshot tells."""
-        known = self._known
-        changed = {path for name in self._assembly.tunable for path, _ in net.fields(name)}
-        changed |= self._readers if seed == known.seed else self._needed
-        probes = {
-            path: known.probes[path].varied(net.blocks[path], seed)
-            for path in changed | self._needed
-        }
-        if not revise(dataclasses.replace(net, sources=self._wires), probes, sorted(changed)):
+        """Return the variations, if they give the start that the assembly's own snapshot has."""
+        if assembly.system.black_boxes:
             return None
-        if any(_shapes(probe) != _shapes(known.probes[path]) for path, probe in probes.items()):
+        try:
+            variations = cls(assembly)
+            first = variations._first
+            (found,) = variations.starts([first.parameters], [first.seed])
+        except (Error, LookupError):
             return None
-        return self._assembly.start_from(net, {**known.probes, **probes}, known.t, seed)
+        agrees = found is not None and np.allclose(
+            np.append(found.x, found.held), np.append(first.x, first.held), rtol=1e-12, atol=0
+        )
+        return variations if agrees else None
+
+    def parameters(self, values: Mapping[str, object]) -> Floats | None:
+        """Return the system's parameters, if the blocks accept these tunable `values`."""
+        known, stored = self._known, {}
+        for path, fields in self._fields.items():
+            try:
+                changes = {field: values[name] for field, name in fields.items()}
+                block = known.net.blocks[path].with_parameters(changes)
+                if overrides(block, "instant"):
+                    new, old = Probe(path, block, known.t, known.seed), known.probes[path]
+                    if (new.ticks_before, new.ticks) != (old.ticks_before, old.ticks):
+                        return None
+            except Error:
+                return None
+            stored |= {name: getattr(block, field) for field, name in fields.items()}
+        numbers: list[float] = []
+        for name, symbols in self._assembly.tunable.items():
+            if not is_numeric(stored[name]) or np.shape(stored[name]) != symbols.shape:
+                return None
+            numbers += np.ravel(stored[name]).tolist()
+        return np.array(numbers)
+
+    def starts(self, parameters: Sequence[Floats], seeds: Sequence[int]) -> list[Start | None]:
+        """Return the start of each run."""
+        s, first = self._assembly.system, self._first
+        known = self._fixed | bind((s.parameters, np.transpose(parameters)), (s.seed, seeds))
+        rows, n = evaluate(self._values, known).T, 1 + len(s.x)
+        usual = (rows[:, 0] != 0) & np.isfinite(rows).all(axis=1)
+        return [
+            Start(first.t, row[1:n], row[n:], first.ticks, own, seed) if is_usual else None
+            for row, own, seed, is_usual in zip(rows, parameters, seeds, usual, strict=True)
+        ]
 
 
-def _may_read_inputs(model: BlockModel, probe: Probe) -> bool:
-    """Tell whether a block's first states may depend on more than its parameters and shapes."""
-    block = model.block
-    if not overrides(block, "initialize"):
-        return False
-    if is_library(type(block)):
-        declared = {name: state.initial for name, state in block.states.items()}
-        hook = Hook(model.path, block, probe.signals | declared | model.inputs, probe.seed)
-        with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            return depends_on(flat(*hook.run("initialize").values()), *model.inputs.values())
-    return True
-
-
-def _passes_on(model: BlockModel) -> bool:
-    """Tell whether a block's first outputs depend directly on its inputs."""
-    values = flat(*model.outputs.values(), *(delay.initial for delay in model.delays))
-    return depends_on(values, *model.inputs.values())
-
-
-def _shapes(probe: Probe) -> list[tuple[int, ...]]:
-    values = *probe.states.values(), *probe.outputs.values()
-    return [*map(np.shape, values), (probe.delays,)]
+def is_numeric(value: object) -> bool:
+    """Tell whether a block's parameter holds real numbers."""
+    return isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype == float)

@@ -130,7 +130,7 @@ class Events:
         """Stop the run with `status` if any event is `guilty`, and name the last such event."""
         d = self._driver
         with d.program.when(d.running & np.any(guilty)):
-            culprit = np.max(np.where(guilty, np.arange(len(guilty)), 0))
+            culprit = np.max(np.append(np.where(guilty, np.arange(len(guilty)), 0), 0))
             d.program.assign((d.status, status), (self._culprit, culprit))
 
 

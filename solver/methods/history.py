@@ -80,7 +80,7 @@ class History:
         self._sources = traced(flat(*(delay.source for delay in delays)))
         self._ends = np.cumsum([0, *(len(delay.source) for delay in delays)])
         self._first, self._room = variable("history_start"), variable("history_room")
-        self._last = variable("last_piece")
+        self._last, self._place = variable("last_piece"), variable("next_piece")
         # Each delay is between the jump that came out last and the one that comes next.
         self._cursors, self._passed, self._queued, self._since, self._upcoming = (
             variable(name, len(delays))
@@ -189,10 +189,7 @@ class History:
             p.assign((self._last, self._last - dropped), (k, self._first + 1))
             with p.loop(k <= self._last + 1):
                 p.store(STARTS, k, load(STARTS, k + dropped))
-                p.assign((k, k + 1))
-            p.assign((k, (self._first + 1) * size))
-            with p.loop(k < (self._last + 1) * size):
-                p.store(PIECES, k, load(PIECES, k + dropped * size))
+                p.store(PIECES, k * size, load(PIECES, (k + dropped) * size + np.arange(size)))
                 p.assign((k, k + 1))
             p.assign(
                 (self._cursors, np.maximum(self._cursors - dropped, self._first)),
@@ -234,8 +231,7 @@ class History:
             self._add(traced(flat(t, 0.0, coefficients.T)), self._last + ~is_held)
 
     def _add(self, row: Expr, index: Expr) -> None:
-        p = self._program
-        place = p.variable("next_piece")
+        p, place = self._program, self._place
         p.assign((place, index))
         p.store(PIECES, place * len(row), row)
         p.store(STARTS, place, [row[0], np.inf])

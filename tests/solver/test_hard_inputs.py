@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import linalg, stats
-from wiring import chain
+from wiring import series
 
 import seekblocks as sb
 from seekblocks import blocks as b
@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error::seekblocks.DesignWarning")
 
 def test_a_long_chain_of_lags_from_rest():
     lags = {f"lag{i}": b.LowPass(1, 0) for i in range(150)}
-    result = sb.simulate(chain(step=b.Constant(1.0), **lags), 1, t_eval=[1], record=list(lags))
+    result = sb.simulate(series(step=b.Constant(1.0), **lags), 1, t_eval=[1], record=list(lags))
     values = np.array([result[name][0] for name in lags])
     np.testing.assert_allclose(values, stats.gamma.cdf(1, np.arange(1, 151)), 1e-5, 1e-70)
 
@@ -23,7 +23,7 @@ def test_a_long_chain_of_lags_from_rest():
 def test_a_heat_rod_from_rest():
     n = 150
     A = np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n)
-    d = chain(heat=b.Constant(1.0), rod=b.StateSpace(A, np.eye(n, 1), np.eye(n), np.zeros((n, 1))))
+    d = series(heat=b.Constant(1.0), rod=b.StateSpace(A, np.eye(n, 1), np.eye(n), np.zeros((n, 1))))
     expected = linalg.solve(A, (linalg.expm(A) - np.eye(n))[:, 0])
     np.testing.assert_allclose(sb.simulate(d, 1, t_eval=[1])["rod"][0], expected, atol=1e-9)
 
@@ -38,7 +38,7 @@ def test_a_seeker_on_the_far_tail_of_a_peak():
 @pytest.mark.parametrize("method", ["adaptive", "stiff"])
 @pytest.mark.parametrize("limit", [0.3, 0.77, 0.9999])
 def test_corners_come_out_of_delays(method, limit):
-    d = chain(wave=b.Sine(1), clip=b.Saturation(-limit, limit), a=b.Delay(0.07), b=b.Delay(0.11))
+    d = series(wave=b.Sine(1), clip=b.Saturation(-limit, limit), a=b.Delay(0.07), b=b.Delay(0.11))
     corner = math.asin(limit) / (2 * np.pi)
     near = corner + np.array([1, 2, 3])[:, None] + np.linspace(-4e-3, 4e-3, 41)
     times = np.sort(np.append(near + 0.07, near + 0.18))
@@ -50,14 +50,14 @@ def test_corners_come_out_of_delays(method, limit):
 
 @pytest.mark.parametrize("width", [2e-5, 3e-6])
 def test_instants_within_the_rounding_of_time_are_refused(width):
-    d = chain(pulse=b.Pulse(1e-3, width, start=1.7e9), area=b.Integrator())
+    d = series(pulse=b.Pulse(1e-3, width, start=1.7e9), area=b.Integrator())
     with pytest.raises(sb.ParameterError, match=r"pulse has instants .* apart"):
         sb.simulate(d, 1.7e9 + 10, t_start=1.7e9)
 
 
 @pytest.mark.parametrize("width", [2e-4, 1e-3])
 def test_instants_that_a_large_time_still_resolves(width):
-    d = chain(pulse=b.Pulse(1e-3, width, start=1.7e9), area=b.Integrator())
+    d = series(pulse=b.Pulse(1e-3, width, start=1.7e9), area=b.Integrator())
     area = sb.simulate(d, 1.7e9 + 10, t_start=1.7e9)["area"][-1]
     assert area == pytest.approx(1e4 * width, rel=2e-3)
 
@@ -70,7 +70,7 @@ def limited(limit):
         def equations(self, v):
             v.y, v.der.x, v.limit.x = v.x, 1.0, limit(v.x)
 
-    return chain(timer=Timer())
+    return series(timer=Timer())
 
 
 @pytest.mark.parametrize("method", ["auto", "stiff", "rk4"])
@@ -97,7 +97,7 @@ def test_a_wrapped_angle_is_no_jump():
 
 
 def test_a_fixed_step_that_is_too_long_for_the_dither():
-    d = chain(wave=b.Sine([100, 200]), area=b.Integrator())
+    d = series(wave=b.Sine([100, 200]), area=b.Integrator())
     with pytest.warns(sb.DesignWarning, match=r"step of 0\.01 is too long.*step=0\.00031"):
         sb.simulate(d, 1, step=0.01)
     assert abs(sb.simulate(d, 1, step=0.001)["area"][-1]).max() < 1e-9
@@ -107,13 +107,13 @@ def test_a_function_of_time_that_cannot_be_compiled():
     def pulse(t):
         return 50.0 if 206.3 < math.fmod(t, 600) < 216.3 else 0.0
 
-    by_clock = chain(clock=b.Clock(), pulse=b.StaticMap(pulse), area=b.Integrator())
-    in_a_plant = chain(one=b.Constant(1), pulse=b.ODE(lambda t, x, u: pulse(t) + 0 * x, 0))
+    by_clock = series(clock=b.Clock(), pulse=b.StaticMap(pulse), area=b.Integrator())
+    in_a_plant = series(one=b.Constant(1), pulse=b.ODE(lambda t, x, u: pulse(t) + 0 * x, 0))
     for d in (by_clock, in_a_plant):
         with pytest.warns(sb.DesignWarning, match="pulse depends on time"):
             sb.simulate(d, 86400)
     assert sb.simulate(by_clock, 1200, step=0.01)["area"][-1] == pytest.approx(1000, rel=1e-3)
-    timeless = chain(one=b.Constant(1), lag=b.ODE(lambda t, x, u: math.exp(-x), 0))
+    timeless = series(one=b.Constant(1), lag=b.ODE(lambda t, x, u: math.exp(-x), 0))
     assert sb.simulate(timeless, 1)["lag"][-1] == pytest.approx(math.log(2))
 
 
@@ -126,7 +126,7 @@ def test_a_variable_delay_that_runs_backwards_or_vanishes(method, delay):
     def source(t):
         return np.sin(3 * t) + 100 * ((t % 2 >= 0.5) & (t % 2 < 0.51))
 
-    d = chain(clock=b.Clock(), lag=b.StaticMap(delay))
+    d = series(clock=b.Clock(), lag=b.StaticMap(delay))
     d.add("wave", b.Sine(3 / (2 * np.pi)))
     d.add("pulse", b.Pulse(2, 0.01, start=0.5))
     d.add("u", b.StaticMap("a + 100 * p", inputs=("a", "p")))
@@ -147,7 +147,7 @@ def test_a_variable_delay_that_runs_backwards_or_vanishes(method, delay):
 
 
 def test_lanes_with_long_and_short_delays_keep_their_own_histories():
-    d = chain(pulse=b.Pulse(0.013, 0.004), lag=b.LowPass(20, 0), late=b.Delay(1))
+    d = series(pulse=b.Pulse(0.013, 0.004), lag=b.LowPass(20, 0), late=b.Delay(1))
     d.add("raw", b.Delay(1))
     d.connect("pulse", "raw")
     delays, times = np.geomspace(0.01, 9, 19), np.linspace(9.5, 20, 50) + 1e-4
@@ -163,7 +163,7 @@ def test_a_long_smooth_run_keeps_its_accuracy_at_the_higher_order(monkeypatch):
 
     taken = []
     monkeypatch.setattr(direct, "dop853", lambda f=direct.dop853: taken.append(1) or f())
-    d = chain(zero=b.Constant(0), spring=b.ODE("[x[1], u - x[0]]", [1, 0]))
+    d = series(zero=b.Constant(0), spring=b.ODE("[x[1], u - x[0]]", [1, 0]))
     result = sb.simulate(d, 1e5, t_eval=[1e5], rtol=1e-11)
     assert taken
     np.testing.assert_allclose(result["spring"][0], [np.cos(1e5), -np.sin(1e5)], atol=1e-6)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from wiring import series
 
 import seekblocks as sb
 from seekblocks import blocks as b
@@ -35,14 +36,6 @@ def watcher(condition, **options):
     return Watcher()
 
 
-def chain(**blocks):
-    d = sb.Diagram()
-    for name, block in blocks.items():
-        d.add(name, block)
-    d.chain(*blocks)
-    return d
-
-
 def bounces(restitution, count):
     first = np.sqrt(2 / G)
     return first * (2 * np.cumsum(restitution ** np.arange(count)) - 1)
@@ -50,7 +43,7 @@ def bounces(restitution, count):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_ball_bounces_when_it_should(method):
-    result = sb.simulate(chain(ball=Ball()), 4.05, method=method)
+    result = sb.simulate(series(ball=Ball()), 4.05, method=method)
     times = result.events["ball.bounce"]
     expected = bounces(0.8, 100)
     np.testing.assert_allclose(times, expected[expected < 4.05], atol=1e-10)
@@ -60,7 +53,7 @@ def test_a_ball_bounces_when_it_should(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_bounces_that_pile_up_stop_the_run_at_their_limit(method):
     with pytest.raises(sb.SimulationError, match=r"ball\.bounce.*pile up.*mode") as caught:
-        sb.simulate(chain(ball=Ball()), 10, method=method)
+        sb.simulate(series(ball=Ball()), 10, method=method)
     assert caught.value.time == pytest.approx(9 * np.sqrt(2 / G), abs=1e-2)
     assert caught.value.result["ball"].min() > -1e-12
     assert len(caught.value.result.events["ball.bounce"]) > 60
@@ -69,25 +62,25 @@ def test_bounces_that_pile_up_stop_the_run_at_their_limit(method):
 @pytest.mark.parametrize("restitution", [0, -0.8])
 def test_a_ball_does_not_fall_through_its_floor(restitution):
     with pytest.raises(sb.SimulationError, match=r"falls through.*ball\.bounce") as caught:
-        sb.simulate(chain(ball=Ball(restitution)), 1)
+        sb.simulate(series(ball=Ball(restitution)), 1)
     assert caught.value.time == pytest.approx(np.sqrt(2 / G), abs=2e-3)
 
 
 def test_each_lane_has_its_own_events():
     shares = np.linspace(0.5, 0.95, 21)
-    runs = sb.sweep(chain(ball=Ball()), 2, {"ball.restitution": shares})
+    runs = sb.sweep(series(ball=Ball()), 2, {"ball.restitution": shares})
     np.testing.assert_array_equal(runs.ok, (1 + shares) / (1 - shares) * np.sqrt(2 / G) > 2)
     for share, result in zip(shares, runs, strict=True):
         times = result.events["ball.bounce"][:20]
         np.testing.assert_allclose(times, bounces(share, len(times)), atol=1e-9)
-    alone = sb.simulate(chain(ball=Ball(shares[-1])), 2)
+    alone = sb.simulate(series(ball=Ball(shares[-1])), 2)
     np.testing.assert_allclose(alone["ball"], runs["ball"][-1], atol=1e-12)
 
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("excess", [1e-3, 1e-9, -1e-9])
 def test_a_graze_fires_in_every_cycle_and_a_near_miss_in_none(method, excess):
-    d = chain(wave=b.Sine(137.0, 1 + excess), w=watcher(lambda u: u > 1))
+    d = series(wave=b.Sine(137.0, 1 + excess), w=watcher(lambda u: u > 1))
     times = sb.simulate(d, 10, method=method, t_eval=[10]).events["w.hit"]
     expected = (np.arcsin(min(1 / (1 + excess), 1)) / (2 * np.pi) + np.arange(1370)) / 137
     np.testing.assert_allclose(times, expected if excess > 0 else [], atol=1e-9)
@@ -108,7 +101,7 @@ def test_a_graze_fires_in_every_cycle_and_a_near_miss_in_none(method, excess):
     ids=["window", "abs", "square", "pulse", "stairs", "remainder", "many in a step"],
 )
 def test_a_condition_that_holds_only_inside_a_step_fires(method, condition, expected):
-    d = chain(one=b.Constant(1.0), x=b.ODE("u + 0 * x", 0), w=watcher(condition))
+    d = series(one=b.Constant(1.0), x=b.ODE("u + 0 * x", 0), w=watcher(condition))
     times = sb.simulate(d, 10, method=method).events["w.hit"]
     np.testing.assert_allclose(times, expected, atol=1e-11, rtol=0)
 
@@ -125,7 +118,7 @@ class Timer(sb.Block):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_timer_fires_ten_thousand_times_into_a_delay(method):
-    d = chain(timer=Timer(1e-3), late=b.Delay(0.01025), area=b.Integrator())
+    d = series(timer=Timer(1e-3), late=b.Delay(0.01025), area=b.Integrator())
     result = sb.simulate(d, 10.0005, method=method, t_eval=[10.0005])
     np.testing.assert_allclose(result.events["timer.tick"], np.arange(1, 10001) / 1000, atol=1e-9)
     assert result["late"][0] == pytest.approx(0.00025, abs=1e-9)
@@ -134,7 +127,7 @@ def test_a_timer_fires_ten_thousand_times_into_a_delay(method):
 
 @pytest.mark.parametrize(("at_start", "expected"), [(True, [0, 11 / 12]), (False, [11 / 12])])
 def test_a_condition_that_holds_at_the_start(at_start, expected):
-    d = chain(wave=b.Sine(1.0), w=watcher(lambda u: u > -0.5, at_start=at_start))
+    d = series(wave=b.Sine(1.0), w=watcher(lambda u: u > -0.5, at_start=at_start))
     np.testing.assert_allclose(sb.simulate(d, 1).events["w.hit"], expected, atol=1e-12)
 
 
@@ -149,7 +142,7 @@ def hybrid(events):
             v.y, v.der.x = np.stack([v.x, v.p, v.q]), 1 - 2 * v.p
             events(v)
 
-    return chain(h=Hybrid())
+    return series(h=Hybrid())
 
 
 def test_one_round_reads_old_values_and_the_next_follows_at_the_same_instant():
@@ -191,7 +184,7 @@ def test_more_events_than_one_word_of_the_log_holds():
             v.y = np.sum(v.passed)
             v.when("rung", v.t > np.arange(1, 61) / 7, passed=1.0)
 
-    result = sb.simulate(chain(ladder=Ladder()), 9)
+    result = sb.simulate(series(ladder=Ladder()), 9)
     times = [result.events[f"ladder.rung[{i}]"].item() for i in range(60)]
     np.testing.assert_allclose(times, np.arange(1, 61) / 7, atol=1e-11)
     with pytest.raises(KeyError, match="Did you mean"):
@@ -199,7 +192,7 @@ def test_more_events_than_one_word_of_the_log_holds():
 
 
 def test_what_cannot_follow_events_says_so():
-    d = chain(ball=Ball())
+    d = series(ball=Ball())
     with pytest.raises(sb.ParameterError, match=r"RK45.*state event in ball\.bounce"):
         sb.simulate(d, 1, method="RK45")
     with pytest.raises(sb.DiagramError, match=r"state event in ball\.bounce"):

@@ -1,6 +1,7 @@
 """Sorting a sweep's runs into groups that share compiled code."""
 
 import dataclasses
+import functools
 import traceback
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
@@ -12,10 +13,11 @@ from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import Netlist, flatten
 from seekblocks.diagrams.model.patterns import expand_patterns
 from seekblocks.diagrams.model.tracing import NotTunable
-from seekblocks.diagrams.model.variations import Variations
+from seekblocks.diagrams.model.variations import Variations, is_numeric
 from seekblocks.diagrams.run.studies.cases import Cases
 from seekblocks.solver.errors import DiagramError, ParameterError, SimulationError
 from seekblocks.solver.graph.calls import depends_on
+from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.system import Start, System
 
 
@@ -78,64 +80,88 @@ def sort_runs(
 
     `vet` sees the first group as soon as it has a run, so that it can refuse a long sweep early.
     """
-    sorter, failures = _Sorter(t), {}
+    sorter = _Sorter(d, cases, t)
     for run in range(len(cases)):
-        try:
-            row = expand_patterns(d, cases.row(run))
-            sorter.add(run, d.with_parameters(row), row, cases.seeds[run])
-        except SimulationError as failure:
-            failures[run] = _without_locals(failure)
-        except (ParameterError, DiagramError) as error:
-            kind = ParameterError if isinstance(error, ParameterError) else DiagramError
-            raise kind(f"In {cases.describe(run)}: {error}") from error
-        else:
-            if len(failures) == run:
-                vet(sorter.groups[0])
+        sorter.add(run)
+        if len(sorter.failures) == run:
+            vet(sorter.groups[0])
         report((run + 1) / len(cases))
-    return sorter.groups, failures
+    sorter.finish()
+    return sorter.groups, sorter.failures
+
+
+@dataclasses.dataclass
+class _Family:
+    """An assembly with its group, and the parameters of the runs that lack a start."""
+
+    assembly: Assembly
+    group: Group
+    waiting: dict[int, Floats] = dataclasses.field(default_factory=dict)
+
+    @functools.cached_property
+    def variations(self) -> Variations | None:
+        return Variations.of(self.assembly)
 
 
 class _Sorter:
-    """Keeps as many swept parameters as it can as inputs of the code, which are called tunable."""
+    """Keeps as many swept parameters as it can tunable, so that few systems are compiled."""
 
-    def __init__(self, t: float) -> None:
-        self.t = t
+    def __init__(self, d: Diagram, cases: Cases, t: float) -> None:
+        self.d, self.cases, self.t = d, cases, t
         self.groups: list[Group] = []
-        self._found: dict[Hashable, tuple[Assembly, Group, Variations | None]] = {}
-        self._latest: tuple[Group, Hashable, Variations] | None = None
+        self.failures: dict[int, SimulationError] = {}
+        self._found: dict[Hashable, _Family] = {}
         self._fewer: dict[Hashable, tuple[str, ...]] = {}
+        # The latest tunable names, and the families by the values of the other names.
+        self._tunable: tuple[str, ...] = ()
+        self._alike: dict[Hashable, _Family] = {}
 
-    def add(self, run: int, d: Diagram, row: Mapping[str, Any], seed: int) -> None:
+    def add(self, run: int, may_wait: bool = True) -> None:
+        """Put a run in its group, or among the failures."""
+        try:
+            row = expand_patterns(self.d, self.cases.row(run))
+            family = self._alike.get(_fixed_part(row, self._tunable)) if may_wait else None
+            variations = family and family.variations
+            if family and variations and (values := variations.parameters(row)) is not None:
+                family.waiting[run] = values
+            else:
+                self._add_by_snapshot(run, row)
+        except SimulationError as failure:
+            self.failures[run] = _without_locals(failure)
+        except (ParameterError, DiagramError) as error:
+            kind = ParameterError if isinstance(error, ParameterError) else DiagramError
+            raise kind(f"In {self.cases.describe(run)}: {error}") from error
+
+    def finish(self) -> None:
+        """Find the starts that are still missing, and put each group's runs in order."""
+        for family in [family for family in self._found.values() if family.waiting]:
+            assert family.variations is not None
+            seeds = [self.cases.seeds[run] for run in family.waiting]
+            starts = family.variations.starts([*family.waiting.values()], seeds)
+            for run, start in zip(family.waiting, starts, strict=True):
+                if start is None:
+                    self.add(run, may_wait=False)
+                else:
+                    family.group.runs.append(run)
+                    family.group.starts.append(start)
+        for group in self.groups:
+            group.starts = [group.starts[i] for i in np.argsort(group.runs)]
+            group.runs.sort()
+
+    def _add_by_snapshot(self, run: int, row: Mapping[str, Any]) -> None:
+        d = self.d.with_parameters(row)
         net = flatten(d)
-        group, start = self._as_before(net, row, seed) or self._afresh(d, net, row, seed)
-        group.starts.append(start)
-        group.runs.append(run)
-
-    def _as_before(
-        self, net: Netlist, row: Mapping[str, Any], seed: int
-    ) -> tuple[Group, Start] | None:
-        """Return the latest group and the run's start, if it differs only in tunable parameters."""
-        if self._latest is None:
-            return None
-        group, kinds, variations = self._latest
-        start = (
-            variations.start(net, seed) if _kinds(net, row, group.recipe.tunable) == kinds else None
-        )
-        return None if start is None else (group, start)
-
-    def _afresh(
-        self, d: Diagram, net: Netlist, row: Mapping[str, Any], seed: int
-    ) -> tuple[Group, Start]:
-        snapshot = Snapshot(net, self.t, seed)
-        tunable = tuple(name for name in row if _is_numeric(net.value(name)))
+        snapshot = Snapshot(net, self.t, self.cases.seeds[run])
+        tunable = tuple(name for name in row if is_numeric(net.value(name)))
         while (key := (snapshot.shapes, tunable, _kinds(net, row, tunable))) not in self._found:
             if key in self._fewer:
                 tunable = self._fewer[key]
             else:
                 self._assemble(key, d, snapshot, tunable)
-        assembly, group, variations = self._found[key]
-        self._latest = (group, _kinds(net, row, tunable), variations) if variations else None
-        return group, assembly.start(snapshot)
+        family = self._alike[_fixed_part(row, tunable)] = self._found[key]
+        self._tunable = tunable
+        family.group.starts.append(family.assembly.start(snapshot))
+        family.group.runs.append(run)
 
     def _assemble(
         self, key: Hashable, d: Diagram, snapshot: Snapshot, tunable: tuple[str, ...]
@@ -155,7 +181,7 @@ class _Sorter:
         else:
             recipe = Recipe(d, tunable, self.t, snapshot.seed, _calls(assembly.system))
             self.groups.append(Group(recipe, assembly.system))
-            self._found[key] = assembly, self.groups[-1], Variations.of(assembly)
+            self._found[key] = _Family(assembly, self.groups[-1])
 
 
 def _kinds(net: Netlist, row: Mapping[str, Any], tunable: tuple[str, ...]) -> Hashable:
@@ -163,19 +189,20 @@ def _kinds(net: Netlist, row: Mapping[str, Any], tunable: tuple[str, ...]) -> Ha
 
     def kind(name: str) -> Hashable:
         value = net.value(name)
-        if _is_numeric(value):
+        if is_numeric(value):
             return np.shape(value), None if name in tunable else np.asarray(value).tobytes()
         return _identity(row[name])
 
     return tuple(map(kind, row))
 
 
+def _fixed_part(row: Mapping[str, Any], tunable: tuple[str, ...]) -> Hashable:
+    """Return what runs must have in common to differ only in the `tunable` parameters."""
+    return tunable, *(_identity(value) for name, value in row.items() if name not in tunable)
+
+
 def _calls(system: System) -> frozenset[tuple[str, bool]]:
     return frozenset((box.owner, box.repeatable) for box in system.black_boxes)
-
-
-def _is_numeric(value: Any) -> bool:
-    return isinstance(value, float | np.ndarray) and np.asarray(value).dtype == float
 
 
 def _identity(value: Any) -> Hashable:

@@ -114,9 +114,11 @@ def test_schedules_are_swept_and_each_runs_instants_are_recorded():
 
 def test_a_value_that_cannot_be_an_input_is_compiled_in(assemblies):
     d = chain(clock=b.Clock(), gain=b.Gain(1), late=b.Delay(1))
-    runs = sb.sweep(d, 2, {"gain.k": [1, 2, 3], "late.delay": [0, 0.5]}, grid=True)
-    assert runs["late"][:, -1] == pytest.approx([2, 1.5, 4, 3, 6, 4.5])
-    assert assemblies == [("gain.k",)] * 2
+    runs = sb.sweep(d, 2, {"gain.k": [1, 2, 3], "late.delay": [0, 0.5, 1]}, grid=True)
+    assert runs["late"][:, -1] == pytest.approx([2, 1.5, 1, 4, 3, 2, 6, 4.5, 3])
+    assert assemblies == [("gain.k",), ("gain.k", "late.delay")]
+    late = sb.sweep(d, 2, {"late.delay": [1, 0, 0.5]})["late"][:, -1]
+    assert late == pytest.approx([1, 2, 1.5])
 
 
 def test_a_zero_may_cut_an_algebraic_loop():
