@@ -15,7 +15,7 @@ from seekblocks.solver.codegen.jit import compile_text, vector_lanes
 from seekblocks.solver.codegen.statements import translate
 from seekblocks.solver.codegen.writer import CACHE_LINE, Module, TooLong
 from seekblocks.solver.graph.calls import BlackBox, Routine, callees
-from seekblocks.solver.graph.nodes import in_order
+from seekblocks.solver.graph.nodes import building, in_order
 from seekblocks.solver.graph.program import Program, expressions
 from seekblocks.solver.graph.tables import Floats, Table
 
@@ -34,6 +34,7 @@ _stack_lock = threading.Lock()
 class Kernel:
     """A program, compiled for a number of lanes. One that calls Python must have a single lane."""
 
+    @building()
     def __init__(self, program: Program, lanes: int = 1) -> None:
         nodes = in_order(expressions(program.body))
         routines = [c for c in callees(nodes) if isinstance(c, Routine)]

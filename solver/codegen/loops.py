@@ -16,7 +16,7 @@ from seekblocks.solver.codegen.patterns import Forest, Group, Integers, Pattern
 from seekblocks.solver.codegen.writer import Module, hexadecimal
 from seekblocks.solver.graph.nodes import Node, in_order, symbol
 
-_COPY: Pattern = ((None, False),)
+_COPY: Pattern = (patterns.LEAF,)
 
 # An address is the number of its array times this, plus its slot.
 _APART = 2**32
@@ -191,7 +191,7 @@ class LoopWriter(ExpressionWriter):
         ]
         bases = list(self._arrays)
         for length, strides, firsts in patterns.segments(addresses, addresses // _APART):
-            self.module.count_operations(len(pattern))
+            self.module.count_operations(len(in_order([root])))
             arrays, slots = np.divmod(addresses[firsts], _APART)
             with self._turns(0, len(firsts)) as run:
                 offsets = self._offsets(slots, run)
@@ -209,12 +209,16 @@ class LoopWriter(ExpressionWriter):
 
     def _instance(self, pattern: Pattern, leaves: list[Node]) -> Node:
         """Return the expression that has a pattern, with these leaves."""
-        nodes: list[Node] = []
+        stack: list[Node] = []
+        made: dict[tuple[object, ...], Node] = {}
         unused = iter(leaves)
-        for op, data, *args in pattern:
-            nodes.append(Node(op, tuple(nodes[i] for i in args), data) if op else next(unused))
-            self._uses.update(nodes[i] for i in args)
-        return nodes[-1]
+        for op, data, count in pattern:
+            args, stack[len(stack) - count :] = tuple(stack[len(stack) - count :]), []
+            if count and (op, data, args) not in made:
+                made[op, data, args] = Node(op, args, data)
+                self._uses.update(args)
+            stack.append(made[op, data, args] if count else next(unused))
+        return stack[0]
 
     def _offsets(self, slots: Integers, run: int | str) -> list[str]:
         """Return each column's slot in a run. Columns that move alike share the arithmetic."""
@@ -262,9 +266,8 @@ class LoopWriter(ExpressionWriter):
         self.values[node] = place
         return place
 
-    def _rank(self, node: Node) -> tuple[int, int]:
-        place = self._find(node)
-        return divmod(self._number(place), _APART) if place else (0, -1)
+    def _rank(self, node: Node) -> int:
+        return self._number(place) if (place := self._find(node)) else -1
 
     def _number(self, place: Place) -> int:
         return self._arrays.setdefault(place.base, len(self._arrays)) * _APART + place.slot

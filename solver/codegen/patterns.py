@@ -6,7 +6,7 @@ group into runs along which each place stays or moves by one, as a loop's would.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,10 +20,15 @@ FEWEST_MEMBERS = 8
 
 _FEWEST_OPERATIONS = 32
 
+# A value that a tree uses twice is repeated in its pattern, if it has at most this many leaves.
+_REPEATED = 8
+
 Integers = NDArray[np.int64]
 
-Pattern = tuple[tuple[Any, ...], ...]
-"""Steps of the form (operation, data, earlier steps...). An operation of None reads a leaf."""
+Pattern = tuple[tuple[str, Any, int], ...]
+"""Operations in postfix order, each with its data and its number of arguments. A leaf has none."""
+
+LEAF = ("leaf", None, 0)
 
 
 class Group(NamedTuple):
@@ -59,114 +64,98 @@ class Forest:
     """
 
     def __init__(self, order: list[Node], uses: Mapping[Node, int]) -> None:
-        self._shapes: dict[Node, int] = {}
-        numbers: dict[tuple[Any, ...], int] = {}
-        shapes = self._shapes
-        for node in order:
-            if node.args and node.op not in ("call", "item") and not isinstance(node.data, Array):
-                parts = [
-                    -1 if arg.op == "constant" else shapes.get(arg, -2) if uses[arg] == 1 else -2
-                    for arg in node.args
-                ]
-                if node.op in COMMUTATIVE:
-                    parts.sort()
-                shapes[node] = numbers.setdefault((node.op, node.data, *parts), len(numbers))
-        self._inner = self._find_inner(order, uses)
+        self._trees = _trees(_common_shapes(order, uses), uses)
         depths: dict[Node, int] = {}
         levels: dict[int, list[Node]] = defaultdict(list)
         for node in order:
-            depth = max([depths.get(arg, 0) for arg in node.args], default=0)
-            if node.op == "call" or (node in shapes and node not in self._inner):
+            depth = 0
+            for arg in node.args:
+                if depths.get(arg, 0) > depth:
+                    depth = depths[arg]
+            if node in self._trees or node.op == "call":
                 depth += 1
                 levels[depth].append(node)
             depths[node] = depth
         self.levels = [levels[depth] for depth in sorted(levels)]
 
-    def groups(self, level: list[Node], rank: Callable[[Node], tuple[int, int]]) -> list[Group]:
-        """Return the groups of a level that are worth a loop. `rank` orders leaves by place."""
-        found: dict[Pattern, Group] = {}
+    def groups(self, level: list[Node], rank: Callable[[Node], int]) -> list[Group]:
+        """Return the groups of a level that are worth a loop.
+
+        Of two like arguments that commute, the one whose leaf has the lower `rank` comes first.
+        """
+        # A pattern's number stands for an operation, its data, and its arguments' patterns.
+        numbers: dict[tuple[Any, ...], int] = {("variable",): 0, ("constant",): 1}
+        found: dict[int, list[tuple[Node, list[Node]]]] = defaultdict(list)
         for root in level if len(level) >= FEWEST_MEMBERS else ():
-            if root.op != "call":
-                pattern, leaves = self._read(root, rank)
-                group = found.get(pattern) or found.setdefault(pattern, Group(pattern, [], []))
-                group.members.append(root)
-                group.leaves.append(leaves)
-        return [
-            group
-            for group in found.values()
-            if len(group.members) >= FEWEST_MEMBERS
-            and len(group.members) * len(group.pattern) >= _FEWEST_OPERATIONS
-        ]
+            parts: dict[Node, tuple[int, list[Node]]] = {}
+            for node in reversed(self._trees.get(root, ())):
+                args = [parts.get(arg) or (int(arg.op == "constant"), [arg]) for arg in node.args]
+                if len(args) == 2:
+                    (a, left), (b, right) = args
+                    if node.op in COMMUTATIVE and (
+                        a < b or (a == b and max(map(rank, left[:2])) > max(map(rank, right[:2])))
+                    ):
+                        a, left, b, right = b, right, a, left
+                    key, leaves = (node.op, node.data, a, b), left + right
+                else:
+                    key = node.op, node.data, *[number for number, _ in args]
+                    leaves = [leaf for _, some in args for leaf in some]
+                parts[node] = numbers.setdefault(key, len(numbers)), leaves
+            if parts:
+                found[parts[root][0]].append((root, parts[root][1]))
+        keys = list(numbers)
+        groups = (
+            Group(_postfix(keys, number), [root for root, _ in rows], [row for _, row in rows])
+            for number, rows in found.items()
+            if len(rows) >= FEWEST_MEMBERS
+        )
+        return [g for g in groups if len(g.members) * len(g.pattern) >= _FEWEST_OPERATIONS]
 
-    def _find_inner(self, order: list[Node], uses: Mapping[Node, int]) -> set[Node]:
-        """Drop the rare shapes, and return the nodes whose users all lie in one tree."""
-        counts = Counter(self._shapes.values())
-        inner: set[Node] = set()
-        trees: dict[Node, Node] = {}
-        seen: dict[Node, int] = defaultdict(int)
-        for node in reversed(order):
-            if node not in self._shapes:
-                continue
-            if counts[self._shapes[node]] < FEWEST_MEMBERS:
-                del self._shapes[node]
-                continue
-            tree = node
-            if seen[node] == uses[node]:
-                tree = trees[node]
-                inner.add(node)
+
+def _common_shapes(order: list[Node], uses: Mapping[Node, int]) -> dict[Node, int]:
+    """Return the operations whose shape is common, each with about how many leaves it has."""
+    shapes: dict[Node, int] = {}
+    sizes: dict[Node, int] = {}
+    numbers: dict[tuple[Any, ...], int] = {}
+    for node in order:
+        if node.args and node.op not in ("call", "item") and not isinstance(node.data, Array):
+            parts, size = [], 0
             for arg in node.args:
-                if trees.setdefault(arg, tree) is tree:
-                    seen[arg] += 1
-        return inner
-
-    def _read(
-        self, root: Node, rank: Callable[[Node], tuple[int, int]]
-    ) -> tuple[Pattern, list[Node]]:
-        """Return a tree's pattern and leaves, with commutative arguments in a standard order."""
-        inner, shapes = self._inner, self._shapes
-        keys: dict[Node, tuple[int, ...]] = {}
-        sorted_args: dict[Node, tuple[Node, ...]] = {}
-        for node in _post_order(root, lambda node: node.args, inner):
-            args = node.args
-            ranks = [
-                keys[arg]
-                if arg in inner
-                else (-1, 0, 0)
-                if arg.op == "constant"
-                else (-2, *rank(arg))
-                for arg in args
-            ]
-            if node.op in COMMUTATIVE and ranks[0] < ranks[1]:
-                args, ranks = args[::-1], ranks[::-1]
-            sorted_args[node] = args
-            keys[node] = shapes[node], *max(key[1:] for key in ranks)
-        steps: list[tuple[Any, ...]] = []
-        leaves: list[Node] = []
-        places: dict[Node, int] = {}
-        for node in _post_order(root, sorted_args.__getitem__, inner):
-            indices = []
-            for arg in sorted_args[node]:
-                if arg not in inner:
-                    leaves.append(arg)
-                    steps.append((None, arg.op == "constant"))
-                indices.append(places.get(arg, len(steps) - 1))
-            places[node] = len(steps)
-            steps.append((node.op, node.data, *indices))
-        return tuple(steps), leaves
+                is_own = arg in shapes and uses[arg] == 1
+                parts.append(shapes[arg] if is_own else -1 - (arg.op == "constant"))
+                size += sizes[arg] if is_own or sizes.get(arg, _REPEATED + 1) <= _REPEATED else 1
+            if node.op in COMMUTATIVE:
+                parts.sort()
+            shapes[node] = numbers.setdefault((node.op, node.data, *parts), len(numbers))
+            sizes[node] = size
+    counts = Counter(shapes.values())
+    return {node: sizes[node] for node, shape in shapes.items() if counts[shape] >= FEWEST_MEMBERS}
 
 
-def _post_order(
-    root: Node, args: Callable[[Node], tuple[Node, ...]], inner: set[Node]
-) -> Iterator[Node]:
-    stack, seen = [(root, iter(args(root)))], set()
-    while stack:
-        for arg in stack[-1][1]:
-            if arg in inner and arg not in seen:
-                seen.add(arg)
-                stack.append((arg, iter(args(arg))))
-                break
+def _trees(sizes: dict[Node, int], uses: Mapping[Node, int]) -> dict[Node, list[Node]]:
+    """Return each tree's nodes by its root, users first. Only its root is used outside it."""
+    trees: dict[Node, list[Node]] = {}
+    users: dict[Node, list[Node]] = {}
+    seen: dict[Node, int] = {}
+    for node in reversed(sizes):
+        if seen.get(node) == uses[node] and (uses[node] == 1 or sizes[node] <= _REPEATED):
+            tree = users[node]
         else:
-            yield stack.pop()[0]
+            tree = trees[node] = []
+        tree.append(node)
+        for arg in node.args:
+            if users.setdefault(arg, tree) is tree:
+                seen[arg] = seen.get(arg, 0) + 1
+    return trees
+
+
+def _postfix(keys: list[tuple[Any, ...]], number: int) -> Pattern:
+    steps, stack = [], [number]
+    while stack:
+        op, data, *args = keys[number] if (number := stack.pop()) > 1 else LEAF[:2]
+        steps.append((op, data, len(args)))
+        stack += args
+    return tuple(reversed(steps))
 
 
 def best_order(addresses: Integers) -> Integers:

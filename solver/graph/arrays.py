@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.solver.graph.nodes import ZERO, Node, apply, constant
+from seekblocks.solver.graph.nodes import MOST_NODES, ZERO, Node, apply, constant, expect
 from seekblocks.solver.graph.tables import Table
 from seekblocks.solver.graph.tracer import (
     FUNCTIONS,
+    Nodes,
     Tracer,
     each,
     is_truth,
@@ -185,9 +186,21 @@ def _matmul(a: Any, b: Any) -> Any:
     if not left.ndim or not right.ndim or left.shape[-1] != len(right):
         raise ValueError(f"matrices of shapes {left.shape} and {right.shape} cannot be multiplied")
     columns = np.atleast_2d(right.T)
+    if 2 * left.size * len(columns) > MOST_NODES:
+        expect(2 * _products(np.atleast_2d(left), columns))
     sums = [_dot_product(row, column) for row in np.atleast_2d(left) for column in columns]
     product = Tracer(sums).reshape(left.shape[:-1] + right.shape[1:])
     return product != 0 if left.size and is_truth(left) and is_truth(right) else product
+
+
+def _products(rows: Nodes, columns: Nodes) -> int:
+    """Count the different terms of a matrix product that are not constant."""
+    count = 0
+    for factors in zip(rows.T.tolist(), columns.T.tolist(), strict=True):
+        a, b = (set(side) - {ZERO} for side in factors)
+        fixed = [sum(node.op == "constant" for node in side) for side in (a, b)]
+        count += len(a) * len(b) - fixed[0] * fixed[1]
+    return count
 
 
 def _dot_product(a: Any, b: Any) -> Node:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import contextvars
+import functools
+import gc
 import itertools
 import math
 import threading
@@ -61,6 +63,14 @@ The others carry `Node.data`: ``constant``, ``symbol``, the `LOOKUPS` (a `Table`
 
 COMMUTATIVE = frozenset({"add", "mul", "eq", "and", "or"})
 
+_ARITHMETIC, _NOTABLE = frozenset({"add", "sub", "mul"}), frozenset({0, 1, -1})
+_TRUTH = (bool, np.bool_)
+
+
+@functools.cache
+def _tag(op: str) -> int:
+    return zlib.crc32(op.encode())
+
 
 class Node:
     """One scalar expression. Make nodes with `constant`, `symbol`, `apply` and `special`."""
@@ -70,8 +80,12 @@ class Node:
     def __init__(self, op: str, args: tuple[Node, ...], data: Any) -> None:
         self.op, self.args, self.data = op, args, data
         # Orders the arguments of commutative operations, in the same way in every process.
-        tag = zlib.crc32(f"{op}{data}".encode() if isinstance(data, str | float) else op.encode())
-        self.rank: int = hash((tag, *[arg.rank for arg in args]))
+        if data is None and len(args) == 2:
+            self.rank: int = hash((_tag(op), args[0].rank, args[1].rank))
+        else:
+            is_named = isinstance(data, str | float)
+            tag = zlib.crc32(f"{op}{data}".encode()) if is_named else _tag(op)
+            self.rank = hash((tag, *[arg.rank for arg in args]))
 
     @property
     def is_constant(self) -> bool:
@@ -87,7 +101,11 @@ class Node:
         return f"{self.op}(...)" if self.args else str(self.data)
 
 
-_known: weakref.WeakValueDictionary[tuple[Any, ...], Node] = weakref.WeakValueDictionary()
+# Nodes with a table or a callee leave at once when they die, to free it. The rest
+# are far more, and are swept out now and then, which is much quicker.
+_with_data: weakref.WeakValueDictionary[tuple[Any, ...], Node] = weakref.WeakValueDictionary()
+_plain: dict[tuple[Any, ...], weakref.ref[Node]] = {}
+_sweep_at = _FIRST_SWEEP = 50_000
 _lock = threading.Lock()
 _made: contextvars.ContextVar[Iterator[int] | None] = contextvars.ContextVar("made", default=None)
 
@@ -98,38 +116,83 @@ MOST_NODES = 600_000
 class TooLarge(DiagramError):
     """A model has too many operations to compile."""
 
+    def __init__(self) -> None:
+        super().__init__(
+            f"The model's equations have more than {MOST_NODES} operations. Make it smaller, or "
+            "put its large part in a StaticMap with trace=False."
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TooLarge, ()
+
+
+@contextlib.contextmanager
+def building() -> Iterator[None]:
+    """Pause Python's collector of cycles, which would take half the time of a large graph."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
 
 @contextlib.contextmanager
 def bounded() -> Iterator[None]:
     """Raise `TooLarge` as soon as too many nodes have been made."""
     token = _made.set(itertools.count())
     try:
-        yield
+        with building():
+            yield
     finally:
         _made.reset(token)
+
+
+def expect(operations: int) -> None:
+    """Raise `TooLarge` at once, within `bounded`, for an array operation that is too large."""
+    if operations > MOST_NODES and _made.get() is not None:
+        raise TooLarge
 
 
 def special(op: str, args: Iterable[Node], data: Any = None) -> Node:
     """Return the one node with these parts, without simplifying it."""
     args = tuple(args)
-    # By identity: keys that held the arguments would free a long chain by deep recursion.
-    key = (op, repr(data) if op == "constant" else data, *map(id, args))
+    if op == "constant":
+        return constant(data)
+    if data is None or op == "item":
+        return _one(None if data is None else (op, data, id(args[0])), op, args, data)
+    key = (op, data, *map(id, args))
     with _lock:
-        node = _known.get(key)
-        if node is None:
-            node = _known[key] = Node(op, args, data)
-            if (made := _made.get()) is not None and next(made) > MOST_NODES:
-                raise TooLarge(
-                    f"The model's equations have more than {MOST_NODES} operations. Make it "
-                    "smaller, or put its large part in a StaticMap with trace=False."
-                )
+        return _with_data.get(key) or _with_data.setdefault(key, Node(op, args, data))
+
+
+def _one(key: tuple[Any, ...] | None, op: str, args: tuple[Node, ...], data: Any = None) -> Node:
+    global _sweep_at
+    # By identity: keys that held the arguments would keep them alive.
+    key = key or ((op, id(args[0]), id(args[1])) if len(args) == 2 else (op, *map(id, args)))
+    with _lock:
+        if (known := _plain.get(key)) is not None and (node := known()) is not None:
+            return node
+        node = Node(op, args, data)
+        _plain[key] = weakref.ref(node)
+        if len(_plain) > _sweep_at:
+            for dead in [key for key, known in _plain.items() if known() is None]:
+                del _plain[dead]
+            _sweep_at = _FIRST_SWEEP + 3 * len(_plain)
+    if (made := _made.get()) is not None and next(made) > MOST_NODES:
+        raise TooLarge
     return node
 
 
 def constant(value: Any) -> Node:
     """Return the node for a number or a truth value."""
-    truth = isinstance(value, bool | np.bool_)
-    return special("constant", (), bool(value) if truth else float(value))
+    if isinstance(value, _TRUTH):
+        return _one(("truth", bool(value)), "constant", (), bool(value))
+    number = float(value)
+    # As keys, 0 and -0 would be equal, and NaN would not equal itself.
+    key = number if number and number == number else repr(number)
+    return _one(("constant", key), "constant", (), number)
 
 
 def symbol(name: str) -> Node:
@@ -142,14 +205,16 @@ ZERO, ONE = constant(0), constant(1)
 
 def apply(op: str, *args: Node) -> Node:
     """Return the node for one of the `OPERATIONS`, simplified."""
-    if all(arg.op == "constant" for arg in args):
+    first, last = args[0], args[-1]
+    if first.op == last.op == "constant" and (len(args) < 3 or args[1].is_constant):
         with np.errstate(all="ignore"):
             return constant(OPERATIONS[op](*(np.float64(arg.data) for arg in args)))
-    if (rule := _RULES.get(op)) and (simpler := rule(*args)):
+    # Most operations are arithmetic that no rule can simplify.
+    is_plain = op in _ARITHMETIC and first.op != "neg" != last.op
+    is_plain = is_plain and first.data not in _NOTABLE and last.data not in _NOTABLE
+    if not is_plain and (rule := _RULES.get(op)) and (simpler := rule(*args)):
         return simpler
-    if op in COMMUTATIVE and args[0].rank > args[1].rank:
-        args = args[::-1]
-    return special(op, args)
+    return _one(None, op, (last, first) if first.rank > last.rank and op in COMMUTATIVE else args)
 
 
 def in_order(roots: Iterable[Node], known: Mapping[Node, Any] | None = None) -> list[Node]:

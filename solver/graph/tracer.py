@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
 
-from seekblocks.solver.graph.nodes import Node, apply, constant, special, symbol
+from seekblocks.solver.graph.nodes import Node, apply, constant, expect, special, symbol
 from seekblocks.solver.graph.tables import Table
 
 Nodes = NDArray[np.object_]
@@ -244,6 +244,11 @@ def nodes_of(value: Any) -> Nodes:
         refuse(f"it computes with a {type(value).__name__}")
     if array.dtype.kind not in "biufO":
         refuse(f"it computes with values of type {array.dtype}")
+    if array.size > 64 and array.dtype == float:
+        # A large array, such as a sparse matrix, often has few different numbers.
+        words, index = np.unique(np.ascontiguousarray(array).view(np.int64), return_inverse=True)
+        expect(len(words))
+        return np.asarray(_to_node(words.view(float)), dtype=object)[index.reshape(array.shape)]
     return np.asarray(_to_node(array), dtype=object)
 
 
