@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from seekblocks.solver.codegen import elementary
+from seekblocks.solver.codegen import elementary, rows
 from seekblocks.solver.codegen.lookups import define_lookup
 from seekblocks.solver.codegen.writer import Module, Writer, hexadecimal, typed
 from seekblocks.solver.graph.nodes import LIBM, TESTS, Node, in_order, symbol
@@ -42,6 +42,7 @@ class ExpressionWriter(Writer):
         super().__init__(module)
         self.base, self.slots = base, slots
         self.values: dict[Node, str | Place] = {}
+        self._rows: dict[Node, rows.Row] = {}
         roots = list(roots)
         self._uses = Counter([*roots, *(arg for node in in_order(roots) for arg in node.args)])
 
@@ -73,9 +74,11 @@ class ExpressionWriter(Writer):
             after[node] += _latency(node)
             after.update({arg: max(after[arg], after[node]) for arg in node.args})
         fused = {self.fused_product(node) for node in order}
+        self._rows = self._find_rows(order)
         for node in sorted(order, key=lambda node: before[node] - after[node]):
             if node.args and node not in fused:
                 self._compute(node)
+        self._rows = {}
 
     def fused_product(self, node: Node) -> Node | None:
         """Return the product that a sum computes in the same instruction, if there is one."""
@@ -90,17 +93,30 @@ class ExpressionWriter(Writer):
         if root not in self.values:
             order = in_order([root], self.values)
             fused = {self.fused_product(node) for node in order}
+            found = self._rows or self._find_rows(order)
             for node in order:
-                if node not in fused:
-                    self.values[node] = self._instruction(node)
-                    self.module.count_operations(1)
-                    self.pause()
+                if node in fused or node in self.values:
+                    continue
+                new = self._row(*found[node]) if node in found else {node: self._instruction(node)}
+                self.values.update(new)
+                self.module.count_operations(len(new))
+                self.pause()
         if isinstance(value := self.values[root], str):
             return value
         m, number = self.module, self.read(*value)
         if root.op in TESTS:
             return self.emit(f"fcmp une {m.real} {number}, zeroinitializer")
         return number
+
+    def _find_rows(self, order: list[Node]) -> dict[Node, rows.Row]:
+        return rows.find_rows(order, rows.side(self)) if rows.are_quicker(self.module) else {}
+
+    def _row(self, index: Node, offsets: dict[Node, int]) -> dict[Node, str]:
+        m, first, table = self.module, min(offsets.values()), next(iter(offsets)).data
+        start = self.addresses(self.pointer(table), self.real(index))
+        start = self.emit(f"getelementptr double, {m.vector('ptr')} {start}, i32 {first}")
+        values = rows.load_rows(self, start, max(offsets.values()) + 1 - first)
+        return {load: values[offset - first] for load, offset in offsets.items()}
 
     def _instruction(self, node: Node) -> str:
         m, op = self.module, node.op

@@ -4,8 +4,7 @@ They keep the code short enough to optimise. A single run also fills the vector 
 neighbouring members, which gives the same bits as taking them one by one.
 """
 
-import contextlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -113,22 +112,16 @@ class LoopWriter(ExpressionWriter):
         """Write `length` values of `root`, whose leaves are `streams` or `fixed` registers."""
         narrow, outside = self.module, self.values
         width = narrow.register_lanes if narrow.lanes == 1 else 1
-        full = length - length % width
-        for start, stop, step in ((0, full, width), (full, length, length - full)):
-            if start == stop:
-                continue
-            with self._turns(start, stop, step) as i:
-                at = {node: self._move(stream, i) for node, stream in streams.items()}
-                place = self.address(target, i)
-                self.module = narrow.widened(step)
-                self.values = {node: self._load(at[node], s, narrow) for node, s in streams.items()}
-                for node, value in fixed.items():
-                    self.values[node] = self.spread(value) if step > 1 else value
-                value = self.real(root)
-                self.write(
-                    place, 0, self.select(mask, value, self.read(place, 0)) if mask else value
-                )
-                self.module = narrow
+        for i, step in self.batches(length, width):
+            at = {node: self._move(stream, i) for node, stream in streams.items()}
+            place = self.address(target, i)
+            self.module = narrow.widened(step)
+            self.values = {node: self._load(at[node], s, narrow) for node, s in streams.items()}
+            for node, value in fixed.items():
+                self.values[node] = self.spread(value) if step > 1 else value
+            value = self.real(root)
+            self.write(place, 0, self.select(mask, value, self.read(place, 0)) if mask else value)
+            self.module = narrow
         self.values = outside
 
     def _move(self, stream: Stream, i: int | str) -> str:
@@ -141,14 +134,6 @@ class LoopWriter(ExpressionWriter):
         if is_vector:
             return self.read(address, 0)
         return self.spread(self.emit(f"load double, ptr {address}"))
-
-    @contextlib.contextmanager
-    def _turns(self, start: int, stop: int, step: int = 1) -> Iterator[int | str]:
-        if stop - start == step:
-            yield start
-        else:
-            with self.count(start, stop, step) as i:
-                yield i
 
     def _group(self, group: Group) -> None:
         homes = [self._homes.get(member) for member in group.members]
@@ -193,7 +178,7 @@ class LoopWriter(ExpressionWriter):
         for length, strides, firsts in patterns.segments(addresses, addresses // _APART):
             self.module.count_operations(len(in_order([root])))
             arrays, slots = np.divmod(addresses[firsts], _APART)
-            with self._turns(0, len(firsts)) as run:
+            for run, _ in self.batches(len(firsts), 1):
                 offsets = self._offsets(slots, run)
                 target, *starts = (
                     self.address(bases[array], offset)

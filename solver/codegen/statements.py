@@ -3,6 +3,7 @@
 import functools
 import operator
 
+from seekblocks.solver.codegen import rows
 from seekblocks.solver.codegen.dependence import Dependence
 from seekblocks.solver.codegen.expressions import Place
 from seekblocks.solver.codegen.loops import LoopWriter, Stream
@@ -141,9 +142,14 @@ class _ProgramWriter(LoopWriter):
         places = [Place(staged, slot) for slot in range(len(statement.values))]
         self.compute(statement.values, places)
         self.copy(statement.values, places)
-        with self.count(0, len(statement.values)) as i:
+        width = rows.side(self) if rows.are_quicker(m) and len(places) > 1 else 1
+        for i, count in self.batches(len(places), width):
             entries = self.emit(f"getelementptr double, {m.vector('ptr')} {first}, i64 {i}")
-            self.scatter(entries, self.read(staged, i), self.mask)
+            values = [self.read(self.address(staged, i), k) for k in range(count)]
+            if width > 1:
+                rows.store_rows(self, entries, values, self.mask)
+            else:
+                self.scatter(entries, values[0], self.mask)
 
     def _branch(self, block: Branch) -> None:
         head, inside, after = self.name(), self.name(), self.name()

@@ -253,6 +253,17 @@ class Writer:
         self.lines += [f"br label %{last}", f"{last}:", f"%{following} = add i64 %{i}, {step}"]
         self.lines += [f"br label %{head}", f"{after}:"]
 
+    def batches(self, length: int, size: int) -> Iterator[tuple[int | str, int]]:
+        """Yield the start and the size of batches: inside a loop for the full ones, then the rest."""
+        full = length - length % size
+        if full > size:
+            with self.count(0, full, size) as i:
+                yield i, size
+        elif full:
+            yield 0, size
+        if full < length:
+            yield full, length - full
+
     def address(self, base: str, slot: int | str) -> str:
         """Return the address of a slot, given as a number or as the register of an ``i64``."""
         if slot == 0:
