@@ -159,10 +159,11 @@ class ExpressionWriter(Writer):
                 f"fsub {m.real} {args[0]}, {self.emit(f'fmul {m.real} {whole}, {args[1]}')}"
             )
         if op in ("min", "max"):
-            a, b = args
+            # The processor's own instruction passes on a NaN in its second argument only.
+            a, b = args[::-1] if node.args[1].is_constant else args
             first = self.emit(f"fcmp {'olt' if op == 'min' else 'ogt'} {m.real} {a}, {b}")
-            nan = self.emit(f"fcmp uno {m.real} {a}, {a}")
-            return self.select(self.emit(f"or {m.truth} {first}, {nan}"), a, b)
+            value = self.select(first, a, b)
+            return self.select(self.emit(f"fcmp uno {m.real} {a}, {a}"), a, value)
         if op == "uniform":
             return self._uniform(node.data, args)
         table = self.pointer(node.data)

@@ -254,7 +254,7 @@ class Writer:
         self.lines += [f"br label %{head}", f"{after}:"]
 
     def batches(self, length: int, size: int) -> Iterator[tuple[int | str, int]]:
-        """Yield the start and the size of batches: inside a loop for the full ones, then the rest."""
+        """Yield the start and the size of batches: the full ones in a loop, then the rest."""
         full = length - length % size
         if full > size:
             with self.count(0, full, size) as i:

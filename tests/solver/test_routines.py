@@ -116,6 +116,23 @@ def test_places_in_a_table(tmp_path):
     np.testing.assert_array_equal(everywhere(u, value, points, tmp_path).T, [expected] * 2)
 
 
+@pytest.mark.parametrize("lanes", [4, 8, 16])
+def test_each_lane_has_its_own_rows_of_a_table(lanes):
+    p = Program()
+    row, y = p.variable("row"), p.variable("y", 10)
+    with p.when(row % 3 > 0):
+        p.store(MEMORY, 11 * row, -100 * row - np.arange(11))
+    p.assign((y, load(MEMORY, 11 * row + np.delete(np.arange(11), 4))))
+    frame, rows = Frame(Kernel(p, lanes), 19), np.arange(19)[::-1]
+    memory = np.arange(19 * 11.0).reshape(19, 11)
+    expected = np.where(rows[:, None] % 3, -100 * rows[:, None] - np.arange(11), memory[rows])
+    frame["row"] = rows
+    frame.attach(MEMORY, memory)
+    frame.run()
+    np.testing.assert_array_equal(memory[rows], expected)
+    np.testing.assert_array_equal(frame["y"], np.delete(expected, 4, axis=1))
+
+
 def test_roots_and_their_derivatives(tmp_path):
     u, z = unknowns("u", 1), unknowns("z")
     lambert = find_root(z, z * np.exp(z) - u[0], 0, "w")
