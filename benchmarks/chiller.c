@@ -1,4 +1,5 @@
-/* The chiller and its seeker, written by hand: RK4 at 2 s, with a ring for the delay.
+/* The chiller and its seeker, written by hand: RK4, with a ring for the delay.
+ * Define STEP, which divides 10, and the length of the RING.
  *
  * Each line of the input is a run: seed, x0, a, k, delay, noise. It prints x after a day.
  */
@@ -6,8 +7,6 @@
 #include <stdint.h>
 #include <stdio.h>
 
-#define STEP 2.0
-#define RING 64
 #define PI 3.14159265358979323846
 
 enum { X, WASHOUT, GRADIENT, INTEGRAL, FAN, TOWER, STATES };
@@ -49,7 +48,7 @@ static double day(uint64_t seed, double x0, double noise) {
            k4[STATES];
     for (long n = 0; n < 86400 / STEP; n++) {
         double t = n * STEP;
-        if (n % 5 == 0) {
+        if (n % (long)(10 / STEP) == 0) {
             double radius = sqrt(-2 * log(uniform(&seed)));
             meter = 300 + 8 * (water(t) - 25) + 90 * x[FAN] * x[FAN] * x[FAN]
                     + noise * radius * cos(2 * PI * uniform(&seed));
