@@ -10,10 +10,11 @@ import numpy as np
 
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.inference import infer, wiring_graph
-from seekblocks.diagrams.model.linking import has_loop, link
+from seekblocks.diagrams.model.linking import link
 from seekblocks.diagrams.model.netlist import Netlist, flatten
 from seekblocks.diagrams.model.probe import Probe
 from seekblocks.diagrams.model.tracing import Shared, trace_block
+from seekblocks.diagrams.model.wires import blocks_in_loops
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.calls import black_boxes
 from seekblocks.solver.graph.nodes import bounded
@@ -29,7 +30,7 @@ def assemble(d: Diagram) -> FlatODE:
     Raises
     ------
     DiagramError
-        If an input is loose, shapes do not fit, or there is an algebraic loop.
+        If an input is loose, shapes do not fit, or an algebraic loop has no unique solution.
     """
     assembly = Assembly(Snapshot(flatten(d)))
     return FlatODE(assembly.system, assembly.begin, functools.partial(assemble, d.copy()))
@@ -91,7 +92,9 @@ class Assembly:
             for path, probe in snapshot.probes.items():
                 if any(probe.unneeded.values()) and self._may_lack_inputs(path):
                     whole = trace_block(probe.with_all_inputs(), self.shared, symbols[path])
-                    if not has_loop(snapshot.net, self.blocks | {path: whole}):
+                    if path not in blocks_in_loops(
+                        snapshot.net.sources, self.blocks | {path: whole}
+                    ):
                         self.blocks[path] = whole
         parameters = traced(flat(*self.tunable.values()))
         self.system = link(snapshot.net, self.blocks, self.shared, parameters)

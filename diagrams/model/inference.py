@@ -1,27 +1,26 @@
 """Shapes and initial values, found together by passing real numbers along the wires."""
 
 import dataclasses
-import heapq
 import re
 import warnings
-from collections import defaultdict
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import networkx as nx
 import numpy as np
 
 from seekblocks.blocks.arithmetic import Gain
+from seekblocks.blocks.parameters import Value
 from seekblocks.diagrams.model.hooks import StartError
+from seekblocks.diagrams.model.loop_starts import LoopStart, open_loops, pending_graph
+from seekblocks.diagrams.model.loops import components, route
 from seekblocks.diagrams.model.netlist import Netlist
 from seekblocks.diagrams.model.pending import PENDING
 from seekblocks.diagrams.model.probe import Probe
+from seekblocks.diagrams.model.propagation import Propagation, block_of
 from seekblocks.solver.errors import DesignWarning, DiagramError, Error, ParameterError, listing
 
 MOST_STATES = 20_000
 """How many states a model may have."""
-
-MOST_ENTRIES = 200_000
-"""How many entries all of a model's signals may have together."""
 
 
 def infer(net: Netlist, t: float, seed: int) -> dict[str, Probe]:
@@ -29,19 +28,18 @@ def infer(net: Netlist, t: float, seed: int) -> dict[str, Probe]:
     probes = {path: Probe(path, block, t, seed) for path, block in net.blocks.items()}
     # Along the wires, as far as loops allow.
     order = list(nx.dfs_postorder_nodes(wiring_graph(net)))[::-1]
-    propagate = _Propagation(net, probes, order)
-    propagate(order)
-    for path in order:
-        if probes[path].is_waiting:
-            probes[path].stop_waiting()
-            propagate([path])
+    loops = _settle(net, probes, order)
     for path in sorted(order, key=lambda path: bool(probes[path].missing)):
         if (error := probes[path].error) is not None:
-            _raise_failure(net, probes, probes[path], error)
+            loop = next((loop for loop in loops if loop.error and path in loop.paths), None)
+            _raise_failure(net, probes, probes[path], error, loop)
     for probe in probes.values():
-        _check_complete(probe)
+        probe.check_complete()
+    for loop in loops:
+        if loop.error:
+            raise loop.error
     if any(probe.missing for probe in probes.values()):
-        _raise_loop(net, probes)
+        _raise_cycle(net, probes)
     _check_states([probes[path] for path in order])
     for probe in probes.values():
         _warn_of_a_matrix_gain(probe)
@@ -50,87 +48,59 @@ def infer(net: Netlist, t: float, seed: int) -> dict[str, Probe]:
 
 def revise(net: Netlist, probes: dict[str, Probe], changed: list[str]) -> bool:
     """Evaluate the `changed` blocks again, and those that they affect. Tell whether all is well."""
-    _Propagation(net, probes, list(probes))(changed)
+    Propagation(net.sources, probes, probes)(changed)
     states = (x for probe in probes.values() for x in probe.states.values())
     return all(p.error is None for p in probes.values()) and all(
         np.isfinite(x).all() for x in states
     )
 
 
-def loop_error(ports: list[str]) -> DiagramError:
-    """Return the error for an algebraic loop through `ports`."""
-    return DiagramError(
-        f"There is an algebraic loop: {' -> '.join([*ports, ports[0]])}. Each output depends "
-        "directly on the input before it. Put a state in the loop, such as a LowPass with an "
-        "initial value, or have a block set its outputs before it uses its inputs."
-    )
-
-
-def wiring_graph(net: Netlist) -> Any:
+def wiring_graph(net: Netlist) -> "nx.DiGraph[str]":
     """Return the blocks' paths, with an edge along each wire."""
-    graph = nx.DiGraph()
+    graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(net.blocks)
-    graph.add_edges_from((_path(source), _path(target)) for target, source in net.sources.items())
+    graph.add_edges_from(
+        (block_of(source), block_of(target)) for target, source in net.sources.items()
+    )
     return graph
 
 
-class _Propagation:
-    """Evaluates blocks, and then those whose inputs changed, until nothing does."""
+def _settle(net: Netlist, probes: dict[str, Probe], order: list[str]) -> list[LoopStart]:
+    """Find all the signals that can be found, and return the algebraic loops on the way."""
+    propagate = Propagation(net.sources, probes, order)
+    propagate(order)
+    loops: list[LoopStart] = []
 
-    def __init__(self, net: Netlist, probes: dict[str, Probe], order: list[str]) -> None:
-        self.probes, self.rank = probes, {path: i for i, path in enumerate(order)}
-        self.entries = 0
-        self.targets: dict[str, list[str]] = defaultdict(list)
-        for target, source in net.sources.items():
-            self.targets[source].append(target)
+    def solve_loops() -> None:
+        while True:
+            done = {target for loop in loops for target in loop.wires}
+            for loop in open_loops(net.sources, probes):
+                if done.isdisjoint(loop.wires):
+                    propagate.cut(loop.wires)
+                    loops.append(loop)
+            if not (stale := [loop for loop in loops if loop.is_stale]):
+                return
+            for loop in stale:
+                loop.solve()
+                propagate(loop.paths)
 
-    def __call__(self, paths: list[str]) -> None:
-        queue, stale = sorted(map(self._entry, paths)), set(paths)
-        while queue:
-            path = heapq.heappop(queue)[-1]
-            if path not in stale:
-                continue
-            stale.remove(path)
-            probe = self.probes[path]
-            before = _entries(probe)
-            probe.evaluate()
-            self.entries += _entries(probe) - before
-            if self.entries > MOST_ENTRIES:
-                raise DiagramError(
-                    f"With {path}, the signals have {self.entries} entries, and the limit is "
-                    f"{MOST_ENTRIES}. Check the shapes of its inputs and parameters."
-                )
-            for port, value in probe.outputs.items():
-                for target in self.targets[f"{path}.{port}"]:
-                    name, _, key = target.rpartition(".")
-                    if not _same(self.probes[name].inputs[key], value):
-                        self.probes[name].inputs[key] = value
-                        stale.add(name)
-                        heapq.heappush(queue, self._entry(name))
-
-    def _entry(self, path: str) -> tuple[bool, bool, int, str]:
-        """Rank blocks that have all their inputs first, and then those that have states."""
-        probe = self.probes[path]
-        waiting = bool(probe.missing)
-        return waiting, waiting and not probe.states, self.rank[path], path
-
-
-def _entries(probe: Probe) -> int:
-    return sum(value.size for value in probe.outputs.values() if value is not PENDING)
-
-
-def _same(a: Any, b: Any) -> bool:
-    if a is PENDING or b is PENDING:
-        return a is b
-    return bool(a.shape == b.shape and a.tobytes() == b.tobytes())
-
-
-def _path(port: str) -> str:
-    return port.rpartition(".")[0]
+    # A block that waits for the solution of a loop should get it. Any other waits in vain, as it
+    # is in a cycle of blocks that wait for one another, or behind one.
+    others = {path: probe for path, probe in probes.items() if not probe.is_waiting}
+    has_loops = not nx.is_directed_acyclic_graph(pending_graph(net.sources, others))
+    for path in order:
+        if has_loops and probes[path].is_waiting:
+            solve_loops()
+        if probes[path].is_waiting:
+            probes[path].stop_waiting()
+            propagate([path])
+    if loops or any(probe.missing for probe in probes.values()):
+        solve_loops()
+    return loops
 
 
 def _raise_failure(
-    net: Netlist, probes: dict[str, Probe], probe: Probe, error: Exception
+    net: Netlist, probes: dict[str, Probe], probe: Probe, error: Exception, loop: LoopStart | None
 ) -> NoReturn:
     known = {
         f"{probe.path}.{k}": value for k, value in probe.inputs.items() if value is not PENDING
@@ -151,6 +121,11 @@ def _raise_failure(
         message += f" If {narrow} should be a vector, give it an initial value of that shape."
     elif probe.missing and not isinstance(error, Error):
         message += " It is in a loop, so it must set its outputs before it uses its inputs."
+    if loop:
+        message += (
+            f" It is in the algebraic loop {loop.route}. A Guess in the loop gives its signal a "
+            "shape, and a first value other than 0."
+        )
     if isinstance(error, StartError):
         raise StartError(message, probe.t) from error.__cause__
     raise (ParameterError if isinstance(error, ParameterError) else DiagramError)(
@@ -160,42 +135,22 @@ def _raise_failure(
 
 def _narrow(net: Netlist, probes: dict[str, Probe], failed: Probe) -> str | None:
     """Return a block in a loop whose scalar state could not widen, as another block failed."""
-    feeders = (probes[_path(net.sources[f"{failed.path}.{port}"])] for port in failed.inputs)
+    feeders = (probes[block_of(net.sources[f"{failed.path}.{port}"])] for port in failed.inputs)
     for probe in feeders:
         if probe.missing and any(isinstance(x, float) for x in probe.states.values()):
             return probe.path
     return None
 
 
-def _check_complete(probe: Probe) -> None:
-    if probe.missing:
-        return
-    wanted = [("set", port, f"v.{port}") for port in probe.outputs]
-    wanted += [
-        ("der", x, f"v.der.{x}") for x, state in probe.block.states.items() if not state.discrete
-    ]
-    if unset := [text for kind, name, text in wanted if (kind, name) not in probe.results]:
-        raise DiagramError(
-            f"The equations of {probe.path} ({type(probe.block).__name__}) do not set "
-            f"{', '.join(unset)}. Set every output, and the rate of every continuous state."
-        )
-
-
-def _raise_loop(net: Netlist, probes: dict[str, Probe]) -> NoReturn:
-    graph = nx.DiGraph()
-    for path, probe in probes.items():
-        for port in probe.missing:
-            graph.add_edge(net.sources[f"{path}.{port}"], f"{path}.{port}")
-            unknown = (name for name, value in probe.outputs.items() if value is PENDING)
-            graph.add_edges_from((f"{path}.{port}", f"{path}.{name}") for name in unknown)
-    ports = [source for source, _ in nx.find_cycle(graph)]
-    paths = dict.fromkeys(map(_path, ports))
-    if waiting := [p for p in paths if any(x is PENDING for x in probes[p].states.values())]:
-        raise DiagramError(
-            f"The initial value of {', '.join(waiting)} depends on itself, through "
-            f"{' -> '.join([*ports, ports[0]])}. Give `initial` a value in one of these blocks."
-        )
-    raise loop_error(ports)
+def _raise_cycle(net: Netlist, probes: dict[str, Probe]) -> NoReturn:
+    """Refuse the signals that are still pending, which wait for a first value of a state."""
+    graph = pending_graph(net.sources, probes)
+    ports = next(ports for ports, is_cycle in components(graph) if is_cycle)
+    waiting = [p for p in dict.fromkeys(map(block_of, ports)) if probes[p].has_pending_states]
+    raise DiagramError(
+        f"The initial value of {', '.join(waiting)} depends on itself, through "
+        f"{route(graph, ports)}. Give `initial` a value in one of these blocks."
+    )
 
 
 def _warn_of_a_matrix_gain(probe: Probe) -> None:
@@ -215,7 +170,7 @@ def _check_states(probes: list[Probe]) -> None:
     if count > MOST_STATES:
         raise DiagramError(f"The model has {count} states, and the limit is {MOST_STATES}.")
 
-    def finite(values: dict[str, Any]) -> bool:
+    def finite(values: dict[str, Value]) -> bool:
         return all(np.isfinite(value).all() for value in values.values())
 
     if not all(finite(probe.states) for probe in probes):

@@ -8,19 +8,19 @@ import networkx as nx
 import numpy as np
 
 from seekblocks.diagrams.model.events import on_inequalities
-from seekblocks.diagrams.model.inference import loop_error
 from seekblocks.diagrams.model.netlist import Netlist
 from seekblocks.diagrams.model.tracing import BlockModel, Shared
+from seekblocks.diagrams.model.wires import Wires
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.calls import BlackBox, depends_on, replace
 from seekblocks.solver.graph.nodes import Node, in_order, special, substitute, symbols_in
-from seekblocks.solver.graph.tracer import Expr, Tracer, flat, nodes_of, traced, unknowns
+from seekblocks.solver.graph.tracer import Expr, Tracer, flat, traced, unknowns
 from seekblocks.solver.system import DelayLine, Requirement, System
 
 
 def link(net: Netlist, models: Mapping[str, BlockModel], shared: Shared, parameters: Any) -> System:
     """Return the system that the blocks make up."""
-    wires = _Wires(net, models)
+    wires = Wires(net.sources, models)
     continuous = [(m, x) for m in models.values() for x in m.states if x in m.rates]
     scheduled = [m for m in models.values() if m.instant is not None]
     due = {m.path: unknowns(f"{m.path}.due") for m in scheduled}
@@ -69,70 +69,18 @@ def link(net: Netlist, models: Mapping[str, BlockModel], shared: Shared, paramet
             for m in models.values()
             for d in m.delays
         ),
-        requirements=tuple(
-            Requirement(wires(r.holds), r.owner, r.message)
-            for m in models.values()
-            for r in m.requirements
+        requirements=(
+            *(r for loop in wires.loops for r in loop.requirements),
+            *(
+                Requirement(wires(r.holds), r.owner, r.message)
+                for m in models.values()
+                for r in m.requirements
+            ),
         ),
         signals=signals,
         aliases=aliases,
         outputs=tuple(dict.fromkeys([*outputs, *net.exposed])),
     )
-
-
-def has_loop(net: Netlist, models: Mapping[str, BlockModel]) -> bool:
-    """Tell whether the blocks make up an algebraic loop."""
-    try:
-        _by_feedthrough(net, *_ports(models))
-    except DiagramError:
-        return True
-    return False
-
-
-def _ports(models: Mapping[str, BlockModel]) -> tuple[dict[str, Any], dict[str, Any]]:
-    inputs = {f"{m.path}.{k}": v for m in models.values() for k, v in m.inputs.items()}
-    return inputs, {f"{m.path}.{k}": v for m in models.values() for k, v in m.outputs.items()}
-
-
-class _Wires:
-    """Replaces the symbols of blocks' inputs by what feeds them.
-
-    Attributes
-    ----------
-    outputs
-        Each block output in terms of time and states, after all those that it depends on.
-    """
-
-    def __init__(self, net: Netlist, models: Mapping[str, BlockModel]) -> None:
-        inputs, local = _ports(models)
-        self._fed: dict[Node, Node] = {}
-        self.outputs: dict[str, Any] = {}
-        for port in _by_feedthrough(net, inputs, local):
-            if port in local:
-                self.outputs[port] = self(local[port])
-            else:
-                source = self.outputs[net.sources[port]]
-                if source.shape != inputs[port].shape:
-                    raise DiagramError(f"{net.sources[port]} does not keep one shape. Make it so.")
-                self._fed.update(zip(flat(inputs[port]), flat(source), strict=True))
-
-    def __call__(self, value: Any) -> Any:
-        return Tracer(substitute(flat(value), self._fed)).reshape(nodes_of(value).shape)
-
-
-def _by_feedthrough(net: Netlist, inputs: dict[str, Any], outputs: dict[str, Any]) -> list[str]:
-    """Order the ports, so that each comes after those that its expression really uses."""
-    port_of = {node: port for port, symbols in inputs.items() for node in flat(symbols)}
-    graph = nx.DiGraph()
-    graph.add_nodes_from(outputs)
-    graph.add_edges_from((source, target) for target, source in net.sources.items())
-    for port, value in outputs.items():
-        used = {port_of[node] for node in symbols_in(flat(value)) if node in port_of}
-        graph.add_edges_from((source, port) for source in sorted(used))
-    try:
-        return list(nx.topological_sort(graph))
-    except nx.NetworkXUnfeasible:
-        raise loop_error([source for source, _ in nx.find_cycle(graph)]) from None
 
 
 def _exact_flows(model: BlockModel) -> dict[Node, Node]:
@@ -172,7 +120,7 @@ def _ports_used(model: BlockModel, state: str) -> list[str]:
 
 
 def _after_an_instant(
-    models: Collection[BlockModel], wires: _Wires, due: Mapping[str, Expr]
+    models: Collection[BlockModel], wires: Wires, due: Mapping[str, Expr]
 ) -> dict[Node, Node]:
     """Return the states' values after a scheduled instant. Continuous states are reset last."""
     new: dict[Node, Node] = {}

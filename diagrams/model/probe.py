@@ -83,6 +83,31 @@ class Probe:
         has_events = self._firings_left > 0 and any(kind == "when" for kind, _ in self.results)
         return bool(self.missing) and (self.waits or has_events)
 
+    @property
+    def has_pending_states(self) -> bool:
+        """Whether the first value of a state waits for an input."""
+        return any(value is PENDING for value in self.states.values())
+
+    def copy(self) -> "Probe":
+        """Return a copy that can be evaluated without changing this one."""
+        other = copy.copy(self)
+        vars(other).update(
+            {k: x.copy() for k, x in vars(self).items() if isinstance(x, dict | set)}
+        )
+        return other
+
+    def check_complete(self) -> None:
+        """Demand that the equations, given all inputs, have set all that they must."""
+        states = self.block.states
+        wanted = [("set", port, f"v.{port}") for port in self.outputs]
+        wanted += [("der", x, f"v.der.{x}") for x in states if not states[x].discrete]
+        unset = [text for kind, name, text in wanted if (kind, name) not in self.results]
+        if unset and not self.missing:
+            raise DiagramError(
+                f"The equations of {self.path} ({type(self.block).__name__}) do not set "
+                f"{', '.join(unset)}. Set every output, and the rate of every continuous state."
+            )
+
     def stop_waiting(self) -> None:
         """Give the outputs from before the update and the events at the start."""
         self.waits, self._firings_left = False, 0

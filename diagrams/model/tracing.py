@@ -19,7 +19,7 @@ from seekblocks.solver.errors import DesignWarning, DiagramError
 from seekblocks.solver.graph.branches import Traces, trace
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.footprint import is_library
-from seekblocks.solver.graph.nodes import symbols_in
+from seekblocks.solver.graph.nodes import Node, symbols_in
 from seekblocks.solver.graph.purity import trace_pure
 from seekblocks.solver.graph.tracer import (
     Expr,
@@ -135,6 +135,17 @@ def trace_block(probe: Probe, shared: Shared, tunable: Mapping[str, Any]) -> Blo
         )
         model.flows = {}
     return model
+
+
+def start_values(model: BlockModel, probe: Probe, shared: Shared) -> dict[Node, Value]:
+    """Return the values at the start of all the symbols of a block with no tunable parameters."""
+    symbols = model.inputs | model.states
+    known = bind(*((symbols[name], probe.signals[name]) for name in symbols))
+    known |= bind((shared.t, probe.t), (shared.seed, probe.seed))
+    known |= bind((model.ticks, probe.ticks)) if model.instant is not None else {}
+    for delay in model.delays:
+        known |= bind((delay.output, evaluate(delay.initial, known)))
+    return known
 
 
 class _Tracing:

@@ -72,9 +72,9 @@ def test_loops_close_without_feedthrough(run, loop, plant):
     assert_allclose(y, np.outer(1 - np.exp(-T), [1, 2]), atol=1e-7)
 
 
-def test_a_loop_through_feedthrough_is_refused(loop):
-    with pytest.raises(sb.DiagramError, match="algebraic loop"):
-        sb.assemble(loop(b.Constant(1), b.TransferFunction([1, 0], [1, 1])))
+def test_a_loop_through_feedthrough_is_solved(run, loop):
+    y = run(loop(b.Constant(1), b.TransferFunction([1, 0], [1, 1])), T)["b0"]
+    assert_allclose(y, np.exp(-T / 2) / 2, atol=1e-7)
 
 
 def test_ode_from_text_sees_time_state_and_input(respond):

@@ -109,15 +109,6 @@ def test_feedthrough_is_per_port(both):
     assert value(d, "both.through", 1) == pytest.approx(-math.exp(-1), abs=1e-8)
 
 
-def test_an_algebraic_loop_lists_its_ports_in_order():
-    with pytest.raises(sb.DiagramError, match="algebraic loop") as caught:
-        sb.assemble(ring(p=b.Gain(2), q=b.Gain(3)))
-    assert any(
-        text in str(caught.value)
-        for text in ("p.y -> q.u -> q.y -> p.u", "q.y -> p.u -> p.y -> q.u")
-    )
-
-
 def test_a_cycle_of_initial_values():
     with pytest.raises(sb.DiagramError, match=r"initial value of lag"):
         sb.assemble(ring(lag=b.LowPass(1), gain=b.Gain(-1)))
