@@ -69,8 +69,8 @@ class Block:
     ----------
     label
         What a figure shows in the block: text, with mathematics between dollar signs. ``@k``
-        stands for the symbol or the value of the parameter ``k``. Without a label, a figure shows
-        the class's name.
+        stands for the symbol or the value of the parameter ``k``, and ``@u`` for the symbol on the
+        wire at the port ``u``. Without a label, a figure shows the class's name.
     short_label
         The same, for a figure that is short of room.
     jump_label

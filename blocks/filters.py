@@ -31,8 +31,8 @@ class GradientFilter(Block):
     y = Output()
     xi2 = State()
 
-    label = r"$\dot{\xi}_2=\dfrac{1}{@eps2}(\hat{g}-\xi_2)$"
-    short_label = r"$F_{\xi_2}$"
+    label = r"$\dot{@y}=\dfrac{1}{@eps2}(@u-@y)$"
+    short_label = "$F_{@y}$"
     symbols = {"eps2": r"\varepsilon_2", "u": r"\hat{g}", "y": r"\xi_2"}
 
     def validate(self) -> None:

@@ -77,8 +77,8 @@ class ResetIntegrator(Integrator):
 
     reset = Input()
 
-    jump_label = "$x^+=@initial$"
-    symbols = {"gain": "k", "initial": "x_0"}
+    jump_label = r"$@reset>0:\ y^+=@initial$"
+    symbols = {"gain": "k", "initial": "y_0", "reset": "r"}
 
     def equations(self, v: Scope) -> None:
         super().equations(v)
@@ -104,7 +104,8 @@ class TriggeredHold(Block):
     held = State(discrete=True)
 
     label = "Hold"
-    jump_label = "$y^+=u$"
+    jump_label = r"$@trigger>0:\ y^+=@u$"
+    symbols = {"trigger": "c"}
 
     def validate(self) -> None:
         check_finite(initial=self.initial)

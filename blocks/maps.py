@@ -33,10 +33,13 @@ class StaticMap(FunctionBlock):
     function: UserFunction
     trace: bool | None = None
 
-    label = r"$\phi(z)$"
     symbols = {"u": "z", "y": "y"}
 
     _function_fields = ("function",)
+
+    @property
+    def label(self) -> str:
+        return rf"$\phi({','.join(f'@{port}' for port in self._ports)})$"
 
     def validate(self) -> None:
         check("function", self.function, self.function is not None, "callable, or text")
@@ -70,7 +73,7 @@ class QuadraticMap(Block):
     u = Input()
     y = Output()
 
-    label = r"$\phi(z)$"
+    label = r"$\phi(@u)$"
     symbols = {"u": "z", "y": "y"}
     role = "plant"
 

@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 
 from seekblocks.diagrams.model.diagram import Diagram
+from seekblocks.diagrams.model.events import warn_of_equalities
 from seekblocks.diagrams.model.inference import infer, wiring_graph
 from seekblocks.diagrams.model.linking import link
 from seekblocks.diagrams.model.netlist import Netlist, flatten
@@ -98,6 +99,7 @@ class Assembly:
                         self.blocks[path] = whole
         parameters = traced(flat(*self.tunable.values()))
         self.system = link(snapshot.net, self.blocks, self.shared, parameters)
+        warn_of_equalities(self.system)
 
     def start(self, snapshot: Snapshot) -> Start:
         """Return the start of a run whose diagram differs at most in the tunable parameters."""

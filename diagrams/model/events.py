@@ -1,6 +1,7 @@
 """State events, from what ``v.when`` declares in a block to the events of a `System`."""
 
 import dataclasses
+import warnings
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -8,10 +9,20 @@ import numpy as np
 from seekblocks.blocks.parameters import Value
 from seekblocks.blocks.scope import Trigger
 from seekblocks.diagrams.model.hooks import Key
-from seekblocks.solver.errors import DiagramError
-from seekblocks.solver.graph.nodes import OPERATIONS, Node, apply, constant, in_order, substitute
+from seekblocks.solver.errors import DesignWarning, DiagramError
+from seekblocks.solver.graph.nodes import (
+    OPERATIONS,
+    TESTS,
+    Node,
+    apply,
+    constant,
+    in_order,
+    substitute,
+)
 from seekblocks.solver.graph.tracer import Expr, as_expr, entry_names, flat, traced, unknowns
-from seekblocks.solver.system import Event
+from seekblocks.solver.system import Event, System
+
+_SMOOTH = OPERATIONS.keys() - {*TESTS, "where", "min", "max", "floor", "rint"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -91,3 +102,23 @@ def on_inequalities(condition: Expr) -> Expr:
         elif node.is_test:
             two_valued.setdefault(node, (node, [constant(False), constant(True)]))
     return as_expr(new[flat(condition)[0]])
+
+
+def warn_of_equalities(system: System) -> None:
+    """Warn of events that test a moving signal for equality, which the solver steps over."""
+    # A signal may rest on a value if it has a limit, or comes through a switch or a rounding.
+    pairs = zip(flat(system.x), flat(system.limits), strict=True)
+    moving = {*flat(system.t), *(x for x, limit in pairs if limit is x)}
+    for event in system.events:
+        for node in in_order(flat(event.condition)):
+            if node.op in _SMOOTH and not moving.isdisjoint(node.args):
+                moving.add(node)
+            if node.op == "eq" and len(set(node.args)) > 1 and not moving.isdisjoint(node.args):
+                warnings.warn(
+                    f"The event {event.name} depends on whether a moving signal is equal to a "
+                    "value, which the solver steps over. Write its condition with < or >, as in "
+                    "v.x >= 1.",
+                    DesignWarning,
+                    stacklevel=1,
+                )
+                return

@@ -113,6 +113,8 @@ def _raise_failure(
     message += f" Here {feeds}." if feeds else ""
     if isinstance(error, dataclasses.FrozenInstanceError):
         message += " Keep no values on `self`: whatever changes during a run is a State."
+    elif re.match(r"TypeError: Scope\.(when|terminate)\(", reason):
+        message += ' An event\'s first argument is its name, as in v.when("full", v.x > 1, x=0).'
     elif re.search(r"'(Input|Output|State)'|\.(Input|Output) object|State\(initial", reason):
         message += " Signals are on `v`, as in v.u, and only parameters are on `self`."
     elif any(not value.shape for value in known.values()) and (

@@ -96,9 +96,7 @@ def test_a_nonlinear_vector_loop_follows_its_input():
     K, t = np.array([[2, 1], [-1, 4]]), np.linspace(0, 1, 5)
     d = feedback(b.Ramp([1, -2]), k=b.MatrixGain(K), y=b.StaticMap("tanh(u)"))
     y = sb.simulate(d, 1, t_eval=t)["y"]
-    expected = [
-        fsolve(lambda z, r=s * np.array([1, -2]): z - np.tanh(K @ (r - z)), [0, 0]) for s in t
-    ]
+    expected = [fsolve(lambda z, r: z - np.tanh(K @ (r - z)), [0, 0], ([s, -2 * s],)) for s in t]
     assert_allclose(y, expected, atol=1e-8)
 
 
