@@ -10,9 +10,9 @@ from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
+from seekblocks.blocks.mistakes import check_class, warn_of_mistakes
 from seekblocks.blocks.parameters import Parameter, Value, as_numbers
 from seekblocks.blocks.scope import RESERVED, Scope
-from seekblocks.blocks.slips import check_class, warn_of_slips
 from seekblocks.solver.errors import DiagramError, ParameterError, unknown_name
 
 _NUMERIC = re.compile(r"^(?!.*(Callable|\bstr\b)).*\b(float|Value|ndarray|NDArray|ArrayLike)\b")
@@ -167,7 +167,7 @@ class Block:
         for field in dataclasses.fields(self):
             object.__setattr__(self, field.name, _stored(field, getattr(self, field.name)))
         resolve(self).validate()
-        warn_of_slips(self)
+        warn_of_mistakes(self)
 
     def __eq__(self, other: object) -> bool:
         return (

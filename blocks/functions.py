@@ -5,7 +5,7 @@ import functools
 import inspect
 import keyword
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -50,6 +50,8 @@ class NamedValues(Mapping[str, Value]):
 class FunctionBlock(Block):
     """A block whose equations are a user's functions.
 
+    A subclass declares these two parameters, by `optional`, after its others.
+
     Parameters
     ----------
     inputs
@@ -60,11 +62,8 @@ class FunctionBlock(Block):
         takes them by keyword. Each is a parameter of the block, which can be swept and shared.
     """
 
-    _: dataclasses.KW_ONLY
-    inputs: tuple[str, ...] = dataclasses.field(default=("u",), metadata={"omit_default": True})
-    params: Mapping[str, Value] | None = dataclasses.field(
-        default=None, metadata={"omit_default": True}
-    )
+    if TYPE_CHECKING:
+        params: Mapping[str, Value] | None = dataclasses.field(default=None, kw_only=True)
 
     u = Input()
     y = Output()
@@ -139,7 +138,7 @@ class FunctionBlock(Block):
         return self.inputs if self._inherits("inputs") else ("u",)
 
     def _inherits(self, field: str) -> bool:
-        return self.__dataclass_fields__[field] is FunctionBlock.__dataclass_fields__[field]
+        return "omit_default" in self.__dataclass_fields__[field].metadata
 
     def _arguments(self, v: Scope) -> list[Value]:
         return [getattr(v, name) for name in (*self._leading, *self._ports)]
@@ -188,6 +187,11 @@ class FunctionBlock(Block):
         if (self._named or self._ports != ("u",)) and (signature := _signature(function)):
             _check_call(field, signature, names, keywords)
         return set(keywords)
+
+
+def optional(default: object) -> Any:
+    """Declare a parameter that is given by name, and that is not shown while it is `default`."""
+    return dataclasses.field(default=default, kw_only=True, metadata={"omit_default": True})
 
 
 def is_linear_system(value: object) -> bool:

@@ -1,9 +1,11 @@
 """Static plants given by a formula."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output
-from seekblocks.blocks.functions import FunctionBlock, UserFunction
+from seekblocks.blocks.functions import FunctionBlock, UserFunction, optional
 from seekblocks.blocks.functions import is_linear_system as is_linear_system
 from seekblocks.blocks.parameters import Value, check, check_finite, check_scalar
 from seekblocks.blocks.scope import Scope
@@ -32,6 +34,8 @@ class StaticMap(FunctionBlock):
 
     function: UserFunction
     trace: bool | None = None
+    inputs: tuple[str, ...] = optional(("u",))
+    params: Mapping[str, Value] | None = optional(None)
 
     symbols = {"u": "z", "y": "y"}
 

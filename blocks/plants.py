@@ -1,11 +1,12 @@
 """Dynamic plants given by their differential equations."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY
 
 import numpy as np
 
 from seekblocks.blocks.block import State
-from seekblocks.blocks.functions import FunctionBlock, UserFunction, argument_names
+from seekblocks.blocks.functions import FunctionBlock, UserFunction, argument_names, optional
 from seekblocks.blocks.parameters import Value, check, check_finite
 from seekblocks.blocks.scope import Scope
 from seekblocks.solver.errors import DiagramError, ParameterError
@@ -39,6 +40,8 @@ class ODE(FunctionBlock):
     output: UserFunction | None = None
     _: KW_ONLY
     trace: bool | None = None
+    inputs: tuple[str, ...] = optional(("u",))
+    params: Mapping[str, Value] | None = optional(None)
 
     x = State()
 

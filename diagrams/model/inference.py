@@ -46,15 +46,6 @@ def infer(net: Netlist, t: float, seed: int) -> dict[str, Probe]:
     return probes
 
 
-def revise(net: Netlist, probes: dict[str, Probe], changed: list[str]) -> bool:
-    """Evaluate the `changed` blocks again, and those that they affect. Tell whether all is well."""
-    Propagation(net.sources, probes, probes)(changed)
-    states = (x for probe in probes.values() for x in probe.states.values())
-    return all(p.error is None for p in probes.values()) and all(
-        np.isfinite(x).all() for x in states
-    )
-
-
 def wiring_graph(net: Netlist) -> "nx.DiGraph[str]":
     """Return the blocks' paths, with an edge along each wire."""
     graph: nx.DiGraph[str] = nx.DiGraph()
@@ -122,7 +113,7 @@ def _raise_failure(
     ):
         message += f" If {narrow} should be a vector, give it an initial value of that shape."
     elif probe.missing and not isinstance(error, Error):
-        message += " It is in a loop, so it must set its outputs before it uses its inputs."
+        message += " It is in a loop, so its inputs are not known yet when its states start."
     if loop:
         message += (
             f" It is in the algebraic loop {loop.route}. A Guess in the loop gives its signal a "

@@ -101,13 +101,18 @@ def update_order(
     """Return the discrete states in turns, given what a block's input is `fed`, by its name.
 
     A state sees the new values of those that feed it at the same instant, so it has a later turn.
-    Round a loop of such states, they share a turn, and see each other's old values.
+    Round a loop of such states, they share a turn, and see each other's old values. The states of
+    a block that read one input share a turn too, so that they all see the same value of it.
     """
     discrete = [(m, name) for m in models for name in m.states if name not in m.rates]
     owner = {node: i for i, (m, name) in enumerate(discrete) for node in flat(m.states[name])}
     graph = nx.empty_graph(len(discrete), nx.DiGraph)
+    readers: dict[tuple[str, str], int] = {}
     for i, (m, name) in enumerate(discrete):
-        used = symbols_in(flat(*(fed(m, port) for port in _ports_used(m, name))))
+        ports = _ports_used(m, name)
+        for port in ports:
+            nx.add_cycle(graph, (i, readers.setdefault((m.path, port), i)))
+        used = symbols_in(flat(*(fed(m, port) for port in ports)))
         graph.add_edges_from((owner[node], i) for node in used if node in owner)
     loops = nx.condensation(graph)
     turns = nx.topological_generations(loops)

@@ -121,14 +121,6 @@ class Probe:
         }
         return other
 
-    def varied(self, block: Block, seed: int) -> "Probe":
-        """Return a probe of a block with other values, which knows all that this one has found."""
-        other = Probe(self.path, block, self.t, seed)
-        other.inputs, other.outputs = dict(self.inputs), dict(self.outputs)
-        other.states, other.shapes = dict(self.states), dict(self.shapes)
-        other.delays = self.delays
-        return other
-
     def evaluate(self) -> None:
         """Find the states and outputs from the inputs as they are now."""
         self.error, self.results = None, {}

@@ -151,6 +151,5 @@ def test_the_modelica_standard_library_agrees(outside, name):
     instants = t[1:][np.diff(t) < 1e-9]
     between = np.abs(t[:, None] - instants).min(axis=1) > 1e-5
     found = sb.simulate(outside_model(name), t[-1], t_eval=t[between])["x"]
-    print(name, np.abs(found - y[between]).max(), between.sum())
     assert between.sum() > 1000
-    assert_allclose(found, y[between], atol=1e-6)
+    assert_allclose(found, y[between], atol=1e-8)

@@ -69,3 +69,9 @@ def test_a_periodic_mean_is_of_the_time_in_which_a_controller_was_not_frozen():
         controller.tell(None if 120 < k < 180 or 290 < k < 310 else 100.0)
         means.append(controller["mean"])
     np.testing.assert_allclose(means[105:], 100)
+
+
+def test_all_of_an_update_sees_one_value_of_an_input_that_it_feeds(run, loop):
+    # y[k] = y[k - 1] + u[k] / 2, and u[k] = 1 - y[k - 1] is read before the filter acts.
+    d = loop(b.Constant(1), b.DiscreteTransferFunction([0.5, 0], [1, -1], 1))
+    assert_allclose(run(d, np.arange(4) + 0.5)["b0"], 1 - 0.5 ** np.arange(1, 5))

@@ -155,8 +155,9 @@ def test_a_sampled_block_feeds_a_loop_that_feeds_it():
 def test_a_swept_gain_shares_the_code_and_fails_only_where_it_is_singular(starts_from_it):
     d = feedback(1, "++", y=b.Gain(0))
     k = np.array([0, 0.5, 1, 3])
-    with pytest.warns(sb.DesignWarning, match="no unique solution"):
-        runs = sb.sweep(watched(d) if starts_from_it else d, 1, {"y.k": k})
+    runs = sb.sweep(watched(d) if starts_from_it else d, 1, {"y.k": k})
+    assert runs.ok.tolist() == [True, True, False, True]
+    assert "no unique solution" in str(runs.errors[2])
     for name in ("y", "first")[: 1 + starts_from_it]:
         assert_allclose(runs[name][[0, 1, 3], 0], [0, 1, -1.5])
 

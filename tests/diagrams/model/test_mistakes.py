@@ -89,9 +89,12 @@ def test_scipy_may_be_given_an_input_in_a_loop():
     assert sb.simulate(d, 0.25)["own"][-1] == pytest.approx([7 / 8] * 2)
     d = d.replace("own", derive(Lag, equations=equations)())
     assert sb.simulate(d, 2)["own"][-1] == pytest.approx([1, 1 + math.exp(-1)])
-    late = derive(Lag, equations=lambda self, v: setattr(v, "y", half(v.u)))
-    with pytest.raises(sb.DiagramError, match="must set its outputs before"):
-        sb.assemble(d.replace("own", late()))
+
+    def direct(self, v):
+        v.y, v.der.x = half(v.u), 0
+
+    d = d.replace("own", derive(Lag, equations=direct)())
+    assert sb.simulate(d, 1)["own"][-1] == pytest.approx(1 / 3)
 
 
 def test_a_declared_list_is_an_array():

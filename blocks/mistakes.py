@@ -1,4 +1,4 @@
-"""Slips in a user's block class, which Python accepts and a run would not show."""
+"""Mistakes in a user's block class, which Python accepts and a run would not show."""
 
 import dataclasses
 import difflib
@@ -51,7 +51,7 @@ def check_class(cls: Any, annotated: list[str], kinds: tuple[type, ...]) -> None
             )
 
 
-def warn_of_slips(block: Any) -> None:
+def warn_of_mistakes(block: Any) -> None:
     """Warn of a misspelt hook, and of a value for a parameter that nothing reads."""
     cls: Any = type(block)
     if is_library(cls):
