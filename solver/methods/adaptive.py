@@ -46,12 +46,16 @@ class Pair:
         Makes an attempt from the driver, the step's size and the rates at its start.
     order
         The estimated error shrinks as the step to this power.
+    inner
+        Where, near the middle of a step, it has a stage. Switches are inspected there, since all
+        that depends on time alone is then known.
     complaint
         The status of a run whose steps are held back by stiffness or by chattering.
     """
 
     attempt: Callable[[Driver, Expr, Expr], Attempt]
     order: int
+    inner: float
     complaint: Status
     citation: str
 
@@ -64,6 +68,9 @@ _HISTORY_ALLOWANCE = 10
 
 # A step across a switch underestimates its error, and the same way in each cycle of a dither.
 _ACROSS_A_SWITCH = 1000
+
+# Steps are sized for this share of the tolerance, which leaves few of them rejected.
+_AIM = 0.6
 
 # A switching is looked for down to this share of the longest step.
 _BRIEFEST = 1e-5
@@ -110,7 +117,7 @@ def _steps(pair: Pair, d: Driver) -> None:
         signal_reach = np.maximum(signal_peak, abs(signals))
         signal_atol = np.clip(rtol * signal_reach, finest, coarsest)
         misfits = (misses / (_HISTORY_ALLOWANCE * (signal_atol + rtol * abs(signals)))) ** 2
-        passage = switches.inspect(h, new.states, rtol, finest)
+        passage = switches.inspect(h, new.states, pair.inner, rtol, finest)
         ok, following, status = _judge(
             d, pair.order, wanted, h, new, share * errors, np.sum(misfits), passage
         )
@@ -170,10 +177,10 @@ def _judge(
     ok = clear & np.where(smallest, passage.flips | (errors <= 1e6), squared <= 1)
     # The textbook takes the root of the order. That of the next power of two is as steady, and
     # needs only square roots.
-    root = np.sqrt(squared)
+    root = np.sqrt(squared) / _AIM
     for _ in range(math.ceil(math.log2(order))):
         root = np.sqrt(root)
-    factor = np.fmin(np.fmax(0.9 / root, 0.2), 6)
+    factor = np.fmin(np.fmax(1 / root, 0.2), 6)
     following = h * np.where(clear, factor, 0.25)
     following = np.where(ok & (smallest | (h < 0.99 * wanted)), np.fmax(following, d.h), following)
     failure = np.where(valid, Status.STEP_TOO_SMALL, verdict)

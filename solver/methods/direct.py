@@ -1,5 +1,6 @@
 """The compiled methods that follow every cycle of the dither."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from seekblocks.solver.errors import ParameterError, SimulationError
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import in_order
 from seekblocks.solver.methods import fixed, scales
+from seekblocks.solver.methods.adaptive import Pair
 from seekblocks.solver.methods.batch import Batch, batches
 from seekblocks.solver.methods.job import Job
 from seekblocks.solver.methods.rosenbrock import RODASP, TooDense
@@ -23,18 +25,18 @@ STEPS_PER_CYCLE = 16
 """How finely fixed steps divide the fastest cycle, by default."""
 
 # The fewest adaptive steps in a cycle. It is not whole, lest they keep to the same phases.
-_FEWEST_STEPS = 8.09
+FEWEST_STEPS = 8.09
 
 _MOST_DELAYS_IN_A_RUN = 5e8
 
-_HOPELESS = 1e10
+HOPELESS = 1e10
 
 # How many relative tolerances a small state may lose in a run, and how far its absolute tolerance
 # stays above what rounding does in a step.
-_MOST_LOST, _ABOVE_ROUNDING = 1000, 10
+_MOST_LOST, ABOVE_ROUNDING = 1000, 10
 
 # A state that stays below this is taken to be zero, as the far end of a long chain is.
-_FINEST_ATOL = 1e-80
+FINEST_ATOL = 1e-80
 
 # The method of order 8 repays its compiling from about so many operations of the other.
 _WORK_FOR_HIGH_ORDER = 5e7
@@ -59,13 +61,13 @@ def run_fixed(job: Job, runs: Any) -> None:
 
 def run_explicit(job: Job, runs: Any) -> None:
     """Integrate by Dormand and Prince's pair."""
-    for batch in batches(job, EXPLICIT, runs):
+    for batch in _adaptive_batches(job, EXPLICIT, runs):
         _run_by_name(batch, "adaptive")
 
 
 def run_implicit(job: Job, runs: Any) -> None:
     """Integrate by the Rosenbrock pair."""
-    for batch in batches(job, IMPLICIT, runs):
+    for batch in _adaptive_batches(job, IMPLICIT, runs):
         _run_by_name(batch, "stiff")
 
 
@@ -76,7 +78,7 @@ def run_switching(job: Job, runs: Any) -> list[int]:
     """
     left: list[int] = []
     patience = 2e4 if job.system.black_boxes else 2e6
-    for batch in batches(job, EXPLICIT, runs):
+    for batch in _adaptive_batches(job, EXPLICIT, runs):
         prepare(batch, patience).frame["eagerness"] = _eagerness(job)
         smooth = batch.advance() == Status.SMOOTH
         left += _go_on_if_stiff(batch, ~smooth, patience)
@@ -124,7 +126,7 @@ def _eagerness(job: Job) -> float:
 def largest_step(job: Job, runs: Any) -> Any:
     """Return the longest adaptive step that cannot miss the dither."""
     longest = min(job.options.step or np.inf, job.span / 1000)
-    return np.minimum(job.cycles[runs] / _FEWEST_STEPS, longest)
+    return np.minimum(job.cycles[runs] / FEWEST_STEPS, longest)
 
 
 def tolerances(job: Job, run: int) -> tuple[float, float]:
@@ -137,16 +139,22 @@ def tolerances(job: Job, run: int) -> tuple[float, float]:
     return rtol, atol
 
 
+def _adaptive_batches(job: Job, pair: Pair, runs: Any) -> Iterator[Batch]:
+    """Yield the batches. Reading a history too, a step has no use for a second vector register."""
+    for group in job.groups(runs):
+        yield Batch(job, pair, group, job.kernel(pair, len(runs), brief=bool(job.system.delays)))
+
+
 def _run_by_name(batch: Batch, method: str) -> None:
     """Keep to the method, and fail the runs that it would take hours over."""
-    status = prepare(batch, _HOPELESS).advance()
+    status = prepare(batch, HOPELESS).advance()
     stalled = (status == Status.STIFF) | (status == Status.CHATTERING)
     _finish(batch, method, ~stalled)
     batch.finish(method, stalled)
     for run, t in zip(batch.runs[stalled], batch.frame["t"][stalled], strict=True):
         batch.job.errors[run] = SimulationError(
             f"At t = {t:.9g}, the model is stiff or chatters, and {method!r} would take more than "
-            f"{_HOPELESS:.0e} steps. Use method='auto', or 'rk4' with a step.",
+            f"{HOPELESS:.0e} steps. Use method='auto', or 'rk4' with a step.",
             float(t),
         )
 
@@ -171,16 +179,14 @@ def _finish(batch: Batch, method: str, chosen: Any = slice(None)) -> None:
     job, frame = batch.job, batch.frame
     peak, rtol, atol, step = (frame[name] for name in ("peak", "rtol", "atol", "step"))
     fitting = rtol[:, None] * peak
-    spoilt = (fitting < atol / 10) & (
-        frame["lost"] > _MOST_LOST * np.maximum(fitting, _FINEST_ATOL)
-    )
+    spoilt = (fitting < atol / 10) & (frame["lost"] > _MOST_LOST * np.maximum(fitting, FINEST_ATOL))
     for i in np.arange(len(batch.runs))[chosen]:
         if spoilt[i].any() and job.options.atol is None:
             run = batch.runs[i]
             size = np.maximum(peak[i], scales.natural_sizes(job, [run])[0])
             noise = scales.rounding(job, job.starts[run], batch.point(i), peak[i])
-            finer = np.maximum(rtol[i] * size, _ABOVE_ROUNDING * noise * step[i])
-            finer = np.maximum(finer, _FINEST_ATOL)
+            finer = np.maximum(rtol[i] * size, ABOVE_ROUNDING * noise * step[i])
+            finer = np.maximum(finer, FINEST_ATOL)
             wanted = spoilt[i] & (finer < atol[i] / 10)
             job.finer_atol[run, wanted] = finer[wanted]
 

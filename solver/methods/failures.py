@@ -23,7 +23,7 @@ _CURE_FOR_PILES = (
     "Give the guard a hysteresis or a least time between events, or add a mode in which the model "
     "rests"
 )
-_ABOUT_EVENTS = {
+ABOUT_EVENTS = {
     Status.ENDLESS_CHAIN: (
         f"the event {{}} is part of a chain of more than {MOST_ROUNDS} rounds at one instant. Let "
         "some reset in the chain end it"
@@ -49,10 +49,10 @@ def explain(
     cause = None
     if status >= Status.VIOLATED:
         reason = _violation(system.requirements[status - Status.VIOLATED])
-    elif status in _ABOUT_EVENTS:
+    elif status in ABOUT_EVENTS:
         event = system.events[int(frame["culprit"][i])]
         rival = _Inquiry(system, frame, i).rival(event) if status == Status.CLASHING_RESETS else ""
-        reason = _ABOUT_EVENTS[Status(status)].format(event.name, rival)
+        reason = ABOUT_EVENTS[Status(status)].format(event.name, rival)
     elif raised is not None:
         reason, cause = str(raised), raised.__cause__
     else:

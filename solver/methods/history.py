@@ -124,12 +124,13 @@ class History:
     def let_out(self) -> None:
         """Pass the jumps that are due."""
         p = self._program
-        p.assign((self._passed, self._passed + self._moves()))
         since, upcoming = (self._jump(self._passed + k) for k in (-1, 0))
-        p.assign(
-            (self._since, np.where(self._passed > 0, since, -np.inf)),
-            (self._upcoming, np.where(self._passed < self._queued, upcoming, np.inf)),
-        )
+        with p.when(self.is_due()):
+            p.assign((self._passed, self._passed + self._moves()))
+            p.assign(
+                (self._since, np.where(self._passed > 0, since, -np.inf)),
+                (self._upcoming, np.where(self._passed < self._queued, upcoming, np.inf)),
+            )
 
     @contextlib.contextmanager
     def jumps(self) -> Iterator[None]:
@@ -144,7 +145,7 @@ class History:
         p, t, count = self._program, self._system.t, len(self._outputs)
         for i, queued in enumerate(self._queued):
             is_new = self._jump(self._queued - 1)[i] != t
-            with p.when(np.any(jumped[self._ends[i] : self._ends[i + 1]]) & is_new):
+            with p.when(np.any(jumped[self._ends[i] : self._ends[i + 1]])), p.when(is_new):
                 p.store(JUMPS, (self._first + queued % self._room) * count + i, t)
                 p.assign(
                     (queued, queued + 1), (self._upcoming[i], np.minimum(self._upcoming[i], t))

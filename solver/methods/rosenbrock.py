@@ -68,6 +68,7 @@ def _attempt(d: Driver, h: Expr, rates: Expr) -> Attempt:
 RODASP = Pair(
     _attempt,
     order=4,
+    inner=_NODES[2],
     complaint=Status.CHATTERING,
     citation=(
         'G. Steinebach, "Order-reduction of ROW-methods for DAEs and method of lines '

@@ -15,7 +15,9 @@ from seekblocks.solver.methods.tableaus import Tableau, combine
 @functools.cache
 def explicit(tableau: Tableau) -> Pair:
     """Return the adaptive method of a tableau."""
-    return Pair(functools.partial(_attempt, tableau), tableau.order, Status.STIFF, tableau.citation)
+    attempt = functools.partial(_attempt, tableau)
+    inner = min(tableau.nodes, key=lambda node: abs(node - 0.5))
+    return Pair(attempt, tableau.order, inner, Status.STIFF, tableau.citation)
 
 
 def _attempt(tableau: Tableau, d: Driver, h: Expr, rates: Expr) -> Attempt:

@@ -73,8 +73,10 @@ class Switches:
         self.sides = d.program.variable("sides", sides.shape)
         d.program.assign((self.sides, self._function(d.t, d.system.x)))
 
-    def inspect(self, h: Expr, states: Interpolant, rtol: Expr, atol: Expr) -> Passage:
-        """Return what a step of size `h` passes through."""
+    def inspect(
+        self, h: Expr, states: Interpolant, inner: float, rtol: Expr, atol: Expr
+    ) -> Passage:
+        """Return what a step of size `h` passes through, from its ends and the fraction `inner`."""
         if not self._pairs:
             return Passage(traced(False), traced(False), traced(False), self.sides)
         d, p = self._driver, self._driver.program
@@ -84,18 +86,20 @@ class Switches:
 
         def gap(pair: Expr) -> Expr:
             # A stair switches at the whole number that is nearest.
-            return traced(pair[0] - pair[1] - np.where(self._is_stair, np.rint(halfway[0]), 0))
+            return traced(pair[0] - pair[1] - np.where(self._is_stair, np.rint(inside[0]), 0))
 
-        halfway, after = sides(0.5), sides(1)
-        first, mid, last = gap(self.sides), gap(halfway), gap(after)
+        inside, after = sides(inner), sides(1)
+        first, sample, last = gap(self.sides), gap(inside), gap(after)
         still = _RELATIVE * rtol * (abs(after[0]) + abs(after[1])) + _ABSOLUTE * atol
         is_slope = self._is_stair & (abs(first) + abs(last) > _MOST_STAIRS)
         still = np.where(np.logical_or(self.sides[2], after[2]) & ~is_slope, still, np.inf)
-        side, bend = np.where(last < 0, -1.0, 1.0), first + last - 2 * mid
+        side = np.where(last < 0, -1.0, 1.0)
+        # The second difference, over half steps, of the parabola through the three values.
+        bend = (first + inner * (last - first) - sample) * (0.5 / (inner * (1 - inner)))
         stays = (first < 0) == (last < 0)
         change = abs(last - first)
         crosses = ~stays & (change > still)
-        nearest = np.minimum(np.minimum(side * first, side * last), side * mid)
+        nearest = np.minimum(np.minimum(side * first, side * last), side * sample)
         room = np.where(stays, np.maximum(nearest, still), np.inf)
         is_near = abs(bend) + change > room
         # The parabola through the three values turns inside the step, or within a quarter of it.
@@ -104,7 +108,7 @@ class Switches:
         hides = p.variable("hides")
         p.assign((hides, np.any(is_near & self._behind(crosses)) | self._encloses(crosses)))
         with p.when((hides == 0) & np.any(turns)):
-            gaps = traced([first, gap(sides(0.25)), mid, gap(sides(0.75)), last])
+            gaps = traced([first, *(gap(sides(s)) for s in (0.25, 0.5, 0.75)), last])
             doubt = np.where(self._is_corner, _DOUBT_AT_CORNERS, _DOUBT_AT_JUMPS) * abs(bend)
             p.assign((hides, np.any(turns & (side * _extreme(gaps) < doubt))))
         flips = np.any(~stays & (still < np.inf))
