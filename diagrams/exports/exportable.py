@@ -2,7 +2,7 @@
 
 import contextlib
 import inspect
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from seekblocks.diagrams.run.settings import check_seed
 from seekblocks.solver.codegen.identifiers import unused
 from seekblocks.solver.errors import DiagramError, Error, ParameterError, unknown_name
 from seekblocks.solver.features import Feature, refuse_unhandled
-from seekblocks.solver.graph.calls import BlackBox, depends_on
+from seekblocks.solver.graph.calls import callees, depends_on
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.tracer import (
@@ -32,6 +32,14 @@ from seekblocks.solver.timing import angular_frequencies
 
 # A larger array is data, and stays a constant.
 _LARGEST_PARAMETER = 100
+
+_FOREIGN = {
+    Feature.BLACK_BOX: (
+        "it is a black box, which only Python can call. Write it in plain NumPy with no side "
+        "effects, or"
+    ),
+    Feature.NATIVE_CALL: "it is a compiled model, which cannot be copied. To do without it,",
+}
 
 
 class Exportable:
@@ -55,7 +63,7 @@ class Exportable:
         closed, self.feeders = _closed(diagram, inputs)
         snapshot = _snapshot(closed, [name for name in diagram.inputs if name not in inputs])
         plain = Assembly(snapshot)
-        refuse_black_boxes(plain.system.black_boxes)
+        refuse_foreign_code(plain.system.roots)
         self.assembly = Assembly(snapshot, tunable_parameters(plain))
         self.system, self.blocks = self.assembly.system, self.assembly.blocks
         try:
@@ -103,13 +111,20 @@ class Exportable:
         refuse_unhandled(self.system.features, handled, f"An export to {target}", cure)
 
 
-def refuse_black_boxes(boxes: Iterable[BlackBox]) -> None:
-    """Raise an error that names the blocks which call Python, if there are any."""
-    if owners := ", ".join(dict.fromkeys(box.owner for box in boxes)):
+def foreign_code(roots: list[Node]) -> list[tuple[Feature, str]]:
+    """List the Python functions and compiled models that `roots` call, each with its block."""
+    found = ((getattr(c, "feature", None), getattr(c, "owner", "")) for c in callees(roots))
+    return [(feature, owner) for feature, owner in dict.fromkeys(found) if feature in _FOREIGN]
+
+
+def refuse_foreign_code(roots: list[Node]) -> None:
+    """Raise an error that names the blocks whose code is not ours to write, if there are any."""
+    if found := foreign_code(roots):
+        feature = found[0][0]
+        owners = ", ".join(owner for other, owner in found if other is feature)
         raise DiagramError(
-            f"Cannot export {owners}: it is a black box, which only Python can call. Write it in "
-            "plain NumPy with no side effects, or put an input and an output of the diagram in "
-            "its place. If it is the plant, export sb.Controller(diagram, dt), which has none."
+            f"Cannot export {owners}: {_FOREIGN[feature]} put an input and an output of the diagram "
+            "in its place. If it is the plant, export sb.Controller(diagram, dt), which has none."
         )
 
 

@@ -1,38 +1,35 @@
 """A controller as C: the very expressions of its live step, with no logic added."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 from string import Template
-from typing import Any
 
-from seekblocks.diagrams.exports.c.expressions import (
-    Signal,
-    Unit,
-    indent,
-    number,
-    pairs,
-    string,
-)
-from seekblocks.diagrams.exports.c.helpers import PRELUDE
 from seekblocks.diagrams.exports.c.interface import (
+    PRELUDE,
     Code,
     Member,
+    cases,
     declarations,
     defaults,
     function,
+    members_of,
+    size_in_words,
     symbol_names,
-    variables,
 )
-from seekblocks.diagrams.exports.exportable import refuse_black_boxes
+from seekblocks.diagrams.exports.exportable import foreign_code, refuse_foreign_code
+from seekblocks.diagrams.run.live.memory import Register
 from seekblocks.diagrams.run.live.stepping import Stepping, StepStatus
-from seekblocks.solver.graph.calls import black_boxes
+from seekblocks.solver.codegen.c_printer import CFile, Label
+from seekblocks.solver.codegen.c_text import indent, number
 from seekblocks.solver.graph.nodes import Node
-from seekblocks.solver.graph.tracer import flat
+from seekblocks.solver.graph.tracer import Expr, flat
 
 _HEADER = Template("""\
 /* A controller, exported by seekblocks.
  * It uses no heap and no global variables, and links with -lm.
+ * A ${p}_controller takes about $size.
  *
- *     ${p}_controller m;
+ *     static ${p}_controller m;
  *     ${p}_init(&m);
  *     for (;;) {
  *         apply m.outputs to the plant, and put its measurement in m.inputs
@@ -100,7 +97,7 @@ $support$functions
 
 void ${p}_init(model *m)
 {
-    *m = (model){.memory = {.$status = 0}};
+    memset(m, 0, sizeof *m);
 $defaults\
     outputs(m);
 }
@@ -124,13 +121,13 @@ void ${p}_observe(model *m)
 
 void ${p}_pause(model *m)
 {
-    on_pause(m);
+    pausing(m);
     outputs(m);
 }
 
 void ${p}_resume(model *m)
 {
-    on_resume(m);
+    resuming(m);
     outputs(m);
 }
 
@@ -147,56 +144,57 @@ $faults\
 
 def controller_code(model: Stepping, prefix: str, header: str) -> Code:
     """Return the C of a controller, whose source includes the file `header`."""
-    needed = flat(*model.next.values(), *model.outputs.values())
-    refuse_black_boxes(black_boxes(needed))
-    readable = {k: value for k, value in model.signals.items() if not black_boxes(flat(value))}
+    refuse_foreign_code(flat(*model.next.values(), *model.outputs.values()))
+    readable = {k: value for k, value in model.signals.items() if not foreign_code(flat(value))}
     parameters, memory = _stored("parameters", model.parameters), _stored("memory", model.memory)
-    inputs = variables("inputs", model.measurements, dict.fromkeys(model.measurements, 0.0))
-    outputs, signals = variables("outputs", model.outputs), variables("signals", readable)
+    inputs = members_of("inputs", model.measurements, dict.fromkeys(model.measurements, 0.0))
+    outputs, signals = members_of("outputs", model.outputs), members_of("signals", readable)
     names = symbol_names([*parameters, *inputs, *memory]) | {flat(model.dt)[0]: "dt"}
-    named = [Signal(name, value, "The blocks' signals") for name, value in readable.items()]
-    unit, words = Unit(names, named, {}, {}), {member.name: member.word for member in memory}
+    file = CFile(
+        labels=[Label(k, y, "The blocks' signals") for k, y in readable.items()], words="dt"
+    )
+    words = {member.name: member.word for member in memory}
 
     def setter(remark: str, name: str, members: Iterable[Member]) -> str:
         sides = {code: node for member in members for code, node in member.nodes.items()}
-        return function(remark, f"void {name}(model *m)", unit.body(sides))
+        return function(remark, f"void {name}(model *m)", file.assignments(sides, names))
 
-    def changer(remark: str, signature: str, changes: Mapping[str, Any]) -> str:
+    def changer(remark: str, signature: str, changes: Mapping[str, Expr]) -> str:
         sides: dict[str, Node] = {}
         for name, value in changes.items():
-            sides |= pairs(f"m->memory.{words[name]}", value)
-        changed = {code: node for code, node in sides.items() if names.get(node) != code}
-        return function(remark, signature, unit.body(changed, at_once=True))
+            pairs = zip(flat(model.memory[name].symbols), flat(value), strict=True)
+            sides |= {names[old]: new for old, new in pairs if new is not old}
+        return function(remark, signature, file.assignments(sides, names))
 
+    # No private name has an underscore, so none can equal a public one.
     functions = [
         setter("What the plant gets.", "outputs", outputs),
         setter("All that can be read.", "signals", signals),
         changer("Take one measurement.", "void advance(model *m, double dt)", model.next),
-        *(changer(f"To {k}.", f"void on_{k}(model *m)", v) for k, v in model.actions.items()),
+        changer("To pause.", "void pausing(model *m)", model.actions["pause"]),
+        changer("To resume.", "void resuming(model *m)", model.actions["resume"]),
     ]
+    everything, macro = [*parameters, *inputs, *outputs, *signals, *memory], prefix.upper()
+    work = f"\n    double work[{file.work_size}];\n" * bool(file.work_size)
     fields = {
         "p": prefix,
-        "P": prefix.upper(),
+        "P": macro,
         "header": header,
         "prelude": PRELUDE,
+        "size": size_in_words(file.work_size + sum(member.tracer.size for member in everything)),
         "dt": number(model.options.dt),
-        "statuses": indent(
-            ",\n".join(f"{prefix.upper()}_{s.name} = {s.value}" for s in StepStatus)
-        ),
-        "declarations": declarations([*parameters, *inputs, *outputs, *signals, *memory])[:-1],
+        "statuses": indent(",\n".join(f"{macro}_{s.name} = {s.value}" for s in StepStatus)),
+        "declarations": declarations(everything)[:-1] + work,
         "defaults": defaults([*parameters, *memory]),
         "functions": "\n\n".join(functions),
-        "support": unit.support(),
+        "support": file.support(),
         "status": words["status"],
         "fault": words["fault"],
-        "faults": "".join(
-            f"    case {i}:\n        return {string(text)};\n"
-            for i, text in enumerate(model.faults, start=1)
-        ),
+        "faults": cases({str(i): text for i, text in enumerate(model.faults, start=1)}),
     }
     texts = _HEADER.substitute(fields), _SOURCE.substitute(fields)
     reports = [
-        Member(member.name, member.group, member.word, member.tracer, None)
+        dataclasses.replace(member, start=None)
         for member in memory
         if member.name in ("status", "failures")
     ]
@@ -204,6 +202,6 @@ def controller_code(model: Stepping, prefix: str, header: str) -> Code:
     return Code("controller", prefix, prefix, *texts, members, model.options.dt)
 
 
-def _stored(group: str, stored: Mapping[str, Any]) -> list[Member]:
-    symbols, values = ({k: getattr(v, a) for k, v in stored.items()} for a in ("symbols", "value"))
-    return variables(group, symbols, values)
+def _stored(group: str, stored: Mapping[str, Register]) -> list[Member]:
+    symbols = {name: register.symbols for name, register in stored.items()}
+    return members_of(group, symbols, {name: register.value for name, register in stored.items()})

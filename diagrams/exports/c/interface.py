@@ -1,22 +1,27 @@
 """What exported C shows its caller: a struct of named variables, and the files that hold it."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from seekblocks.diagrams.exports.c.expressions import (
-    RESERVED,
-    comment,
-    entries,
-    indent,
-    number,
-    pairs,
-)
+from seekblocks.solver.codegen.c_text import RESERVED, comment, entries, indent, number, string
 from seekblocks.solver.codegen.identifiers import Namespace
 from seekblocks.solver.graph.nodes import Node
+from seekblocks.solver.graph.tracer import Expr, flat
+
+PRELUDE = """\
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifdef __FAST_MATH__
+#error "Compile without -ffast-math, which removes the checks for NaN and the clock's low digits."
+#endif"""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,8 +39,8 @@ class Member:
     name: str
     group: str
     word: str
-    tracer: Any
-    start: Any
+    tracer: Expr
+    start: ArrayLike | None
 
     @property
     def member(self) -> str:
@@ -45,7 +50,9 @@ class Member:
     @property
     def nodes(self) -> dict[str, Node]:
         """Each entry's node, by the code that reaches it."""
-        return pairs(f"m->{self.member}", self.tracer)
+        return dict(
+            zip(entries(f"m->{self.member}", self.tracer.shape), flat(self.tracer), strict=True)
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,8 +83,8 @@ class Code:
     fixed: Collection[Node] = ()
 
 
-def variables(
-    group: str, tracers: Mapping[str, Any], starts: Mapping[str, Any] | None = None
+def members_of(
+    group: str, tracers: Mapping[str, Expr], starts: Mapping[str, ArrayLike] | None = None
 ) -> list[Member]:
     """Return the members of one struct."""
     words = Namespace(RESERVED).add_all(tracers)
@@ -110,11 +117,22 @@ def defaults(members: Iterable[Member]) -> str:
             f"{entry} = {number(value)};\n"
             for member in members
             if member.start is not None
-            for entry, value in zip(
-                entries(f"m->{member.member}", member.start), np.ravel(member.start), strict=True
-            )
+            for entry, value in zip(member.nodes, np.ravel(member.start), strict=True)
         )
     )
+
+
+def cases(messages: Mapping[str, str]) -> str:
+    """Return the part of a switch that gives each label's message."""
+    return "".join(
+        f"    case {k}:\n        return {string(text)};\n" for k, text in messages.items()
+    )
+
+
+def size_in_words(doubles: int) -> str:
+    """Return the size of so many numbers, rounded up, for a comment."""
+    kilobytes = math.ceil(8 * doubles / 1000)
+    return f"{kilobytes} kB" if kilobytes < 1000 else f"{math.ceil(kilobytes / 100) / 10:g} MB"
 
 
 def function(remark: str, signature: str, body: str) -> str:

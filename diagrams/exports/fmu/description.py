@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from seekblocks.diagrams.exports.c.expressions import entries
 from seekblocks.diagrams.exports.c.interface import Code, Member
+from seekblocks.solver.codegen.c_text import entries
 from seekblocks.solver.codegen.identifiers import unused
 from seekblocks.solver.graph.nodes import Node, symbols_in
 from seekblocks.solver.graph.tracer import flat
@@ -103,7 +103,7 @@ def _scalars(variable: Member, name: str, fixed: Collection[Node]) -> Iterator[S
     variability = "tunable" if causality == "parameter" else "continuous"
     shape = np.shape(variable.tracer)
     starts = np.broadcast_to(variable.start, shape)
-    places = entries(variable.member, variable.tracer)
+    places = entries(variable.member, shape)
     for index, place, node in zip(np.ndindex(shape), places, flat(variable.tracer), strict=True):
         suffix = f"[{','.join(str(k + 1) for k in index)}]" if index else ""
         start = None if variable.start is None else float(starts[index])

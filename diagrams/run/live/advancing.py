@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from seekblocks.blocks.block import resolve
 from seekblocks.diagrams.model.tracing import BlockModel
 from seekblocks.diagrams.run.live.open_loop import OpenLoop
 from seekblocks.solver.errors import DesignWarning, ParameterError
@@ -166,4 +167,7 @@ def _longest_for_dither(loop: OpenLoop) -> Any:
     for omega in angular_frequencies(loop.system):
         steady = symbols_in(flat(omega)) <= parameters
         fastest = np.maximum(fastest, omega if steady else np.nan_to_num(loop.at_start(omega)))
+    # A dither that speeds up says how fast it gets.
+    for block in loop.cut.net.blocks.values():
+        fastest = np.maximum(fastest, getattr(resolve(block), "highest_frequency", 0.0))
     return 2 * np.pi / _SAMPLES_PER_CYCLE / fastest

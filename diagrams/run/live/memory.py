@@ -10,7 +10,7 @@ import numpy as np
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import Tracer, flat, traced, unknowns
+from seekblocks.solver.graph.tracer import Expr, Tracer, flat, traced, unknowns
 from seekblocks.solver.system import DelayLine, System
 from seekblocks.solver.timing import slack
 
@@ -69,8 +69,8 @@ class SampleClock:
         self._memory, self._system, self._period = memory, system, period
         self.t, self._error = memory.declare("t", 0.0, system.t), memory.declare("t_error")
         self.now = self.t * (1 + slack(1.0)) + 1e-9 * period
-        rough, lost = _two_sum(self.t, system.dt)
-        self._next = _two_sum(rough, lost + self._error)
+        rough, lost = two_sum(self.t, system.dt)
+        self._next = two_sum(rough, lost + self._error)
         memory.set([self.t, self._error], self._next)
 
     def follow_flows(self, anchor: Any) -> Any:
@@ -142,7 +142,7 @@ def shifted(register: Any, newest: Any) -> Any:
     return traced(flat(newest, register[:-1])).reshape(register.shape)
 
 
-def _two_sum(a: Any, b: Any) -> tuple[Any, Any]:
+def two_sum(a: Expr, b: Expr) -> tuple[Expr, Expr]:
     """Return a + b as it is rounded, and exactly what the rounding lost."""
     total = a + b
     part = total - a

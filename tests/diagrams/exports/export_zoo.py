@@ -9,9 +9,33 @@ from seekblocks import blocks as b
 _GRID = [0.0, 0.4, 1.1, 2.0]
 _WAVE = b.Sine(0.7, 0.6, phase=0.3, offset=0.9)
 _PAIR = b.Sine([0.7, 1.1], 0.6, phase=0.3, offset=0.9)
+_SWING = b.Sine(1.7, phase=-0.4)
 _MATRIX = b.Constant([[2.0, 0.3], [0.3, 1.0]])
 
 ZOO = [
+    (b.And(), {"u1": _SWING, "u2": b.Sine(1.3, phase=0.5)}),
+    (b.Backlash(0.3, time_constant=0.01), {}),
+    (b.Chirp(0.5, 2.0, 0.83), {}),
+    (b.Compare(">", 1.1), {}),
+    (b.Counter(resettable=True), {"u": b.Sine(4.1, phase=-0.3), "reset": _SWING}),
+    (b.Derivative(0.05), {}),
+    (b.FallingEdge(), {"u": _SWING}),
+    (b.FirstOrderHold(0.13), {}),
+    (b.Guess(1.0), {}),
+    (b.Latch(), {"set": _SWING, "reset": b.Step(0.93)}),
+    (b.MatrixGain([[1.0, 2.0], [0.0, -1.0]]), {"u": _PAIR}),
+    (b.Maximum(), {"u2": b.Clock()}),
+    (b.Minimum(), {"u2": b.Clock()}),
+    (b.Not(), {"u": _SWING}),
+    (b.OnDelay(0.12), {"u": _SWING}),
+    (b.Or(), {"u1": _SWING, "u2": b.Sine(1.3, phase=0.5)}),
+    (b.Relay(1.2, 0.6), {}),
+    (b.ResetIntegrator(0.1), {"reset": _SWING}),
+    (b.RisingEdge(), {"u": _SWING}),
+    (b.Terminate(), {"u": b.Step(99.0)}),
+    (b.Timer(), {"u": _SWING}),
+    (b.TriggeredHold(), {"trigger": _SWING}),
+    (b.VariableDelay(0.5), {"delay": b.Sine(0.4, 0.1, offset=0.21)}),
     (b.BoostConverter(inductance=0.05, capacitance=0.05), {"duty": b.Constant(0.4)}),
     (b.BracketGain(0.2, 30.0), {}),
     (b.Clock(), {}),
