@@ -123,8 +123,9 @@ def refuse_foreign_code(roots: list[Node]) -> None:
         feature = found[0][0]
         owners = ", ".join(owner for other, owner in found if other is feature)
         raise DiagramError(
-            f"Cannot export {owners}: {_FOREIGN[feature]} put an input and an output of the diagram "
-            "in its place. If it is the plant, export sb.Controller(diagram, dt), which has none."
+            f"Cannot export {owners}: {_FOREIGN[feature]} put an input and an output of the "
+            "diagram in its place. If it is the plant, export sb.Controller(diagram, dt), which "
+            "has none."
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from seekblocks.solver.graph.calls import replace
 from seekblocks.solver.graph.nodes import symbols_in
-from seekblocks.solver.graph.tracer import flat, traced
+from seekblocks.solver.graph.tracer import as_expr, flat, traced
 from seekblocks.solver.system import MOST_ROUNDS, Event, System
 
 # Events that set each other off in a loop get this many rounds each.
@@ -30,7 +30,7 @@ class Rounds:
     def __init__(self, system: System, events: Sequence[Event]) -> None:
         one = dataclasses.replace(system, events=tuple(events)).round
         before = now = np.append(system.x, system.held)
-        results = np.concatenate([one.fired, one.clashes, one.x, one.held])
+        results = as_expr(flat(one.fired, one.clashes, one.x, one.held))
         self.fired = self.clashes = traced([False] * len(events))
         for _ in range(_longest_chain(events)):
             new, n = replace(results, before, now), len(events)

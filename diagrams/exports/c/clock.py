@@ -71,7 +71,7 @@ class Epoch:
         return dataclasses.replace(s.rewritten(self._rewrite), flows=flows, instants=instants)
 
     def flow(self, exact: Expr, then: Expr, elapsed: Expr) -> Expr:
-        """Return the exact states `elapsed` after the moment `then`, with phases to the last bit."""
+        """Return the exact states `elapsed` after the moment `then`, with precise phases."""
         s, flows = self._system, flat(self._system.flows)
         for clock, moment in ((s.t, then), (s.dt, elapsed)):
             (t,) = flat(clock)

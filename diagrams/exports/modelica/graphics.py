@@ -1,12 +1,22 @@
 """Modelica's annotations that show a diagram as `layout` arranges it."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from seekblocks.blocks.block import Block
 from seekblocks.diagrams.exports.modelica.text import string
 from seekblocks.diagrams.figures.drawing import arrange
 from seekblocks.diagrams.figures.picture import Box, Point, Shape
 from seekblocks.diagrams.model.diagram import Diagram
+
+# The diagram's own figure may leave blocks out, or be sized for a page.
+_WHOLE: dict[str, Any] = {
+    "hide": (),
+    "expand": (),
+    "width": None,
+    "font_size": None,
+    "network": False,
+}
 
 _PORT = 2.5
 _MARGIN = 12.0
@@ -91,7 +101,7 @@ class DiagramLayer:
             for name, block in diagram.blocks.items()
             if getattr(block, "icon", "box") == "box"
         }
-        self._layout = arrange(diagram, labels=kinds, signals=False)
+        self._layout = arrange(diagram, labels=kinds, signals=False, **_WHOLE)
         self._wires = [*self._layout.wires, *self._layout.leads]
 
     def icon(self, name: str) -> IconLayer:

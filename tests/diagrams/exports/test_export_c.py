@@ -210,7 +210,7 @@ def test_no_heap_no_globals_and_only_libm(tmp_path):
         assert not [name for kind, name in symbols if kind in "BbCDd"]
         libm = {"cos", "sin", "sincos", "sqrt", "pow", "expm1", "floor", "fma", "fmin", "fmax"}
         compilers = {"memset", "memcpy", "__stack_chk_fail"}
-        assert {name for kind, name in symbols if kind == "U"} <= {*libm, "nextafter", *compilers}
+        assert {name for kind, name in symbols if kind == "U"} <= {*libm, "log", *compilers}
 
 
 def cost(u):
