@@ -15,7 +15,6 @@ _WHOLE: dict[str, Any] = {
     "expand": (),
     "width": None,
     "font_size": None,
-    "network": False,
 }
 
 _PORT = 2.5
