@@ -14,11 +14,11 @@ from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.program import Program
 from seekblocks.solver.graph.tracer import Expr, as_expr, flat, traced
 from seekblocks.solver.methods.direct import (
-    _ABOVE_ROUNDING,
-    _FEWEST_STEPS,
-    _FINEST_ATOL,
-    _HOPELESS,
+    ABOVE_ROUNDING,
     EXPLICIT,
+    FEWEST_STEPS,
+    FINEST_ATOL,
+    HOPELESS,
 )
 from seekblocks.solver.methods.driver import Driver
 from seekblocks.solver.methods.edges import edge_guards
@@ -85,7 +85,7 @@ class OnlineMethod:
         p.assign((self._span, np.maximum(elapsed, (stop - start) or 1.0)))
         omega = np.append(angular_frequencies(s), 0.0)
         cycle = 2 * np.pi / np.max(np.where(np.isfinite(omega), omega, 0.0))
-        longest, left = np.minimum(cycle / _FEWEST_STEPS, self._span / 1000), d.t_stop - d.t
+        longest, left = np.minimum(cycle / FEWEST_STEPS, self._span / 1000), d.t_stop - d.t
         is_followed = s.free or s.delays or s.events or s.requirements
         p.assign((self._longest, longest if is_followed else self._span))
         rtol, coarsest, patience = (
@@ -112,7 +112,7 @@ class OnlineMethod:
         rtol, coarsest, peak = (
             variable_of(self._d.program, name) for name in ("rtol", "coarsest_atol", "peak")
         )
-        floor = np.maximum(_ABOVE_ROUNDING * self._noise * self._longest, _FINEST_ATOL)
+        floor = np.maximum(ABOVE_ROUNDING * self._noise * self._longest, FINEST_ATOL)
         return np.minimum(np.maximum(rtol * np.maximum(peak, abs(self._d.x)), floor), coarsest)
 
     def _review_scales(self) -> None:
@@ -137,7 +137,7 @@ class OnlineMethod:
         with p.when(chatters):
             p.assign((self.chattered, 1), (self.fixed_until, d.t + self._span / 100))
         is_slow = (d.status == Status.CHATTERING) | (d.status == Status.STIFF)
-        goes_on = d.running | chatters | (is_slow & (d.t_stop - d.t < _HOPELESS * d.h))
+        goes_on = d.running | chatters | (is_slow & (d.t_stop - d.t < HOPELESS * d.h))
         status = np.where(d.t_stop <= d.t + d.slack, Status.IDLE, Status.RUNNING)
         p.assign((d.status, np.where(goes_on, status, d.status)))
         with p.when(d.running):

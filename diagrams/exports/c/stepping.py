@@ -12,7 +12,7 @@ from seekblocks.solver.graph.calls import depends_on, replace
 from seekblocks.solver.graph.program import Statement
 from seekblocks.solver.graph.tracer import Expr, as_expr, flat, traced, unknowns
 from seekblocks.solver.methods.driver import Driver, all_finite
-from seekblocks.solver.methods.failures import _ABOUT_EVENTS
+from seekblocks.solver.methods.failures import ABOUT_EVENTS
 from seekblocks.solver.methods.status import Status
 from seekblocks.solver.timing import slack
 
@@ -69,7 +69,7 @@ class Stepper:
         self.failures += [
             f"{text.format(event.name, 'another')}.".replace("t", "T", 1)
             for event in s.events
-            for text in _ABOUT_EVENTS.values()
+            for text in ABOUT_EVENTS.values()
         ]
         with self._section("begin"):
             self._begin(*first)
@@ -198,9 +198,9 @@ class Stepper:
             Status.WAITING: HISTORY_FULL,
             Status.NOT_FINITE: NOT_FINITE,
         }
-        for i, status in enumerate(_ABOUT_EVENTS if s.events else ()):
+        for i, status in enumerate(ABOUT_EVENTS if s.events else ()):
             culprit = variable_of(self.program, "culprit")
-            codes[status] = VIOLATED + len(s.requirements) + len(_ABOUT_EVENTS) * culprit + i
+            codes[status] = VIOLATED + len(s.requirements) + len(ABOUT_EVENTS) * culprit + i
         requirement = d.status - Status.VIOLATED
         code = np.where(requirement >= 0, VIOLATED + requirement, STEP_TOO_SMALL)
         for status, value in codes.items():
