@@ -4,12 +4,13 @@ They use two operations that only compiled code has. ``exponent(x)`` is the powe
 positive, normal x, and ``power_of_two(k)`` is 2^k for a whole k from -1022 to 1023.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from seekblocks.solver.graph.nodes import Node, special, substitute
+from seekblocks.solver.graph.nodes import Node, special, substitute, symbol
 from seekblocks.solver.graph.tracer import Expr, as_expr, flat, traced
 
 # pi/2 as a sum. The first two parts have 33 bits, so their multiples up to 2^20 are exact. Beyond
@@ -28,8 +29,16 @@ def as_arithmetic(calls: list[Node]) -> dict[Node, Node]:
     replacements: dict[Node, Node] = {}
     for call in calls:
         (argument,) = substitute(call.args, replacements)
-        (replacements[call],) = flat(FUNCTIONS[call.op](as_expr(argument)))
+        x, value = formula(call.op)
+        (replacements[call],) = substitute([value], {x: argument})
     return replacements
+
+
+@functools.cache
+def formula(op: str) -> tuple[Node, Node]:
+    """Return a symbol, and one of the `FUNCTIONS` of it."""
+    x = symbol("x")
+    return x, flat(FUNCTIONS[op](as_expr(x)))[0]
 
 
 def _sine_and_cosine(angle: Expr) -> Expr:

@@ -11,9 +11,8 @@ from typing import NamedTuple
 from seekblocks.solver.codegen import elementary, rows
 from seekblocks.solver.codegen.lookups import define_lookup
 from seekblocks.solver.codegen.writer import Module, Writer, hexadecimal, typed
-from seekblocks.solver.graph.nodes import LIBM, TESTS, Node, in_order, symbol
+from seekblocks.solver.graph.nodes import LIBM, TESTS, Node, in_order
 from seekblocks.solver.graph.tables import MIXERS
-from seekblocks.solver.graph.tracer import as_expr, flat
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
@@ -219,8 +218,8 @@ def _define_function(module: Module, op: str) -> str:
     m = module.widened(1)
     name = f"@{op}.{m.lanes}"
     if name not in m.functions:
-        m.functions[name], m.quick, x = name, False, symbol("x")
-        (value,) = flat(elementary.FUNCTIONS[op](as_expr(x)))
+        m.functions[name], m.quick = name, False
+        x, value = elementary.formula(op)
         writer = ExpressionWriter(m, "", {}, [value])
         writer.values[x] = "%x"
         last = f"ret {m.real} {writer.real(value)}"

@@ -2,10 +2,13 @@
 
 import ctypes
 import functools
+import hashlib
 import os
 import threading
 import weakref
 from typing import Any
+
+from seekblocks.solver.recent import Recent
 
 _ARGUMENTS = [ctypes.c_void_p] * 4 + [ctypes.c_int64] * 3
 _lock = threading.RLock()
@@ -61,10 +64,15 @@ class MachineCode:
         self.run = kind(ctypes.c_int32, *_ARGUMENTS)(address)
 
 
-@functools.lru_cache(maxsize=16)
+_compiled = Recent[MachineCode](count=16, megabytes=20)
+
+
 def compile_text(text: str, calls_python: bool, quick: bool) -> MachineCode:
     """Compile a module, or reuse the code for the same text."""
-    return MachineCode(text, calls_python, quick)
+    key = hashlib.blake2b(text.encode()).digest(), calls_python, quick
+    code = _compiled.get(key) or MachineCode(text, calls_python, quick)
+    _compiled.put(key, code, len(text))
+    return code
 
 
 def _free(engine: Any, context: Any) -> None:

@@ -55,6 +55,7 @@ class Kernel:
         self.pointers, self.work = list(module.pointers), module.work
         self.calls_python = any(isinstance(item, BlackBox) for item in self.pointers)
         assert lanes == 1 or not self.calls_python
+        self.size = len(text) + sum(t.size for t in self.pointers if isinstance(t, Table))
         self.code = compile_text(text, self.calls_python, module.quick)
 
 

@@ -31,6 +31,11 @@ class Table:
         self.values: Floats | None = None if values is None else np.array(values, float).ravel()
         self._content = id(self) if self.values is None else self.values.tobytes()
 
+    @property
+    def size(self) -> int:
+        """How many bytes it takes."""
+        return 0 if self.values is None else 2 * self.values.nbytes
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Table) and self._content == other._content
 
