@@ -8,15 +8,16 @@ import numpy as np
 from seekblocks.solver.codegen.kernel import compile_function
 from seekblocks.solver.errors import DiagramError, ParameterError
 from seekblocks.solver.features import Feature, refuse_unhandled
-from seekblocks.solver.graph.calls import depends_on
+from seekblocks.solver.graph.calls import callees, depends_on
 from seekblocks.solver.graph.derivatives import (
     Pattern,
     finite_slopes,
     sparse_entries,
     sparse_jacobian,
 )
+from seekblocks.solver.graph.roots import Root
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import traced
+from seekblocks.solver.graph.tracer import Expr, flat, traced
 from seekblocks.solver.system import Start, System
 from seekblocks.solver.timing import count_instants, schedules, slack
 
@@ -63,7 +64,7 @@ class FlatODE:
         Where a slope is infinite, as a fixed-time law's is at zero, the entry is 0.
         """
 
-        def entries() -> Any:
+        def entries() -> Expr:
             rows = sparse_jacobian(self._system.rates, self._system.x)
             self._pattern, slopes = sparse_entries(rows)
             return finite_slopes(traced(slopes))
@@ -89,13 +90,13 @@ class FlatODE:
     def __repr__(self) -> str:
         return f"<FlatODE with {len(self._start.x)} states>"
 
-    def _evaluate(self, key: str, expression: Callable[[], Any], t: float, x: Any) -> Floats:
+    def _evaluate(self, key: str, expression: Callable[[], Expr], t: float, x: Any) -> Floats:
         s, start = self._system, self._start
         if key not in self._compiled:
             value = expression()
             self._refuse_memory(value, key.startswith("signal"))
             arguments = s.t, s.x, s.ticks, s.parameters, s.seed
-            self._compiled[key] = compile_function(arguments, value)
+            self._compiled[key] = compile_function(arguments, self._where_solved(value))
         x = np.asarray(x)
         if x.shape != start.x.shape:
             raise ParameterError(f"x must have shape {start.x.shape}, not {x.shape}.")
@@ -104,7 +105,15 @@ class FlatODE:
         ticks = [count_instants(instant, t + slack(t)) for instant in self._schedules]
         return self._compiled[key](t, x, ticks, start.parameters, start.seed)
 
-    def _refuse_memory(self, value: Any, only_if_used: bool) -> None:
+    def _where_solved(self, value: Expr) -> Expr:
+        """Return `value`, or NaN if it needs an algebraic loop that has no solution there."""
+        loops = {c for c in callees(flat(value)) if isinstance(c, Root)}
+        for requirement in self._system.requirements if loops else ():
+            if not loops.isdisjoint(callees(flat(requirement.holds))):
+                value = np.where(requirement.holds, value, np.nan)
+        return value
+
+    def _refuse_memory(self, value: Expr, only_if_used: bool) -> None:
         s = self._system
         memories = [(f"the delay in {delay.owner}", delay.output) for delay in s.delays]
         memories += [(f"the sampled state {held.nodes.item().data}", held) for held in s.held]

@@ -167,3 +167,25 @@ def test_a_long_smooth_run_keeps_its_accuracy_at_the_higher_order(monkeypatch):
     result = sb.simulate(d, 1e5, t_eval=[1e5], rtol=1e-11)
     assert taken
     np.testing.assert_allclose(result["spring"][0], [np.cos(1e5), -np.sin(1e5)], atol=1e-6)
+
+
+def test_a_flat_ode_is_nan_where_its_loop_has_no_solution():
+    d = sb.Diagram()
+    d.add("clock", b.Clock())
+    d.add("f", b.StaticMap("z**2 + c", inputs=("c", "z")))
+    d.add("x", b.Integrator())
+    d.connect("clock", "f.c")
+    d.connect("f", "f.z", "x")
+    ode = sb.assemble(d)
+    assert ode(0.09, [0]) == pytest.approx(0.1)
+    assert np.isnan(ode(0.3, [0]))
+
+
+def test_options_come_from_the_diagram_when_no_end_is_given():
+    d = series(clock=b.Clock())
+    with pytest.raises(sb.ParameterError, match="no end time"):
+        sb.simulate(d)
+    d.simulation = {"t_start": 1, "t_end": 3, "method": "rk4", "step": 0.5}
+    assert sb.simulate(d)["clock"].tolist() == [1, 1.5, 2, 2.5, 3]
+    assert sb.simulate(d, step=1).t.tolist() == [1, 2, 3]
+    assert sb.simulate(d, 3).method == "adaptive"

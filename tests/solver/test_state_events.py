@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from scipy import linalg
+from scipy.integrate import solve_ivp
 from wiring import series
 
 import seekblocks as sb
@@ -197,3 +199,44 @@ def test_what_cannot_follow_events_says_so():
         sb.simulate(d, 1, method="RK45")
     with pytest.raises(sb.DiagramError, match=r"state event in ball\.bounce"):
         sb.assemble(d)(0, [1, 0])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_random_relay_loops_against_scipy(method):
+    d = series(
+        relay=b.Relay(0.1, -0.1, high=-1, low=1), plant=b.StateSpace(-np.eye(2), [1, 1], [1, 0], 0)
+    )
+    d.connect("plant", "relay")
+    rng = np.random.default_rng(0)
+    plants = [[[-p, w], [-w, -q]] for p, q, w in rng.uniform([0.1, 0.1, -1], [2, 2, 6], (8, 3))]
+    runs = sb.sweep(d, 10, {"plant.A": plants}, method=method)
+    for A, result in zip(plants, runs, strict=True):
+
+        def guard(t, x, u):
+            return u * x[0] - 0.1
+
+        guard.terminal, guard.direction = True, 1
+        options = {"events": guard, "rtol": 1e-12, "atol": 1e-14, "method": "DOP853"}
+        t, x, u, expected = 0, [0, 0], 1, []
+        while (
+            s := solve_ivp(lambda t, x, u, A=A: A @ x + u, (t, 10), x, args=[u], **options)
+        ).status:
+            t, x, u = s.t[-1], s.y[:, -1], -u
+            expected.append(t)
+        found = np.sort(np.concatenate([*result.events.values()]))
+        np.testing.assert_allclose(found, expected, atol=1e-7)
+
+
+def test_a_reset_controller_may_overshoot_its_guard():
+    d = sb.Diagram()
+    d.add("error", b.StaticMap("1 - u"))
+    d.add("passed", b.Gain(-1))
+    d.add("control", b.ResetIntegrator())
+    d.add("plant", b.TransferFunction([1], [1, 1, 0]))
+    d.chain("error", "control.u", "plant", "error")
+    d.chain("error", "passed", "control.reset")
+    result = sb.simulate(d, 40)
+    (times,) = result.events.values()
+    A = [[0, 1, 0, 0], [0, -1, 1, 0], [-1, 0, 0, 1], [0, 0, 0, 0]]
+    assert linalg.expm(np.multiply(A, times[0]))[0, 3] == pytest.approx(1, abs=1e-8)
+    assert result["plant"].max() > 1.2
