@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import chirp
+from wiring import series
 
 import seekblocks as sb
 from seekblocks import blocks as b
@@ -63,3 +64,10 @@ def test_a_delay_beyond_the_longest_stops_the_run(respond):
     with pytest.raises(sb.SimulationError, match="above `longest`") as caught:
         respond(b.VariableDelay(1), T, b.Sine(1), b.Ramp(offset=0.5))
     assert caught.value.time == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize("mean", [b.MovingAverage(0.02), b.PeriodicMean(0.02)], ids=repr)
+def test_a_mean_stays_accurate_when_its_integral_has_grown(mean):
+    d = series(u=b.Sine(50), peaks=b.StaticMap("exp(9 * u)"), mean=mean)
+    y = sb.simulate(d, 500.02, t_eval=np.linspace(500.001, 500.02, 9))["mean"]
+    assert_allclose(y, np.i0(9), rtol=1e-6)
