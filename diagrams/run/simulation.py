@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from seekblocks.diagrams.analysis.checks import evident_flaws, likely_cause
-from seekblocks.diagrams.model.assembler import Assembly, Snapshot
+from seekblocks.diagrams.model.assembler import Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import flatten
 from seekblocks.diagrams.run.results import Result, result_of
+from seekblocks.diagrams.run.reuse import assembly_for
 from seekblocks.diagrams.run.settings import (
     Progress,
     check_seed,
@@ -83,7 +84,7 @@ def simulate(
         if isinstance(d, FlatODE):
             system, begin = unpack(d)
         else:
-            assembly = Assembly(Snapshot(flatten(d), chosen.t_start, seed))
+            assembly = assembly_for(Snapshot(flatten(d), chosen.t_start, seed))
             system, begin = assembly.system, assembly.begin
         starts = [begin(chosen.t_start, seed)]
     except SimulationError as failure:

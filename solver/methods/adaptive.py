@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seekblocks.solver.graph.tracer import Expr
+from seekblocks.solver.methods.differences import Differences
 from seekblocks.solver.methods.driver import STEPS_AT_ONCE, Driver
 from seekblocks.solver.methods.interpolants import Interpolant
 from seekblocks.solver.methods.location import Locator
@@ -99,14 +100,14 @@ def _steps(pair: Pair, d: Driver) -> None:
     stops = p.variable("stops")
     finest, coarsest = p.variable("finest_atol"), p.variable("coarsest_atol")
     signal_peak, switches = p.variable("signal_peak", len(jumped)), Switches(d)
-    locator = Locator(d)
+    locator, differences = Locator(d), Differences(d.system)
     p.assign((rates, d.rates(0, d.x)), (left, STEPS_AT_ONCE))
     with p.loop(d.running & (d.t < d.stop) & (left > 0) & d.history.has_room):
         wanted = np.minimum(d.h, d.longest_step)
         end = np.where(d.t + wanted >= d.stop - d.slack / 32, d.stop, d.t + wanted)
         h = end - d.t
         new = pair.attempt(d, h, rates)
-        reach = np.maximum(abs(d.x), abs(new.states.end))
+        reach = differences.of_states(np.maximum(abs(d.x), abs(new.states.end)), new.rates, rtol)
         weights = 1 / (atol + rtol * reach)
         errors, share = np.sum((new.error * weights) ** 2), 1.0
         if new.rough_error is not None:
@@ -114,9 +115,10 @@ def _steps(pair: Pair, d: Driver) -> None:
         movement = np.sum(((new.states.end - d.x) * weights) ** 2)
         piece, signals, misses = d.fit(h, new.states)
         # Small states make the history finer, but not that of a large signal as it passes zero.
-        signal_reach = np.maximum(signal_peak, abs(signals))
+        sizes = differences.of_signals(abs(signals), new.rates, rtol)
+        signal_reach = np.maximum(signal_peak, sizes)
         signal_atol = np.clip(rtol * signal_reach, finest, coarsest)
-        misfits = (misses / (_HISTORY_ALLOWANCE * (signal_atol + rtol * abs(signals)))) ** 2
+        misfits = (misses / (_HISTORY_ALLOWANCE * (signal_atol + rtol * sizes))) ** 2
         passage = switches.inspect(h, new.states, pair.inner, rtol, finest)
         ok, following, status = _judge(
             d, pair.order, wanted, h, new, share * errors, np.sum(misfits), passage

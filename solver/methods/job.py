@@ -17,9 +17,10 @@ from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat, traced
-from seekblocks.solver.methods.driver import HANDLED, Method, build
+from seekblocks.solver.methods.driver import HANDLED, Method
 from seekblocks.solver.methods.edges import Edges, schedule
 from seekblocks.solver.methods.events import event_times, log_width
+from seekblocks.solver.methods.kernels import kernel_for
 from seekblocks.solver.result import Outcome
 from seekblocks.solver.system import Start, System, find_signal
 from seekblocks.solver.timing import (
@@ -153,7 +154,7 @@ class Job:
         lanes = lanes or vector_lanes() * (1 if brief or runs <= vector_lanes() * cores() else 2)
         lanes = 1 if runs == 1 or self.one_at_a_time else lanes
         if (method, lanes) not in self._kernels:
-            self._kernels[method, lanes] = Kernel(build(self.system, self.recorded, method), lanes)
+            self._kernels[method, lanes] = kernel_for(self.system, self.recorded, method, lanes)
         return self._kernels[method, lanes]
 
     def variant(self, system: System, starts: Sequence[Start]) -> "Job":
