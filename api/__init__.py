@@ -6,10 +6,13 @@ from seekblocks.blocks.descriptions import describe
 from seekblocks.blocks.parameters import Parameter, Value
 from seekblocks.blocks.scope import Scope
 from seekblocks.diagrams.analysis.averaging import averaged, reduced
-from seekblocks.diagrams.analysis.checks import check
 from seekblocks.diagrams.analysis.findings import Finding
 from seekblocks.diagrams.analysis.linearization import Linearization, linearize
 from seekblocks.diagrams.analysis.settling_times import SettlingTimes, settling_times
+from seekblocks.diagrams.design.checking import check
+from seekblocks.diagrams.design.experiments import response, steady_map
+from seekblocks.diagrams.design.measurements import Response, SteadyMap
+from seekblocks.diagrams.design.optimization import Optimized, optimize
 from seekblocks.diagrams.design.tuning import tune
 from seekblocks.diagrams.exports.writers import export
 from seekblocks.diagrams.figures.drawing import draw, layout
@@ -44,15 +47,18 @@ __all__ = [
     "FlatODE",
     "Input",
     "Linearization",
+    "Optimized",
     "Output",
     "Parameter",
     "ParameterError",
+    "Response",
     "Result",
     "Runs",
     "Scope",
     "SettlingTimes",
     "SimulationError",
     "State",
+    "SteadyMap",
     "Value",
     "assemble",
     "averaged",
@@ -65,12 +71,15 @@ __all__ = [
     "linearize",
     "load",
     "minimize",
+    "optimize",
     "plots",
     "reduced",
+    "response",
     "save",
     "schemes",
     "settling_times",
     "simulate",
+    "steady_map",
     "sweep",
     "tune",
 ]

@@ -85,11 +85,11 @@ def edit(arguments: Namespace) -> None:
 
 def check(arguments: Namespace) -> int:
     """Look for faults in a design. The exit status is 1 if there are any."""
-    from seekblocks.diagrams.analysis import checks
+    from seekblocks.diagrams.design.checking import examine
 
-    findings = checks.check(_load(arguments))
-    print("\n".join(f"{found.code}: {found.message}" for found in findings) or "No findings.")
-    return 1 if findings else 0
+    examination = examine(_load(arguments))
+    print(examination)
+    return 1 if examination.findings else 0
 
 
 def export(arguments: Namespace) -> None:

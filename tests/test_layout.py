@@ -14,8 +14,9 @@ ROOT = Path(__file__).parents[1]
 LAYERS = ["solver", "blocks", "diagrams", "api"]
 PACKAGES = ["model", "schemes", "analysis", "formats", "run", "design", "figures", "exports"]
 
-# The only imports that run upwards: a notebook's picture, `Result.plot` and `Runs.plot`.
+# The only imports that run upwards: a notebook's picture, and the `plot` methods.
 CONVENIENCES = {
+    ("design/measurements.py", "figures"),
     ("model/diagram.py", "figures"),
     ("run/results.py", "figures"),
     ("run/studies/runs.py", "figures"),

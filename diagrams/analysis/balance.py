@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.diagrams.analysis.grids import Grid
-from seekblocks.diagrams.analysis.memories import Memory
+from seekblocks.diagrams.analysis.grids import PhaseGrid
+from seekblocks.diagrams.analysis.memories import Storage
 from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.derivatives import Pattern, finite_slopes
 from seekblocks.solver.graph.tables import Floats
@@ -42,8 +42,8 @@ class Balance:
 
     def __init__(
         self,
-        carriers: Sequence[Memory],
-        grid: Grid,
+        carriers: Sequence[Storage],
+        grid: PhaseGrid,
         sources: Pointwise,
         slopes: Pointwise,
         pattern: Pattern,

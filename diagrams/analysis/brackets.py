@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.diagrams.analysis.boxes import with_stand_ins
 from seekblocks.diagrams.analysis.paths import Junction, Paths
 from seekblocks.diagrams.analysis.phases import terms
-from seekblocks.solver.graph.calls import black_boxes, replace
+from seekblocks.diagrams.analysis.stand_ins import is_call, with_stand_ins
+from seekblocks.solver.graph.calls import replace
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import Node, symbols_in
 from seekblocks.solver.graph.tracer import Tracer, flat, traced
@@ -34,8 +34,7 @@ def brackets(paths: Paths, values: Mapping[Node, Any]) -> Iterator[tuple[Junctio
         modulated, signals = len(mixed) == len(parts), [mixer.signal for mixer in mixed]
         levels = np.zeros(len(signals))
         if modulated:
-            rng = np.random.default_rng(0)
-            levels = evaluate(with_stand_ins(signals, black_boxes(signals), rng), values)
+            levels = evaluate(with_stand_ins(signals, is_call, 0), values)
         push = replace(Tracer(rate), traced(signals), levels)
         (swing,) = flat(replace(push, Tracer(phase), Tracer(phase) - np.pi / 2))
         demodulator = Junction(mixed[0].node, swing, signals[0]) if modulated else mixed[0]

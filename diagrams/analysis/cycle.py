@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from seekblocks.diagrams.analysis.balance import Balance
-from seekblocks.diagrams.analysis.grids import Grid
-from seekblocks.diagrams.analysis.memories import Memory
+from seekblocks.diagrams.analysis.grids import PhaseGrid
+from seekblocks.diagrams.analysis.memories import Storage
 from seekblocks.solver.codegen.jit import vector_lanes
 from seekblocks.solver.codegen.kernel import Frame, Kernel
 from seekblocks.solver.codegen.program import Program
@@ -28,7 +28,7 @@ class Ripples:
     """
 
     def __init__(
-        self, carriers: Sequence[Memory], gates: Mapping[Node, Node] | None = None
+        self, carriers: Sequence[Storage], gates: Mapping[Node, Node] | None = None
     ) -> None:
         self.carriers, self.gates = carriers, gates or {}
         self.symbols = {m.symbol: symbol("ripple") for m in carriers}
@@ -58,7 +58,7 @@ class Cycle:
     """
 
     def __init__(
-        self, values: list[Node], ripples: Ripples, phases: list[Node], grid: Grid
+        self, values: list[Node], ripples: Ripples, phases: list[Node], grid: PhaseGrid
     ) -> None:
         sources = ripples.sources()
         swinging = [*ripples.unknowns, *(ripples.symbols[x] for x in ripples.before)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from seekblocks.blocks.dithers import PhaseModulator
 from seekblocks.diagrams.analysis.brackets import brackets
+from seekblocks.diagrams.analysis.memories import first_values
 from seekblocks.diagrams.analysis.paths import Junction, Paths
 from seekblocks.diagrams.model.netlist import Netlist
 from seekblocks.solver.graph.derivatives import sparse_jacobian
@@ -73,11 +74,8 @@ class Design:
     @functools.cached_property
     def values(self) -> dict[Node, Any]:
         """Every symbol's value at the start."""
-        known = self.system.bind(self.paths.start)
+        known = first_values(self.system, self.paths.start)
         known.update(zip(self.paths.model.phases, self.omega * self.paths.start.t, strict=True))
-        for delay in self.system.delays:
-            firsts = (node.data if node.is_constant else 0.0 for node in flat(delay.initial))
-            known.update(zip(flat(delay.output), firsts, strict=True))
         return known
 
     @functools.cached_property
@@ -235,6 +233,8 @@ def round_up(value: float) -> float:
     return float(next(step * decade for step in (1, 2, 5, 10) if step * decade >= value))
 
 
-def listed(values: Any) -> str:
-    """Write a number, or several in brackets, to four digits."""
-    return f"{values:.4g}" if np.ndim(values) == 0 else f"[{', '.join(map(listed, values))}]"
+def listed(values: Any, digits: int = 4) -> str:
+    """Write a number, or several in brackets."""
+    if np.ndim(values) == 0:
+        return f"{values:.{digits}g}"
+    return f"[{', '.join(listed(value, digits) for value in values)}]"

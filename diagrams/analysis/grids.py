@@ -16,12 +16,9 @@ _MOST_POINTS = 2**16
 # polynomials in the dither of twice that degree, and the Hessian's estimate has degree 4.
 _LOWEST_ORDER, _HIGHEST_ORDER = 2, 6
 
-# The most cycles of the fastest dither that `orbit` follows, and its points in each.
-_LONGEST_ORBIT, _PER_CYCLE = 128, 32
-
 
 @dataclasses.dataclass(frozen=True)
-class Grid:
+class PhaseGrid:
     """Points of equal weight. Signals on them are periodic, so that `np.fft.rfft` applies.
 
     Attributes
@@ -41,7 +38,7 @@ class Grid:
         return int(self.phases.shape[1])
 
 
-def lattice(omega: Floats, fewest: int, budget: int) -> Grid:
+def lattice(omega: Floats, fewest: int, budget: int) -> PhaseGrid:
     """Return few points that give the mean of smooth functions of sinusoids.
 
     They are evenly spaced over the common period. If that is long they are far apart, but there
@@ -63,7 +60,7 @@ def lattice(omega: Floats, fewest: int, budget: int) -> Grid:
     return best
 
 
-def fine(omega: Floats) -> Grid:
+def fine(omega: Floats) -> PhaseGrid:
     """Return points for waves with jumps or corners, which fall between them where they can."""
     whole = _whole_numbers(omega, _LOWEST_ORDER)
     quarters = 4 * math.lcm(*whole.tolist())
@@ -72,31 +69,14 @@ def fine(omega: Floats) -> Grid:
     return _grid(omega, whole, size, _tones(whole, _LOWEST_ORDER))
 
 
-def orbit(omega: Floats, t: float) -> Grid:
-    """Return closely spaced points along the dither's own way from the time `t`.
-
-    They end where it returns, or comes nearest to that. If they would miss a slow beat, they are
-    spread over all phases instead.
-    """
-    cycles = np.arange(1, _LONGEST_ORBIT + 1)[:, None] * omega / omega.max()
-    whole = np.maximum(np.rint(cycles), 1)
-    chosen = whole[np.argmin(np.round(abs(cycles - whole).max(axis=1), 6))]
-    if len(_tones(chosen, _LOWEST_ORDER)) < len(_tones(omega / omega.max(), _LOWEST_ORDER, 1e-10)):
-        grid = lattice(omega, _LONGEST_ORBIT * _PER_CYCLE, _MOST_POINTS // 4)
-        return Grid(omega[:, None] * t + grid.phases - grid.phases[:, :1], grid.nu)
-    size = int(_PER_CYCLE * chosen.max())
-    phases = omega[:, None] * t + 2 * np.pi * np.outer(chosen, np.arange(size)) / size
-    return Grid(phases, _all_bins(size, omega.max() / chosen.max()))
-
-
-def _grid(omega: Floats, whole: Any, size: int, tones: Any) -> Grid:
+def _grid(omega: Floats, whole: Any, size: int, tones: Any) -> PhaseGrid:
     phases = np.pi * (np.outer(whole, 2 * np.arange(size) + 1) % (2 * size)) / size
     base = omega.max() / whole.max()
     if 2 * tones.max() < size:
-        return Grid(phases, _all_bins(size, base))
+        return PhaseGrid(phases, _all_bins(size, base))
     nu = np.zeros(size)
     nu[tones % size] = tones * base
-    return Grid(phases, nu[: size // 2 + 1])
+    return PhaseGrid(phases, nu[: size // 2 + 1])
 
 
 def _all_bins(size: int, base: float) -> Floats:

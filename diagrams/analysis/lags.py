@@ -5,25 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.diagrams.analysis.boxes import obstacle, with_stand_ins
 from seekblocks.diagrams.analysis.findings import Design, Finding, Measurement, listed, phasor
 from seekblocks.diagrams.analysis.means import carriers_behind
-from seekblocks.diagrams.analysis.memories import Memory
+from seekblocks.diagrams.analysis.memories import Storage
 from seekblocks.diagrams.analysis.paths import Junction
-from seekblocks.solver.graph.calls import black_boxes
+from seekblocks.diagrams.analysis.stand_ins import is_nonlinear, with_stand_ins
 from seekblocks.solver.graph.derivatives import sparse_entries, sparse_jacobian
 from seekblocks.solver.graph.evaluation import evaluate
-from seekblocks.solver.graph.nodes import symbols_in
+from seekblocks.solver.graph.nodes import substitute, symbol
 from seekblocks.solver.graph.tables import Floats
 
 # The angle at which an estimate is down to half. The Hessian's turns twice as far as the dither.
 _GRADIENT_LIMIT, _HESSIAN_LIMIT = np.radians(60), np.radians(30)
 
 
-def phase_lag(design: Design, thorough: bool) -> Iterator[Finding]:
+def phase_lag(design: Design) -> Iterator[Finding]:
     """Find demodulators that are out of phase with the answer to their dither.
 
-    Only a `thorough` look calls black boxes, and only those that are repeatable.
+    It speaks only where the angle is the same at every operating point and amplitude: where one
+    path of linear lags leads to and from static maps. Elsewhere only an experiment can tell.
     """
     for measurement in design.measurements:
         probed = {probe.node for probe in measurement.probes}
@@ -32,28 +32,28 @@ def phase_lag(design: Design, thorough: bool) -> Iterator[Finding]:
         sound = all(m.kind == "state" or np.isfinite(m.time) for m in carriers)
         if not pairs or not sound:
             continue
-        way = _Way(design, measurement, carriers, pairs, thorough)
+        transfer = _Transfer(design, measurement, carriers, pairs)
         limit = _HESSIAN_LIMIT if measurement.hessian else _GRADIENT_LIMIT
-        errors = way.errors(1.0)
+        errors = transfer.errors(1.0)
         if not np.any(abs(errors) > limit):
             continue
         factors = (2.0 ** (sign * k) for k in range(1, 15) for sign in (-1, 1))
-        factor = next((f for f in factors if way.is_clear(f, limit / 2)), None)
+        factor = next((f for f in factors if transfer.is_clear(f, limit / 2)), None)
         blocks = design.owners(m.symbol for m in carriers)
-        worst = np.nanmax(abs(errors))
+        effect = "reverses" if np.nanmax(abs(errors)) > np.pi / 2 else "weakens"
         if measurement.bracket:
             advice = "Use"
         elif not all(design.paths.channels(j.reference) for j in measurement.demodulators):
             advice = "Match the demodulators' delay to the plant's, or use"
         else:
-            lags = np.round(np.angle(np.exp(1j * (errors - way.shifts))), 9) + 0.0
+            lags = np.round(np.angle(np.exp(1j * (errors - transfer.shifts))), 9) + 0.0
             advice = f"Match the demodulators, with phase_lag = {listed(lags)} in a scheme, or use"
         yield Finding(
             "phase-lag",
             f"The answer to the dither{' through ' if blocks else ''}{', '.join(blocks)} lags its "
-            f"demodulator by {listed(np.round(np.degrees(errors)))} degrees at {listed(way.omega)} "
-            f"rad/s. That {'reverses' if worst > np.pi / 2 else 'weakens'} the gradient's "
-            f"estimate. {advice} a dither that the plant follows.",
+            f"demodulator by {listed(np.round(np.degrees(errors)))} degrees at "
+            f"{listed(transfer.omega)} rad/s. That {effect} the gradient's estimate. "
+            f"{advice} a dither that the plant follows.",
             blocks or design.owners(j.reference for j in measurement.demodulators),
             design.faster(factor) if factor else {},
         )
@@ -73,16 +73,15 @@ def _pairs(design: Design, measurement: Measurement) -> list[tuple[Junction, flo
     return pairs
 
 
-class _Way:
-    """The linearised way from some probes to a measured signal."""
+class _Transfer:
+    """The linear transfer from some probes to a measured signal."""
 
     def __init__(
         self,
         design: Design,
         measurement: Measurement,
-        carriers: list[Memory],
+        carriers: list[Storage],
         pairs: list[tuple[Junction, float]],
-        thorough: bool,
     ) -> None:
         self.carriers, self.shifts = carriers, np.array([shift for _, shift in pairs])
         self.omega = design.omega[[design.channels(p.reference)[0] for p, _ in pairs]]
@@ -90,27 +89,16 @@ class _Way:
         self.bracket = measurement.bracket
         if not carriers:
             return
-        roots = [*(memory.source for memory in carriers), measurement.signal]
-        variables = [*(memory.symbol for memory in carriers), *(p.node for p, _ in pairs)]
-        hidden = {box for box in black_boxes(roots) if not thorough or obstacle(box)}
-        dithers = {i for j in design.paths.demodulators for i in design.channels(j.reference)}
-        foreign = {x for i, x in enumerate(design.paths.model.phases) if i not in dithers}
-        # What is not called gets arbitrary slopes, twice. An angle that both give is the true one.
-        for seed in range(2 if hidden else 1):
-            rng = np.random.default_rng(seed)
-            # Away from the start, which may be where the cost is flat.
-            near = {
-                x: v + 1e-3 * rng.uniform(1, 2)
-                for x, v in design.values.items()
-                if x in design.paths.memories
-            }
-            rows = sparse_jacobian(with_stand_ins(roots, hidden, rng), variables)
+        probes = {probe.node: symbol("probe") for probe, _ in pairs}
+        roots = substitute([*(memory.source for memory in carriers), measurement.signal], probes)
+        variables = [*(memory.symbol for memory in carriers), *(probes[p.node] for p, _ in pairs)]
+        # What is nonlinear gets arbitrary slopes, three times. A shape that all give is true.
+        for seed in range(3):
+            rows = sparse_jacobian(with_stand_ins(roots, is_nonlinear, seed), variables)
             model = np.zeros((len(roots), len(variables)))
             pattern, slopes = sparse_entries(rows)
-            model[pattern] = evaluate(slopes, design.values | near)
-            # No angle holds in a loop whose slopes swing with another wave, such as a set point.
-            swings = symbols_in(s for r in rows[:-1] for s in r.values()) & foreign
-            self.models.append(model * np.nan if swings else model)
+            model[pattern] = evaluate(slopes, {})
+            self.models.append(model)
 
     def errors(self, factor: float) -> Any:
         """Return each probe's lag behind its demodulator, were the dither `factor` times as fast.
@@ -121,7 +109,7 @@ class _Way:
         if self.models:
             (turns, signed), *others = (self._turns(model, factor) for model in self.models)
             for other, _ in others:
-                turns = np.where(abs(other - turns) < 1e-3, turns, np.nan)
+                turns = np.where(abs(other - turns) < 1e-4 * abs(turns), turns, np.nan)
         errors = np.angle(np.exp(1j * self.shifts) * np.conj(turns))
         # A shift by whole quarters may hold a minus sign, and so may the loop of an integrator.
         exact = signed & ((abs(self.shifts) < 1e-6) | (abs(np.sin(2 * self.shifts)) > 1e-6))
@@ -134,7 +122,7 @@ class _Way:
         return all(np.all(abs(self.errors(factor * f)) < limit) for f in (1, 0.93, 0.79))
 
     def _turns(self, model: Floats, factor: float) -> tuple[Any, Any]:
-        """Return unit phasors for the answers, against a steady push, and whether there is one."""
+        """Return the answers over those to a very slow wave, and whether those are finite."""
         if not np.isfinite(model).all():
             return np.full(len(self.omega), np.nan), False
         n = len(self.carriers)
@@ -146,7 +134,7 @@ class _Way:
             zeros = np.rint(np.log2(abs(low / lower)))
             sign = np.sign(np.real(lower * np.exp(-0.5j * np.pi * zeros)))
             answers = sign * np.diagonal(self._answers(model, factor * self.omega))
-            return answers / abs(answers), zeros >= 0
+            return answers / abs(lower), zeros >= 0
 
     def _answers(self, model: Floats, nu: Floats) -> Any:
         """Return the signal's answer to each probe, by frequency and probe."""

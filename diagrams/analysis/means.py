@@ -7,10 +7,10 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
+from seekblocks.blocks.fmu_runs import Runs
 from seekblocks.diagrams.analysis import grids
-from seekblocks.diagrams.analysis.boxes import obstacle
 from seekblocks.diagrams.analysis.cycle import Cycle, Ripples
-from seekblocks.diagrams.analysis.memories import Memory
+from seekblocks.diagrams.analysis.memories import Storage
 from seekblocks.diagrams.analysis.paths import Paths
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.features import Feature
@@ -47,7 +47,7 @@ def averaged_system(paths: Paths, primed: bool = False) -> System:
             "in the equations. A stochastic dither, or one inside a black box, cannot be averaged. "
             "Simulate the diagram itself."
         )
-    for reason in filter(None, map(obstacle, system.black_boxes)):
+    for reason in filter(None, map(_obstacle, system.black_boxes)):
         raise DiagramError(f"The mean over the dither cannot be computed, as {reason}")
     carriers = needed_carriers(paths, [memory.source for memory in paths.memories.values()])
     _refuse_aliasing(carriers, paths.model.omega)
@@ -65,7 +65,7 @@ def averaged_system(paths: Paths, primed: bool = False) -> System:
     )
 
 
-def needed_carriers(paths: Paths, roots: list[Node]) -> list[Memory]:
+def needed_carriers(paths: Paths, roots: list[Node]) -> list[Storage]:
     """Return the carriers whose ripple changes the mean of `roots`."""
     everything = Ripples(paths.carriers)
     products = _Means(paths, everything).nonlinear_parts(everything.added(roots))
@@ -74,7 +74,7 @@ def needed_carriers(paths: Paths, roots: list[Node]) -> list[Memory]:
 
 def carriers_behind(
     paths: Paths, roots: Iterable[Node], ends: Collection[Node] = ()
-) -> list[Memory]:
+) -> list[Storage]:
     """Return the carriers that `roots` depend on, directly or through each other, after `ends`."""
     sources = {m.symbol: m.source for m in paths.carriers if m.symbol not in ends}
     found: set[Node] = set()
@@ -155,7 +155,7 @@ class _Means:
         return flat(box(traced(cycle.inputs)))
 
     @functools.cached_property
-    def _grid(self) -> grids.Grid:
+    def _grid(self) -> grids.PhaseGrid:
         model = self.paths.model
         if has_corners(model.system.roots, model.phases):
             return grids.fine(model.omega)
@@ -163,7 +163,7 @@ class _Means:
         return grids.lattice(model.omega, *(_CALLED_POINTS if called else _COMPILED_POINTS))
 
 
-def _gates(system: System, carriers: Sequence[Memory]) -> dict[Node, DelayLine]:
+def _gates(system: System, carriers: Sequence[Storage]) -> dict[Node, DelayLine]:
     """Return, for each delayed carrier, a delay as long whose output steps from 0 to 1."""
     gates, delayed = {}, {memory.symbol for memory in carriers}
     for delay in system.delays:
@@ -186,7 +186,19 @@ def has_corners(roots: list[Node], phases: list[Node]) -> bool:
     return False
 
 
-def _refuse_aliasing(carriers: Sequence[Memory], omega: Floats) -> None:
+def _obstacle(box: BlackBox) -> str | None:
+    """Return why a black box cannot be asked for values outside a run, and what to do instead."""
+    if isinstance(getattr(box.function, "__self__", None), Runs):
+        return f"{box.owner} is an FMU, whose states are hidden. Give it a model made of blocks."
+    if not box.repeatable:
+        return (
+            f"{box.owner} gives different values for the same input. Give it a noise-free model, "
+            "and add a Noise block."
+        )
+    return None
+
+
+def _refuse_aliasing(carriers: Sequence[Storage], omega: Floats) -> None:
     for memory in carriers:
         if memory.kind == "held" and not 2 * np.pi / (omega.max() * memory.time) > FEWEST_SAMPLES:
             raise DiagramError(

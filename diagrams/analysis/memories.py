@@ -11,15 +11,15 @@ from seekblocks.solver.graph.calls import replace
 from seekblocks.solver.graph.nodes import ONE, Node, apply, constant, substitute
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat
-from seekblocks.solver.system import System
+from seekblocks.solver.system import Start, System
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Memory:
+class Storage:
     """One entry of a state or of a delayed signal, and the expression that drives it.
 
     `kind` is ``"state"``, ``"delay"`` or ``"held"``. `time` is the delay or the sampling period,
-    and NaN for a state or for uneven sampling.
+    and NaN for a state, a variable delay or uneven sampling.
     """
 
     symbol: Node
@@ -46,20 +46,30 @@ class Memory:
         return np.exp(0.5j * nu * self.time) * np.sinc(nu * self.time / (2 * np.pi))
 
 
-def memories(system: System) -> Iterator[Memory]:
+def memories(system: System) -> Iterator[Storage]:
     """Yield the continuous states, the delayed signals and the discrete states, in that order."""
     for symbol, rate in zip(flat(system.x), flat(system.rates), strict=True):
-        yield Memory(symbol, rate, "state")
+        yield Storage(symbol, rate, "state")
     for delay in system.delays:
+        (length,) = flat(delay.duration)
         for symbol, source in zip(flat(delay.output), flat(delay.source), strict=True):
-            yield Memory(symbol, source, "delay", delay.fixed_duration)
-    held = _held(system)
+            yield Storage(symbol, source, "delay", length.data if length.is_constant else np.nan)
+    held = held_memories(system)
     sources = substitute([memory.source for memory in held], time_stamps(system, held))
     for memory, source in zip(held, sources, strict=True):
         yield dataclasses.replace(memory, source=source)
 
 
-def time_stamps(system: System, held: Iterable[Memory]) -> dict[Node, Node]:
+def first_values(system: System, start: Start) -> dict[Node, Any]:
+    """Return every symbol's value at a start. A delay that begins with a signal counts as 0."""
+    known = system.bind(start)
+    for delay in system.delays:
+        firsts = (node.data if node.is_constant else 0.0 for node in flat(delay.initial))
+        known.update(zip(flat(delay.output), firsts, strict=True))
+    return known
+
+
+def time_stamps(system: System, held: Iterable[Storage]) -> dict[Node, Node]:
     """Return what those of the `held` states that note a clock hold just before an instant.
 
     An update may divide by the time since the last one, as a periodic mean does. That is a whole
@@ -79,13 +89,16 @@ def time_stamps(system: System, held: Iterable[Memory]) -> dict[Node, Node]:
     return stamps
 
 
-def _held(system: System) -> list[Memory]:
+def held_memories(system: System) -> list[Storage]:
+    """Return the discrete states, each with its sampling period."""
     schedules = {due: sampling(system, i) for i, due in enumerate(flat(system.due))}
     sources = replace(system.updates, system.due, np.ones(len(system.due), dtype=bool))
+    if system.events:
+        sources = replace(system.round.held, system.held, sources)
     held = []
     for symbol, update, source in zip(
         *map(flat, (system.held, system.updates, sources)), strict=True
     ):
         uniform = schedules.get(update.args[0]) if update.args else None
-        held.append(Memory(symbol, source, "held", uniform[1] if uniform else np.nan))
+        held.append(Storage(symbol, source, "held", uniform[1] if uniform else np.nan))
     return held

@@ -23,9 +23,6 @@ from seekblocks.diagrams.schemes import frequencies
 from seekblocks.solver.graph.nodes import Node, in_order
 from seekblocks.solver.graph.tracer import flat
 
-SEPARATION = 4
-"""How many times slower than the slowest dither the filters and the loop must be."""
-
 _AMPLITUDE_TOLERANCE = 0.02
 
 _HARMONICS = np.delete(np.arange(-49, 50), 49)
@@ -151,15 +148,15 @@ def fast_filters(design: Design) -> Iterator[Finding]:
         i for m in design.measurements for p in m.probes for i in design.channels(p.reference)
     ]
     slowest = design.omega[min(channels)]
-    if hasty := {x: rate for x, rate in design.decays.items() if rate * SEPARATION > slowest}:
-        rate, blocks = max(hasty.values()), design.owners(hasty)
+    if fast := {x: rate for x, rate in design.decays.items() if rate > slowest}:
+        rate, blocks = max(fast.values()), design.owners(fast)
         yield Finding(
             "time-scales",
             f"The time constant of {', '.join(blocks)}, {1 / rate:.3g} s, is too short to average "
             f"the slowest dither, whose period is {2 * np.pi / slowest:.3g} s. Use a faster dither "
             "or slower filters.",
             blocks,
-            design.faster(round_up(5 * SEPARATION * rate / slowest)),
+            design.faster(round_up(20 * rate / slowest)),
         )
 
 

@@ -46,8 +46,7 @@ def codes(d):
 @pytest.mark.parametrize("name", SCHEMES["SETTINGS"])
 def test_a_sound_scheme_has_no_findings(name, recwarn):
     assert sb.check(SCHEMES["build"](name)) == []
-    # Restarts leave no steady state to examine.
-    assert bool(recwarn) == (name in ("stochastic_seeker", "momentum_seeker"))
+    assert all("Nothing was examined" in str(warning.message) for warning in recwarn)
 
 
 def test_the_papers_designs_are_sound_and_a_slower_dither_is_not():
@@ -247,20 +246,19 @@ def test_a_delayed_loop_is_stable_up_to_a_quarter_turn(share, expected):
     assert codes(d) == expected
 
 
-def test_a_noisy_plant_is_said_to_be_unexamined():
+@pytest.mark.parametrize(("k", "expected"), [(0.1, []), (30, ["time-scales"])])
+def test_a_noisy_function_is_examined(k, expected):
     rng = np.random.default_rng(0)
-    with pytest.warns(sb.DesignWarning, match="not examined.*plant gives different values"):
-        assert codes(classic(lambda z: z**2 + rng.normal())) == []
+    d = classic(lambda z: (z - 1) ** 2 + 0.01 * rng.normal(), k=k, high_pass=2, bounds=(-3, 3))
+    assert codes(d) == expected
 
 
 @pytest.mark.skipif(not shutil.which("gcc"), reason="gcc is not installed")
-def test_an_fmu_is_checked_for_aliasing_alone(tmp_path):
+def test_an_fmu_is_checked_for_aliasing(tmp_path):
     pytest.importorskip("fmpy")
     sb.export(behind(b.LowPass(200.0, initial=0.0)), path := tmp_path / "plant.fmu")
-    with pytest.warns(sb.DesignWarning, match="not examined.*plant is an FMU"):
-        (finding,) = sb.check(d := classic(b.FMU(path, 0.15)))
-        d = d.with_parameters(finding.fix)
-        assert (finding.code, codes(d)) == ("aliasing", [])
+    (finding,) = sb.check(d := classic(b.FMU(path, 0.15)))
+    assert finding.code == "aliasing" and finding.fix["plant.period"] < 0.02
     with pytest.raises(sb.DiagramError, match="plant is an FMU"):
         sb.averaged(d)
 

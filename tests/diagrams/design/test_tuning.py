@@ -29,10 +29,10 @@ def test_a_frequency_that_is_named_as_needed_is_enough():
     ("plant", "changes", "message"),
     [
         ("-u**2", {}, "maximize=True"),
-        ("cos(3 * u)", {}, "not strongly convex"),
+        ("cos(3 * u)", {}, "other optima"),
         ("u[0]**2 + 1e-8 * u[1]**2", {"region": ([-1, -1], [1, 1])}, "rescale the inputs"),
         ("-log(u + 1.5)", {}, "not finite"),
-        (b.LowPass(1.0), {}, "static map"),
+        (b.LowPass(1.0), {}, "No minimum"),
         ("u**2", {"region": (2, -2)}, "lower below upper"),
         ("u**2", {"region": 3}, r"\(lower, upper\)"),
         ("u**2", {"accuracy": 0}, "accuracy must be positive"),

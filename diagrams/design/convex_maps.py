@@ -1,27 +1,30 @@
-"""What `tune` must know of a cost: its optimum, slopes and curvatures over a region."""
+"""The optimum, the slopes and the curvatures of a static, convex map over a region."""
 
 import dataclasses
-import itertools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from seekblocks.blocks.sources import Constant
 from seekblocks.diagrams.analysis.findings import listed
 from seekblocks.diagrams.analysis.grids import lattice
+from seekblocks.diagrams.design.bench import Bench
+from seekblocks.diagrams.design.optimum import corners
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
-from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import flatten
-from seekblocks.diagrams.schemes import frequencies, wiring
-from seekblocks.solver.errors import DiagramError, ParameterError
+from seekblocks.diagrams.schemes import frequencies
+from seekblocks.solver.errors import ParameterError
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.tables import Floats
 
 Cost = Callable[[Floats], Floats]
 """The values at points, whose entries lie along the last axis."""
 
-_MOST_CORNERS, _INNER_POINTS = 16, 8
+_MOST_CORNERS, _INNER_POINTS = 32, 8
+
+
+class NotConvex(Exception):
+    """The map is not strongly convex, or has no minimum."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,23 +54,14 @@ class Survey:
         return float(np.linalg.norm(np.linalg.solve(self.hessian, gradient)))
 
 
-def cost_of(plant: wiring.Plant, example: Any, sign: float, output: str | None) -> Cost:
-    """Return `sign` times a static plant's output, as a function of inputs like `example`."""
-    d = Diagram()
-    d.add("z", Constant(example))
-    measured = wiring.add_plant(d, plant, "z", output)
-    assembly = Assembly(Snapshot(flatten(d)), ["z.value"])
-    system, start = assembly.system, assembly.start(assembly.snapshot)
-    if len(system.x) or len(system.held) or system.delays:
-        raise DiagramError(
-            "tune takes a static map, and this plant has states or delays. Tune on its steady "
-            "map with a `max_frequency` that it follows, then `replace` the plant and `check`."
-        )
-    if any(not box.repeatable for box in system.black_boxes):
-        raise DiagramError("tune needs a plant that repeats its values. Use a noise-free model.")
-    value, known = system.signal(measured), system.bind(start)
-    if value.size != 1:
-        raise DiagramError(f"The plant must give one number, not the shape {value.shape}.")
+def static_cost(bench: Bench, sign: float) -> Cost | None:
+    """Return `sign` times a plant's cost, or None unless that depends on its input alone."""
+    assembly = Assembly(Snapshot(flatten(bench.held)), [f"{bench.source}.value"])
+    system = assembly.system
+    has_memory = len(system.x) or len(system.held) or system.delays
+    if has_memory or bench.scales.noisy or bench.scales.drifts:
+        return None
+    value, known = system.signal(bench.cost), system.bind(assembly.start(assembly.snapshot))
 
     def cost(points: Floats) -> Floats:
         inputs = bind((system.parameters, np.moveaxis(points, -1, 0)))
@@ -90,10 +84,8 @@ def survey(cost: Cost, lower: Floats, upper: Floats) -> Survey:
 
 
 def _starts(lower: Floats, upper: Floats) -> Floats:
-    rng, n = np.random.default_rng(0), len(lower)
-    few = 2**n <= _MOST_CORNERS
-    corners = list(itertools.product((0, 1), repeat=n)) if few else rng.integers(2, size=(32, n))
-    fractions = np.vstack([corners, rng.uniform(size=(_INNER_POINTS, n))])
+    inside = np.random.default_rng(0).uniform(size=(_INNER_POINTS, len(lower)))
+    fractions = np.vstack([corners(len(lower), _MOST_CORNERS), inside])
     return np.asarray(lower + fractions * (upper - lower))
 
 
@@ -116,13 +108,12 @@ def _require_convex(points: Floats, hessians: Floats) -> Floats:
     curvatures = np.linalg.eigvalsh(hessians)
     worst = np.argmin(curvatures[:, 0])
     if not curvatures[worst, 0] > 1e-7 * abs(curvatures).max():
-        other = "use maximize=True to seek a maximum"
-        if curvatures[worst, 0] > 0:
-            other = "rescale the inputs so that their curvatures are alike"
+        if curvatures.shape[1] == 1 or not curvatures[:, 0].min() > curvatures[:, 0].max() / 100:
+            raise NotConvex
         raise ParameterError(
             f"The cost is not strongly convex: at {listed(points[worst])} its Hessian has the "
             f"eigenvalues {listed(curvatures[worst])}. Shrink the region to where it is, or "
-            f"{other}."
+            "rescale the inputs so that their curvatures are alike."
         )
     return np.asarray(curvatures)
 
@@ -137,4 +128,4 @@ def _minimum(cost: Cost, x: Floats, step: float) -> Floats:
             return np.asarray(x - newton)
         trials = x - np.outer(0.5 ** np.arange(20), newton)
         x = trials[np.nanargmin(cost(trials))]
-    raise ParameterError("No optimum was found from the region's centre. Check that there is one.")
+    raise NotConvex
