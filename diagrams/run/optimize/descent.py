@@ -1,12 +1,11 @@
 """Sampled Newton seeking: one step after each cycle of the dither, within a trusted region."""
 
-import dataclasses
 from collections.abc import Generator
 from typing import TypeAlias
 
 import numpy as np
-import scipy
 
+from seekblocks.diagrams.run.optimize.steps import best_step, merit
 from seekblocks.diagrams.run.optimize.surveying import Quadratic, Surveyor
 from seekblocks.solver.graph.tables import Floats
 
@@ -39,7 +38,7 @@ def descend(
     while True:
         yield best
         best = yield from _settle(survey, best)
-        x = best.x + _step(survey, best, _SETTLED * best.size)
+        x = best.x + best_step(survey, best, _SETTLED * best.size)
         if np.all(abs(x - previous) <= tol) or np.all(best.size <= tol):
             yield best.at(x)
             return True, "The point moves by less than tol."
@@ -47,19 +46,20 @@ def descend(
         if finer is None:
             return False, "The function is not finite round the best point."
         if finer.scatter > best.scatter / 2 and _is_noisy(survey, finer):
-            return (yield from _outlast_noise(survey, best, finer.scatter, tol, widest))
+            return (yield from _average_noise(survey, best, finer.scatter, tol, widest))
         best, previous = finer, x
 
 
 def _settle(survey: Surveyor, best: Quadratic) -> Generator[Quadratic, None, Quadratic]:
     """Step downhill until the steps are too small for this dither."""
     radius = _REACH * best.size
-    while (length := np.max(abs(step := _step(survey, best, radius)))) > _SETTLED * best.size:
-        expected = best.change(step)
+    while (length := np.max(abs(step := best_step(survey, best, radius)))) > _SETTLED * best.size:
+        judged = merit(best, step, radius)
+        expected = judged(best.at(best.x + step)) - judged(best)
         if expected >= -1e-14 * abs(best.value):
             break
         trial = survey(best.x + step, best.size)
-        share = 0.0 if trial is None else (trial.value - best.value) / expected
+        share = 0.0 if trial is None else (judged(trial) - judged(best)) / expected
         radius = length / 3 if share < 0.25 else max(radius, 3 * length) if share > 0.75 else radius
         if trial is not None and share > 0.01:
             best = trial
@@ -67,7 +67,7 @@ def _settle(survey: Surveyor, best: Quadratic) -> Generator[Quadratic, None, Qua
     return best
 
 
-def _outlast_noise(
+def _average_noise(
     survey: Surveyor, best: Quadratic, noise: float, tol: Floats, widest: float
 ) -> Generator[Quadratic, None, Verdict]:
     """Widen the dither and average. One cycle may understate the noise, so judge it again."""
@@ -86,7 +86,7 @@ def _widen(
     """Double the dither until the curvature that it finds stands out from the noise."""
     widest = min(widest, np.min(survey.upper - survey.lower) / 4)
     clear = _CLEARANCE * noise / np.sqrt(survey.cycle)
-    while 2 * best.size <= widest and np.max(abs(best.hessian)) * best.size**2 < clear:
+    while 2 * best.size <= widest and best.curvature * best.size**2 < clear:
         if (wider := survey(best.x, 2 * best.size)) is None:
             break
         yield wider
@@ -102,40 +102,14 @@ def _average(
     for count in range(2, _AVERAGED_CYCLES + 2):
         yield model
         if (new := survey(model.x, model.size)) is not None:
-            weight = 2 / (count + 1)
-            model = dataclasses.replace(
-                model,
-                value=model.value + weight * (new.value - model.value),
-                gradient=model.gradient + weight * (new.gradient - model.gradient),
-                hessian=model.hessian + weight * (new.hessian - model.hessian),
-                scatter=model.scatter + weight * (new.scatter - model.scatter),
-            )
-        model = model.at(model.x + _step(survey, model, model.size))
+            model = model.blended(new, 2 / (count + 1))
+        model = model.at(model.x + best_step(survey, model, model.size))
         path.append(model.x)
         spread = np.ptp(path[len(path) // 2 :], axis=0)
         if len(path) >= 8 and np.all(spread <= tol):
             break
     yield model
     return model, bool(np.all(spread <= model.size / 2))
-
-
-def _step(survey: Surveyor, model: Quadratic, radius: float) -> Floats:
-    """Return a step that lowers the quadratic, within `radius` and the box."""
-    lower = np.maximum(survey.lower - model.x, -radius)
-    upper = np.minimum(survey.upper - model.x, radius)
-    curvatures, axes = np.linalg.eigh(model.hessian)
-    scale = max(np.max(abs(curvatures)), np.max(abs(model.gradient)) / radius)
-    if not scale:
-        return np.zeros(len(model.x))
-    roots = np.sqrt(np.maximum(abs(curvatures) / scale, 1e-12))
-    target = -(model.gradient / scale / radius) @ axes / roots
-    box = lower / radius, upper / radius
-    fit = scipy.optimize.lsq_linear((axes * roots).T, target, box, method="bvls", tol=1e-14)
-    steps = [radius * fit.x]
-    if curvatures[0] < -1e-8 * scale:
-        steps += [radius * axes[:, 0], -radius * axes[:, 0]]
-    candidates = np.clip(steps, lower, upper)
-    return np.asarray(candidates[np.argmin(model.change(candidates))])
 
 
 def _is_noisy(survey: Surveyor, model: Quadratic) -> bool:

@@ -10,14 +10,17 @@ import numpy as np
 import scipy
 
 from seekblocks.blocks.parameters import (
+    Value,
     as_numbers,
     check,
     check_finite,
     check_positive,
     check_scalar,
 )
+from seekblocks.diagrams.run.optimize.constraints import Margins, margins
 from seekblocks.diagrams.run.optimize.descent import Verdict, descend
-from seekblocks.diagrams.run.optimize.surveying import Surveyor
+from seekblocks.diagrams.run.optimize.surveying import Quadratic, Surveyor
+from seekblocks.diagrams.schemes.bounds import as_pairs, warn_if_ambiguous
 from seekblocks.solver.errors import ParameterError
 from seekblocks.solver.graph.tables import Floats
 
@@ -73,20 +76,21 @@ def minimize(
         Called after each cycle with the point, or with a result if its one parameter is named
         ``intermediate_result``. It may raise `StopIteration`.
     constraints
-        Not supported: add a penalty to `fun`.
+        Inequalities, as in SciPy: ``{"type": "ineq", "fun": h}`` for h(x) >= 0, a
+        `NonlinearConstraint`, a `LinearConstraint`, or a list of those. They are measured wherever
+        `fun` is, and may be noisy. The start and the dither may violate them.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
-        With ``x``, ``fun``, ``success``, ``status``, ``message``, ``nit`` and ``nfev``.
+        With ``x``, ``fun``, ``success``, ``status``, ``message``, ``nit`` and ``nfev``. With
+        constraints, ``maxcv`` is their largest violation at ``x``.
 
     Examples
     --------
     >>> minimize(lambda x: (x[0] - 1) ** 2 + (x[1] + 2) ** 2, [0, 0]).x.round(6)
     array([ 1., -2.])
     """
-    if constraints:
-        raise ParameterError("minimize takes bounds, but no constraints. Add a penalty to fun.")
     if unknown := sorted(k for k, v in options.items() if k not in _UNUSED and v is not None):
         warnings.warn(
             f"Unknown options: {', '.join(unknown)}", scipy.optimize.OptimizeWarning, stacklevel=2
@@ -95,7 +99,9 @@ def minimize(
     for name, number in (("tol", tol), ("maxiter", maxiter), ("maxfev", budget)):
         check_scalar(**{name: as_numbers(name, number)})
         check(name, number, number > 0, "positive")
-    problem = _Problem(fun, args if isinstance(args, tuple) else (args,), x0, bounds, a, budget)
+    check("fun", fun, callable(fun), "callable")
+    args = args if isinstance(args, tuple) else (args,)
+    problem = _Problem(lambda x: fun(x, *args), margins(constraints), x0, bounds, a, budget)
 
     x, cycles, status, message = problem.start, 0, 1, "The limit maxiter was reached."
     try:
@@ -111,7 +117,10 @@ def minimize(
         message = "The limit maxfev was reached."
     except _Stopped:
         status, message = 99, "The callback raised StopIteration."
-    value = problem.evaluate(x)
+    value, *levels = problem.evaluate(x).tolist()
+    violation = {"maxcv": float(np.maximum(-np.min(levels), 0.0))} if levels else {}
+    if status == 0 and levels and not problem.is_feasible(levels, tol):
+        status, message = 2, "No point was found that meets the constraints."
     return scipy.optimize.OptimizeResult(
         x=x,
         fun=value,
@@ -120,6 +129,7 @@ def minimize(
         message=message,
         nit=cycles,
         nfev=problem.evaluations,
+        **violation,
     )
 
 
@@ -135,15 +145,23 @@ class _Problem:
     """The function of its free inputs, counted from the start in units of the first amplitude."""
 
     def __init__(
-        self, fun: Any, args: tuple[Any, ...], x0: Any, bounds: Any, a: Any, most: float
+        self,
+        fun: Callable[[Floats], Any],
+        constraints: Margins,
+        x0: Value,
+        bounds: Any,
+        a: Value | None,
+        most: float,
     ) -> None:
-        check("fun", fun, callable(fun), "callable")
         start = np.atleast_1d(as_numbers("x0", x0))
         check_finite(x0=start)
         fits = start.ndim == 1 and len(start) <= _MOST_INPUTS
         check("x0", start, fits, f"a vector of at most {_MOST_INPUTS} numbers")
-        self._fun, self._args, self._most, self.evaluations = fun, args, most, 0
+        self._fun, self._constraints, self._most, self.evaluations = fun, constraints, most, 0
         self._lower, self._upper = _limits(bounds, len(start))
+        warn_if_ambiguous(bounds, start, read_as_pairs=True)
+        self._best: Quadratic | None = None
+        self._count: int | None = None
         self.start = np.clip(start, self._lower, self._upper)
         self._widest = _WIDEST if a is None else 1.0
         a = np.maximum(abs(self.start), 1) / 10 if a is None else as_numbers("a", a)
@@ -161,16 +179,32 @@ class _Problem:
         steps = descend(Surveyor(self._read, *box), 0 * self._unit, tol / self._unit, self._widest)
         while True:
             try:
-                best = next(steps)
+                self._best = best = next(steps)
             except StopIteration as end:
                 self.verdict = end.value
                 return
             yield self._point(best.x), float(best.value)
 
-    def evaluate(self, x: Floats) -> float:
-        """Return the function's value, with NaN for a failed reading."""
+    def evaluate(self, x: Floats) -> Floats:
+        """Return the function's value and then the constraints', with NaN for a failed reading."""
         self.evaluations += 1
-        value = self._fun(x.copy(), *self._args)
+        values = np.append(self._cost(x), self._constraints(x))
+        if np.isfinite(values).all():
+            self._count = self._count or len(values)
+            if len(values) != self._count:
+                raise ParameterError("constraints must return as many numbers at every point.")
+        return values
+
+    def is_feasible(self, levels: list[float], tol: float) -> bool:
+        """Tell whether the constraints hold at the best point, as far as `tol` and noise allow."""
+        if self._best is None or len(levels) != len(self._best.constraints):
+            return min(levels) >= 0
+        reach = 10 * tol / np.min(self._unit)
+        allowed = (5 * c.scatter + reach * c.slope(reach) for c in self._best.constraints)
+        return all(level >= -most for level, most in zip(levels, allowed, strict=True))
+
+    def _cost(self, x: Floats) -> float:
+        value = self._fun(x.copy())
         if value is None or np.ma.is_masked(value):
             return np.nan
         with contextlib.suppress(ValueError):
@@ -183,23 +217,21 @@ class _Problem:
         x[self._free] += scaled * self._unit
         return np.asarray(np.clip(x, self._lower, self._upper))
 
-    def _read(self, scaled: Floats) -> float:
+    def _read(self, scaled: Floats) -> Floats:
         for _ in range(_ATTEMPTS):
             if self.evaluations + 1 >= self._most:
                 raise _Exhausted
-            if abs(value := self.evaluate(self._point(scaled))) < _LARGEST_VALUE:
-                return value
-        return np.nan
+            if np.all(abs(values := self.evaluate(self._point(scaled))) < _LARGEST_VALUE):
+                return values
+        return np.array([np.nan])
 
 
 def _limits(bounds: Any, n: int) -> tuple[Floats, Floats]:
     if bounds is None:
         bounds = scipy.optimize.Bounds()
     try:
-        if not isinstance(bounds, scipy.optimize.Bounds):
-            pairs = [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in bounds]
-            bounds = scipy.optimize.Bounds(*np.transpose(pairs))
-        lower, upper = (np.broadcast_to(side, n).astype(float) for side in (bounds.lb, bounds.ub))
+        sides: Any = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else as_pairs(bounds)
+        lower, upper = (np.broadcast_to(side, n).astype(float) for side in sides)
         if np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf)):
             return lower, upper
     except (TypeError, ValueError):

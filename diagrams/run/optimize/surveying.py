@@ -18,7 +18,15 @@ from seekblocks.solver.graph.tables import Floats
 
 @dataclasses.dataclass(frozen=True)
 class Quadratic:
-    """A function near `x`, as a dither of some `size` found it, and its values' scatter."""
+    """A function near `x`, as a dither of some `size` found it.
+
+    Attributes
+    ----------
+    scatter
+        How far the values lie from the quadratic. Nearby constraints add theirs.
+    constraints
+        The same for each constraint, from the same cycle.
+    """
 
     x: Floats
     size: float
@@ -26,6 +34,33 @@ class Quadratic:
     gradient: Floats
     hessian: Floats
     scatter: float = 0.0
+    constraints: tuple["Quadratic", ...] = ()
+
+    @property
+    def curvature(self) -> float:
+        """The size of the Hessian. Nearby constraints add theirs."""
+        parts = [(1.0, self), *self.nearby()]
+        return float(sum(weight * np.max(abs(part.hessian)) for weight, part in parts))
+
+    def slope(self, radius: float) -> float:
+        """Return about the steepest slope within `radius`. It is never 0."""
+        return float(np.linalg.norm(self.gradient) + radius * np.max(abs(self.hessian))) or 1e-100
+
+    def nearby(self) -> list[tuple[float, "Quadratic"]]:
+        """Return the constraints that the dither comes near, each after its likely multiplier."""
+        slopes = ((each.slope(self.size), each) for each in self.constraints)
+        pull = float(np.linalg.norm(self.gradient))
+        return [(pull / slope, c) for slope, c in slopes if c.value < 2 * self.size * slope]
+
+    def blended(self, other: "Quadratic", weight: float) -> "Quadratic":
+        """Return the mean with `other`, which is round the same point and has that `weight`."""
+        mixed = {
+            name: (own := getattr(self, name)) + weight * (getattr(other, name) - own)
+            for name in ("value", "gradient", "hessian", "scatter")
+        }
+        pairs = zip(self.constraints, other.constraints, strict=True)
+        constraints = tuple(own.blended(new, weight) for own, new in pairs)
+        return dataclasses.replace(self, **mixed, constraints=constraints)
 
     def change(self, step: Floats) -> Any:
         """Return by how much the function rises over a step, or over each row of them."""
@@ -35,11 +70,16 @@ class Quadratic:
         """Return the same quadratic, written round another point."""
         step = x - self.x
         value, gradient = self.value + self.change(step), self.gradient + self.hessian @ step
-        return dataclasses.replace(self, x=x, value=value, gradient=gradient)
+        constraints = tuple(each.at(x) for each in self.constraints)
+        return dataclasses.replace(
+            self, x=x, value=value, gradient=gradient, constraints=constraints
+        )
 
 
 class Surveyor:
     """Dithers a function within a box, by a `Controller`.
+
+    The function gives the cost, and then each constraint.
 
     Attributes
     ----------
@@ -47,33 +87,41 @@ class Surveyor:
         How many samples a cycle has.
     """
 
-    def __init__(self, function: Callable[[Floats], float], lower: Floats, upper: Floats) -> None:
+    def __init__(self, function: Callable[[Floats], Floats], lower: Floats, upper: Floats) -> None:
         self.function, self.lower, self.upper = function, lower, upper
         theta = frequencies(len(lower), hessian=True)
         self.cycle = 4 * int(theta[-1]) + 1
         self._controller = Controller(_estimator(theta, self.cycle), 1.0, y0=0.0)
-        # Once a controller runs, its parameters change with no compilation.
-        for _ in range(self.cycle):
+        self._dither = np.empty((self.cycle, len(lower)))
+        for offset in self._dither:
+            offset[:] = self._controller.ask()
             self._controller.tell(0.0)
 
     def __call__(self, x: Floats, size: float) -> Quadratic | None:
         """Dither round `x`, or as near it as the box allows. Return None if a reading fails."""
-        controller = self._controller
         centre = np.clip(x, self.lower + size, self.upper - size)
-        controller.set_parameters({"x.value": centre, "a": size})
-        inputs, values = np.empty((self.cycle, len(x))), np.full(self.cycle, np.nan)
-        for i in range(self.cycle):
-            inputs[i] = controller.ask()
-            if not i or np.isfinite(values[i - 1]):
-                values[i] = self.function(inputs[i])
-            # Taking the first value off keeps a large offset from costing digits.
-            controller.tell(values[i] - values[0] if np.isfinite(values[i]) else 0.0)
-        if np.isnan(values[-1]):
-            return None
-        found = Quadratic(centre, size, 0.0, controller["gradient"], controller["hessian"])
-        levels = values - found.change(inputs - centre)
-        value, scatter = float(np.mean(levels)), float(np.std(levels))
-        return dataclasses.replace(found, value=value, scatter=scatter).at(x)
+        readings = []
+        for offset in self._dither:
+            readings.append(self.function(centre + size * offset))
+            if not np.isfinite(readings[-1]).all():
+                return None
+        cost, *constraints = (self._fit(centre, size, values) for values in np.transpose(readings))
+        found = dataclasses.replace(cost, constraints=tuple(constraints))
+        scatter = cost.scatter + sum(weight * each.scatter for weight, each in found.nearby())
+        return dataclasses.replace(found, scatter=scatter).at(x)
+
+    def _fit(self, centre: Floats, size: float, values: Floats) -> Quadratic:
+        """Demodulate one cycle's values."""
+        controller = self._controller
+        # Taking the first value off keeps a large offset from costing digits.
+        for value in values - values[0]:
+            controller.tell(value)
+        gradient, hessian = controller["gradient"] / size, controller["hessian"] / size**2
+        found = Quadratic(centre, size, 0.0, gradient, hessian)
+        levels = values - found.change(size * self._dither)
+        return dataclasses.replace(
+            found, value=float(np.mean(levels)), scatter=float(np.std(levels))
+        )
 
 
 class _CycleMean(Block):
@@ -96,17 +144,13 @@ class _CycleMean(Block):
 
 
 def _estimator(theta: Floats, cycle: int) -> Diagram:
+    """Wire the estimators for a dither of unit amplitude round 0."""
     d = Diagram("survey")
-    a = d.parameter("a", 1.0)
-    d.add("x", b.Constant(np.zeros(len(theta))))
     d.add("oscillator", b.Oscillator(theta, cycle))
-    d.add("amplitude", b.Gain(a))
-    d.add("probe", b.Sum("++"))
     d.add("plant", b.StaticMap(np.sum))
-    d.chain("oscillator", "amplitude", "probe.u2", "plant")
-    d.connect("x", "probe.u1")
+    d.connect("oscillator", "plant")
     for name, kind in (("gradient", b.GradientDemodulator), ("hessian", b.HessianDemodulator)):
-        d.add(f"{name}_weight", kind(a))
+        d.add(f"{name}_weight", kind(1.0))
         d.add(f"{name}_sample", b.Product())
         d.add(name, _CycleMean(cycle))
         d.chain("oscillator", f"{name}_weight", f"{name}_sample.u2", name)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import optimize
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import seekblocks as sb
 
@@ -105,3 +106,74 @@ def test_bad_input_is_refused_by_name(options):
 def test_an_unknown_option_is_warned_of():
     with pytest.warns(optimize.OptimizeWarning, match="amplitude"):
         sb.minimize(bowl, [0, 0], amplitude=1)
+
+
+def at_least_zero(function):
+    return {"type": "ineq", "fun": function}
+
+
+def off_centre(x):
+    return (x[0] - 2) ** 2 + (x[1] - 1) ** 2
+
+
+ON_THE_DISC = np.array([2, 1]) / 5**0.5
+CONSTRAINED = {
+    "inside": (off_centre, [-0.5, -0.5], at_least_zero(lambda x: 1 - x @ x), None, ON_THE_DISC),
+    "from outside, in small units": (
+        off_centre, [5, -7], {"type": "ineq", "fun": lambda x, s: s * (1 - x @ x), "args": (1e-6,)},
+        None, ON_THE_DISC,
+    ),
+    "not active": (off_centre, [0, 0], NonlinearConstraint(np.sum, -5, 5), None, [2, 1]),
+    "linear program": (
+        lambda x: -x[0] - 2 * x[1], [0, 0], LinearConstraint([[1, 1], [1, 3]], ub=[4, 6]),
+        [(0, None)] * 2, [3, 1],
+    ),
+    "round a hole": (
+        lambda x: (x[0] - 0.1) ** 2 + x[1] ** 2, [0, 0], at_least_zero(lambda x: x @ x - 1), None,
+        [1, 0],
+    ),
+    "Hock and Schittkowski 71": (
+        lambda x: x[0] * x[3] * x[:3].sum() + x[2], [1, 5, 5, 1],
+        [at_least_zero(lambda x: x.prod() - 25), at_least_zero(lambda x: 40 - x @ x)],
+        [(1, 5)] * 4, [1, 4.7429996, 3.8211500, 1.3794083],
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("case", CONSTRAINED)
+def test_inequality_constraints(case):
+    fun, x0, constraints, bounds, optimum = CONSTRAINED[case]
+    result = optimize.minimize(fun, x0, method=sb.minimize, constraints=constraints, bounds=bounds)
+    assert result.success
+    assert result.maxcv < 1e-8
+    np.testing.assert_allclose(result.x, optimum, atol=1e-6)
+
+
+def test_a_noisy_constraint_is_averaged():
+    noise = np.random.default_rng(0)
+    disc = at_least_zero(lambda x: 1 - x @ x + 0.01 * noise.normal())
+    result = sb.minimize(off_centre, [0, 0], constraints=disc)
+    assert result.success
+    np.testing.assert_allclose(result.x, ON_THE_DISC, atol=0.005)
+
+
+def test_constraints_that_no_point_meets_are_a_failure():
+    apart = [at_least_zero(lambda x: x[0] - 2), at_least_zero(lambda x: 1 - x[0])]
+    result = sb.minimize(off_centre, [0, 0], constraints=apart)
+    assert (result.success, result.maxcv) == (False, pytest.approx(0.5))
+    assert "meets the constraints" in result.message
+
+
+@pytest.mark.parametrize(
+    ("constraints", "words"),
+    [
+        ({"type": "eq", "fun": np.sum}, "must be inequalities"),
+        (NonlinearConstraint(np.sum, 1, 1), "must be inequalities"),
+        (NonlinearConstraint(np.sum, 0, 1, keep_feasible=True), "dither crosses"),
+        (NonlinearConstraint(np.abs, [0, 0, 0], 1), "fit their limits"),
+        (np.sum, "must each be"),
+    ],
+)
+def test_other_constraints_are_refused(constraints, words):
+    with pytest.raises(sb.ParameterError, match=words):
+        sb.minimize(off_centre, [0, 0], constraints=constraints)
