@@ -49,8 +49,9 @@ class PILaw(Block):
     y = Output()
     offset = Output()
 
-    label = r"$-1/@tau$" "\n" r"$-@k/@a$"
+    label = r"$\dot{x}=-@u/@tau$" "\n" r"$@offset=-@k\,@u/@a$"
     short_label = "PI"
+    symbols = {"u": r"\xi", "offset": "p"}
 
     def validate(self) -> None:
         check("k", self.k, (self.k >= 0) & np.isfinite(self.k), "finite and not negative")
@@ -114,9 +115,9 @@ class PerturbAndObserve(Block):
 
     u = Input()
     y = Output()
-    # x, its direction (0 before the first step), and the cost before the last step. They are one
-    # state, so that all of them see the cost from before x moves.
-    memory = State(discrete=True)
+    x = State(discrete=True)
+    direction = State(discrete=True)
+    last_cost = State(discrete=True)
 
     label = r"$x^+=x+@step\,d$" "\n" r"$d^+=-d$ unless $\Delta @u<0$"
     short_label = "P&O"
@@ -135,15 +136,18 @@ class PerturbAndObserve(Block):
         return (k + 1) * self.period
 
     def initialize(self, v: Scope) -> None:
-        v.memory = np.concatenate([np.ravel(self.initial), [0.0, 0.0]])
+        v.x = self.initial
 
     def equations(self, v: Scope) -> None:
-        v.y = np.reshape(v.memory[0], np.shape(self.initial))
+        v.y = v.x
 
     def update(self, v: Scope) -> None:
-        (x, direction, last_cost), cost = v.memory, one_cost("u", v.u)
-        direction = np.where(direction == 0, 1.0, np.where(cost < last_cost, direction, -direction))
-        v.next.memory = np.stack([self._limited(x + self.step * direction), direction, cost])
+        cost = one_cost("u", v.u)
+        turned = np.where(cost < v.last_cost, v.direction, -v.direction)
+        # The direction is 0 before the first step, when there is no cost to compare with.
+        direction = np.where(v.direction == 0, 1.0, turned)
+        v.next.x = self._limited(v.x + self.step * direction)
+        v.next.direction, v.next.last_cost = direction, cost
 
     def _limited(self, x: Value) -> Value:
         x = x if self.lower is None else np.maximum(x, self.lower)

@@ -28,8 +28,8 @@ class KalmanGradient(Block):
     measurement_noise: float
 
     cost = Input()
-    dither = Input()
     rate = Input()
+    dither = Input()
     y = Output()
     level = State()
     gradient = State()

@@ -87,5 +87,5 @@ def _add_loop(
     d.add("kappa", b.CostGain(kappa))
     d.connect("amplitude", "x")
     d.connect(measured, "kappa")
-    wiring.label_input_as_x(d)
+    d.signal_labels["x.y"] = "$x$"
     return shared

@@ -47,7 +47,7 @@ def sliding_mode_seeker(
     d.add("hold", b.SampleHold(d.parameter("period", period)))
     d.chain(measured, "surface.u1", "law", "hold", "x")
     d.connect("ramp", "surface.u2")
-    wiring.label_input_as_x(d)
+    d.signal_labels["x.y"] = "$x$"
     return d
 
 
@@ -86,5 +86,5 @@ def perturb_and_observe(
     d.add("x", b.PerturbAndObserve(*shared, x0, lower, upper))
     measured = wiring.add_plant(d, plant, "x", cost)
     d.connect(wiring.add_conditioning(d, measured, None, maximize), "x")
-    wiring.label_input_as_x(d)
+    d.signal_labels["x.y"] = "$x$"
     return d

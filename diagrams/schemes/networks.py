@@ -102,7 +102,8 @@ def network(
         for port, stack in stacks.items():
             d.connect(f"{name}.{port}", f"{stack}.u{i}")
         if plant is not None:
-            d.connect(f"costs.y{i}", f"{name}.cost")
+            d.connect(f"costs.y{i}", f"{name}.cost", label=f"$y_{{{i}}}$")
+            d.signal_labels[f"{name}.action"] = f"$z_{{{i}}}$"
     return d
 
 

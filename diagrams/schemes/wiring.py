@@ -92,7 +92,7 @@ def add_wave(
         "square": (b.SquareWave, r"\mathrm{sq}"),
         "triangle": (b.TriangleWave, r"\mathrm{tri}"),
     }[waveform]
-    angle = r"\omega t-\varphi" if np.any(lag) else r"\omega t"
+    angle = r"@theta\,t-\varphi" if np.any(lag) else r"@theta\,t"
     d.add(name, wave.from_omega(omega, -np.pi / 2 - lag), label=f"${function}({angle})$")
 
 
@@ -186,13 +186,6 @@ def insert(d: Diagram, name: str, block: Block, *targets: str, port: str = "u") 
     d.add(name, block)
     d.connect(source, f"{name}.{port}")
     d.connect(name, *targets)
-
-
-def label_input_as_x(d: Diagram) -> None:
-    """Show x, and not z, as the input of a plant that gets no dither."""
-    d.signal_labels["x.y"] = "$x$"
-    if isinstance(label := getattr(d.blocks["plant"], "label", None), str) and "(z)" in label:
-        d.labels["plant"] = label.replace("(z)", "(x)")
 
 
 def check_arguments(**values: Value) -> None:
