@@ -23,6 +23,7 @@ from seekblocks.diagrams.run.live.controller import Controller
 from seekblocks.diagrams.run.optimize.optimizer import minimize
 from seekblocks.diagrams.run.results import Result
 from seekblocks.diagrams.run.simulation import simulate
+from seekblocks.diagrams.run.studies.comparison import Comparison, compare
 from seekblocks.diagrams.run.studies.runs import Runs
 from seekblocks.diagrams.run.studies.sweeps import sweep
 from seekblocks.solver.errors import (
@@ -38,6 +39,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Block",
+    "Comparison",
     "Controller",
     "DesignWarning",
     "Diagram",
@@ -64,6 +66,7 @@ __all__ = [
     "averaged",
     "blocks",
     "check",
+    "compare",
     "describe",
     "draw",
     "export",

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from seekblocks import commands, starters
+from seekblocks import commands, starters, study_commands
 from seekblocks.solver.errors import Error
 
 _FAILED = 2
@@ -106,7 +106,10 @@ def _parser() -> argparse.ArgumentParser:
             group(own.add_argument)
 
     add(commands.new, _new_options)
-    add(commands.run, _file_options, _run_options)
+    add(commands.run, _file_options, _run_options, _simulation_options)
+    studied = _simulation_options, _study_options
+    add(study_commands.sweep, _file_options, _sweep_options, *studied)
+    add(study_commands.compare, _compare_options, _change_options, *studied)
     add(commands.draw, _file_options, _draw_options)
     add(commands.edit, _edit_options, _types_option)
     add(commands.check, _file_options)
@@ -122,6 +125,10 @@ _REPEATED = {"action": "append", "default": []}
 
 def _file_options(add: _Add) -> None:
     add("file", metavar="FILE", help="a diagram file")
+    _change_options(add)
+
+
+def _change_options(add: _Add) -> None:
     add("--set", metavar="NAME=VALUE", help="change a parameter, as law.k=0.2", **_REPEATED)
     _types_option(add)
 
@@ -145,9 +152,38 @@ def _run_options(add: _Add) -> None:
     add(
         "--out", metavar="RESULT", help="a .csv, .npz or .mat file, or - for CSV on standard output"
     )
+    add("--plot", metavar="FIGURE", help="a .pdf, .png or .svg file to plot the run in")
+
+
+def _sweep_options(add: _Add) -> None:
+    values = "a parameter's values, as law.k=[0.1,0.2], or FIRST:LAST:COUNT as law.k=0.1:1:10"
+    add("--vary", metavar="NAME=VALUES", help=values, **_REPEATED)
+    add("--grid", action="store_true", help="run every combination of the values")
+    add("--target", metavar="VALUE", help="measure each run against this, as [1,-2]")
+    add("--tolerance", metavar="DISTANCE", type=float, help="how near the target counts as settled")
+
+
+def _compare_options(add: _Add) -> None:
+    add("files", metavar="FILE", nargs="+", help="a diagram file for each design")
+    add("--start", metavar="VALUE", help="a first value of x to run from", **_REPEATED)
+    add("--target", metavar="VALUE", required=True, help="where the signal should go, as [1,-2]")
+    near = "how near the target counts as settled"
+    add("--tolerance", metavar="DISTANCE", type=float, required=True, help=near)
+
+
+def _study_options(add: _Add) -> None:
+    add("--seeds", metavar="N", type=int, help="run with N seeds, from --seed on")
+    add("--signal", metavar="NAME", default="x", help="the signal to measure (default: x)")
+    add("--best", metavar="COST", type=float, help="the best cost, for the regret")
+    add("--constraint", metavar="H", help="a signal, or a formula in u, that must not be negative")
+    add("--out", metavar="TABLE", help="a .csv or .tex file for the table", **_REPEATED)
+    add("--plot", metavar="FIGURE", help="a .pdf, .png or .svg file for the plot")
+
+
+def _simulation_options(add: _Add) -> None:
     add("--t-end", metavar="T", type=float, help="when to stop")
     add("--every", metavar="DT", type=float, help="the time between recorded values")
-    add("--record", metavar="SIGNAL", action="append", help="keep this signal (default: all)")
+    add("--record", metavar="SIGNAL", action="append", help="keep and plot this signal")
     add("--method", help="the integrator, as in `simulate`")
     add("--seed", metavar="N", type=int, help="chooses the noise")
 

@@ -14,12 +14,14 @@ ROOT = Path(__file__).parents[1]
 LAYERS = ["solver", "blocks", "diagrams", "api"]
 PACKAGES = ["model", "schemes", "analysis", "formats", "run", "design", "figures", "exports"]
 
-# The only imports that run upwards: a notebook's picture, and the `plot` methods.
+# The only imports that run upwards: a notebook's picture, `plot` methods, and LaTeX tables.
 CONVENIENCES = {
     ("design/measurements.py", "figures"),
     ("model/diagram.py", "figures"),
     ("run/results.py", "figures"),
+    ("run/studies/comparison.py", "figures"),
     ("run/studies/runs.py", "figures"),
+    ("run/studies/table.py", "figures"),
 }
 
 

@@ -257,3 +257,45 @@ def test_a_result_does_not_replace_a_table_that_the_diagram_reads(call):
     )
     assert "a table that the diagram reads" in call("run sun.toml --t-end 1 --out ./sun.csv", 2).err
     assert Path("sun.csv").read_text() == table
+
+
+def test_run_plots(call):
+    assert "Wrote r.svg." in call("run lag.toml --record lag --plot r.svg").out
+    assert "<svg" in Path("r.svg").read_text("utf-8")
+    assert ".pdf, .png or .svg" in call("run lag.toml --plot lag.toml", 2).err
+
+
+def test_sweep_tabulates_the_closed_form(call):
+    call("sweep lag.toml --vary w=1:2:2 --vary st*.after=[1,3] --grid --record lag --out s.csv")
+    expected = [after * (1 - np.exp(-2 * w)) for w in (1, 2) for after in (1, 3)]
+    np.testing.assert_allclose(columns("s.csv")["last_lag"], expected, rtol=1e-6)
+    call("sweep lag.toml --vary w=[2] --seeds 2 --signal lag --target 1 --tolerance .1 --out s.csv")
+    np.testing.assert_allclose(
+        columns("s.csv")["settling_time"], [1 + np.log(10) / 2] * 2, atol=0.01
+    )
+
+
+def test_compare_takes_each_files_options(call):
+    Path("slow.toml").write_text(LAG.replace("w = 2.0", "w = 1.0") + 'method = "rk4"\nstep = 0.5')
+    goal = "--signal lag --target 1 --tolerance 0.1"
+    assert "slow" in call(f"compare lag.toml slow.toml {goal} --out c.csv --out c.tex").out
+    np.testing.assert_allclose(
+        columns("c.csv")["final_error"], [np.exp(-4), (233 / 384) ** 4], rtol=1e-5
+    )
+    assert r"\toprule" in Path("c.tex").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("sweep lag.toml", "nothing to sweep"),
+        ("sweep lag.toml --vary w=3", "needs a list"),
+        ("sweep lag.toml --vary w=[1,2] --vary step.time=[1]", "--grid"),
+        ("sweep lag.toml --seeds 2 --target 1", "together"),
+        ("sweep lag.toml --seeds 0", "--seeds must be"),
+        ("compare lag.toml --target 1 --tolerance 1 --out t.xls", ".csv or .tex"),
+        ("compare lag.toml --target 1 --tolerance 1", "In the design 'lag'"),
+    ],
+)
+def test_a_study_refuses_bad_arguments(line, words, call):
+    assert words in call(line, 2).err

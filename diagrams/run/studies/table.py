@@ -1,7 +1,8 @@
-"""A study's results, one row for each run."""
+"""A study's results, one row for each run or each design."""
 
 import csv
 import html
+import io
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -15,9 +16,14 @@ from seekblocks.solver.graph.tracer import entry_names
 
 _MOST_ROWS_SHOWN, _WIDEST_CELL = 20, 48
 
+# These measures are NaN where a design has no known best cost, or no constraint.
+_OPTIONAL = ("regret", "worst_violation")
+_WORDS = {*_OPTIONAL, "design", "settling_time", "final_error", "ripple", "events", "run", "runs"}
+_WORDS |= {"seed", "settled", "failed", "failure", "method"}
+
 
 class Table(Mapping[str, Any]):
-    """Arrays by name, each with one item for each run. It prints itself, in a notebook too."""
+    """Arrays by name, each with one item for each row. It prints itself, in a notebook too."""
 
     def __init__(self, columns: Mapping[str, Any]) -> None:
         self._columns = dict(columns)
@@ -34,19 +40,29 @@ class Table(Mapping[str, Any]):
         return len(self._columns)
 
     def save(self, path: PathLike) -> None:
-        """Write a ``.csv`` file, with a column for each entry of a vector."""
-        if as_path(path).suffix.lower() != ".csv":
-            raise ParameterError(f"Cannot save a table as {path!s}. End the file's name in .csv.")
-        columns = self._flat()
-        with atomic(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(map(_inert, columns))
-            rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-            writer.writerows(map(_inert, row) for row in rows)
+        """Write a ``.csv`` file, or a booktabs table as ``.tex``.
+
+        Each entry of a vector is a column, and names stay text. The LaTeX table has three
+        significant digits, and leaves out the columns that are empty.
+        """
+        check_table_name(path)
+        if as_path(path).suffix.lower() == ".tex":
+            from seekblocks.diagrams.figures.booktabs import booktabs
+
+            columns = {
+                _heading(k): list(map(_plain, c.tolist())) for k, c in self._filled().items()
+            }
+            text, encoding = booktabs(columns), "utf-8"
+        else:
+            text = self._csv()
+            # Without the byte order mark, Excel garbles any text that is not ASCII.
+            encoding = "ascii" if text.isascii() else "utf-8-sig"
+        with atomic(path) as temporary:
+            temporary.write_text(text, encoding, errors="replace", newline="")
 
     def to_pandas(self) -> Any:
-        """Return a data frame with the run as its index, and a column for each entry."""
-        return import_pandas().DataFrame(self._flat()).set_index("run")
+        """Return a data frame with the first column as its index, and a column for each entry."""
+        return import_pandas().DataFrame(self._flat()).set_index(next(iter(self)))
 
     def __repr__(self) -> str:
         rows = self._shown()
@@ -65,10 +81,27 @@ class Table(Mapping[str, Any]):
         columns = (entries(name, column) for name, column in self._columns.items())
         return {name: entry for column in columns for name, entry in column.items()}
 
+    def _csv(self) -> str:
+        columns, text = self._flat(), io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(_inert, columns))
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        writer.writerows(map(_inert, row) for row in rows)
+        return text.getvalue()
+
+    def _filled(self) -> dict[str, Any]:
+        """Return the columns without those of empty text, and the measures that are unknown."""
+        return {
+            name: column
+            for name, column in self._flat().items()
+            if any(map(len, map(str, column)))
+            and not (name in _OPTIONAL and all(map(_is_nan, column)))
+        }
+
     def _shown(self) -> list[list[str]]:
         """Return the heading and the first and last rows as text, without empty columns."""
-        columns = {name: c for name, c in self._flat().items() if any(map(len, map(str, c)))}
-        count, half = len(self._columns["run"]), _MOST_ROWS_SHOWN // 2
+        columns = self._filled()
+        count, half = len(next(iter(columns.values()))), _MOST_ROWS_SHOWN // 2
 
         def rows(numbers: range) -> list[list[str]]:
             return [[_cell(column[i]) for column in columns.values()] for i in numbers]
@@ -77,6 +110,14 @@ class Table(Mapping[str, Any]):
             return [list(columns), *rows(range(count))]
         gap = ["..."] * len(columns)
         return [list(columns), *rows(range(half)), gap, *rows(range(count - half, count))]
+
+
+def check_table_name(path: PathLike) -> None:
+    """Refuse a file whose name does not end as a table's must."""
+    if as_path(path).suffix.lower() not in (".csv", ".tex"):
+        raise ParameterError(
+            f"Cannot save a table as {path!s}. End the file's name in .csv or .tex."
+        )
 
 
 def entries(name: str, array: Any) -> dict[str, Any]:
@@ -92,11 +133,22 @@ def as_text(value: Any) -> str:
     return str(getattr(value, "__name__", value))
 
 
-def _inert(value: Any) -> Any:
+def _heading(name: str) -> str:
+    """Write the names of our own columns as words, and leave the user's as they are."""
+    return name.replace("_", " ").capitalize() if name in _WORDS else name
+
+
+def _is_nan(value: object) -> bool:
+    return isinstance(value, float) and bool(np.isnan(value))
+
+
+def _plain(value: object) -> str | float:
+    return value if isinstance(value, int | float) else as_text(value)
+
+
+def _inert(value: object) -> str | float:
     """Return a number as it is, and anything else as text that a spreadsheet will not run."""
-    if isinstance(value, int | float):
-        return value
-    return without_formulas(as_text(value))
+    return without_formulas(text) if isinstance(text := _plain(value), str) else text
 
 
 def _cell(value: Any) -> str:
