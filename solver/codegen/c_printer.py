@@ -48,7 +48,8 @@ def fields(program: Program, path: str, skip: Iterable[Node] = ()) -> tuple[str,
     symbols are all in `skip`, get no field.
     """
     symbols, skipped = list(program.slots), set(skip)
-    lines, names, words = [], {}, Namespace(RESERVED).add_all(program.variables)
+    lines, words = [], Namespace(RESERVED).add_all(program.variables)
+    names: dict[Node, str] = {}
     for name, (places, shape) in program.variables.items():
         if not skipped.issuperset(own := symbols[places]):
             size = (len(own),) if shape else ()

@@ -74,7 +74,7 @@ class LoopWriter(ExpressionWriter):
         """Write `values` to `targets`, all at once, in the lanes of `mask`."""
         pairs = [(v, t) for v, t in zip(values, targets, strict=True) if self.values.get(v) != t]
         batches: list[list[tuple[Node, Place]]] = [[], []]
-        single = []
+        single: list[tuple[Node, Place]] = []
         for value, target in pairs:
             is_stored = self.module.rolls and (value.is_constant or self._find(value))
             (batches[value.is_constant] if is_stored else single).append((value, target))

@@ -85,6 +85,7 @@ class Forest:
         """
         # A pattern's number stands for an operation, its data, and its arguments' patterns.
         numbers: dict[tuple[Any, ...], int] = {("variable",): 0, ("constant",): 1}
+        key: tuple[Any, ...]
         found: dict[int, list[tuple[Node, list[Node]]]] = defaultdict(list)
         for root in level if len(level) >= FEWEST_MEMBERS else ():
             parts: dict[Node, tuple[int, list[Node]]] = {}
@@ -184,7 +185,8 @@ def segments(addresses: Integers, arrays: Integers) -> list[Segment]:
             strides = tuple(steps[first].tolist()) if last > first else ()
             runs[last + 1 - first, strides, arrays[first].tobytes()].append(first)
             first = last + 1
-    found, singles = [], defaultdict(list)
+    found = []
+    singles: dict[bytes, list[int]] = defaultdict(list)
     for (length, strides, _), firsts in runs.items():
         # Each segment has code of its own, so the small ones are taken member by member.
         if length > 1 and length * len(firsts) >= max(FEWEST_MEMBERS, len(addresses) / 8):

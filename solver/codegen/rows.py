@@ -24,7 +24,7 @@ def find_rows(order: list[Node], width: int) -> dict[Node, Row]:
             if number.is_constant and 0 < number.data < 2**20 and number.data % 1 == 0:
                 index, offset = rest, int(number.data)
         offsets[load.data, index][load] = offset
-    rows = {}
+    rows: dict[Node, Row] = {}
     for (_, index), loads in offsets.items():
         parts: dict[int, dict[Node, int]] = defaultdict(dict)
         first = min(loads.values())

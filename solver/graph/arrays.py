@@ -219,7 +219,8 @@ def _dot(a: Any, b: Any) -> Any:
     return a @ b if a.ndim and b.ndim else a * b
 
 
-def _constant_table(values: Any) -> Table:
+def constant_table(values: Any) -> Table:
+    """Return the table of a fixed vector, and refuse to trace anything else."""
     if isinstance(values, Tracer) or np.ndim(values) != 1 or np.asarray(values).dtype == object:
         refuse("it looks a signal up in anything but a fixed vector")
     return Table(values)
@@ -238,27 +239,11 @@ def lookup(values: Any, index: Any) -> Any:
     """Return entries of the fixed vector `values`, at real or traced indices clipped into it."""
     if not isinstance(index, Tracer):
         return np.take(values, np.fmin(np.fmax(index, 0), len(values) - 1).astype(int))
-    return load(_constant_table(values), np.fmin(np.fmax(index, 0), len(values) - 1))
+    return load(constant_table(values), np.fmin(np.fmax(index, 0), len(values) - 1))
 
 
 @implements(np.searchsorted)
 def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
     if side == "left":
         return len(a) - _searchsorted(-np.asarray(a, float)[::-1], -v, "right")
-    return each("search", v, len(a), data=_constant_table(a))
-
-
-@implements(np.interp)
-def _interp(x: Any, xp: Any, fp: Any) -> Any:
-    _constant_table(xp), _constant_table(fp)
-    if np.iscomplexobj(fp):
-        refuse("it interpolates complex numbers")
-    xp, fp = np.asarray(xp, float), np.asarray(fp, float)
-    if not (np.isfinite([xp, fp]).all() and np.all(np.diff(xp) >= 0)):
-        refuse("it interpolates in a table that is not finite, or not in order")
-    with np.errstate(all="ignore"):
-        slopes = np.append(np.diff(fp) / np.diff(xp), 0.0)
-    inside = np.clip(x, xp[0], xp[-1])
-    piece = np.searchsorted(xp, inside, side="right") - 1
-    y = lookup(fp, piece) + lookup(slopes, piece) * (inside - lookup(xp, piece))
-    return np.where(x < xp[0], fp[0], y) if xp[0] in xp[1:2] else y
+    return each("search", v, len(a), data=constant_table(a))

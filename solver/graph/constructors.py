@@ -1,7 +1,8 @@
 """Letting a function put signals into arrays that it makes, as in ``dx = np.zeros(2)``.
 
 NumPy does not tell a tracer of such calls. So a copy of the function is traced, whose name for
-NumPy stands for a module with other constructors. The function itself is left as it is.
+NumPy stands for a module with other constructors. SciPy's interpolators get stand-ins in the same
+way. The function itself is left as it is.
 """
 
 import functools
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from seekblocks.solver.graph.footprint import globals_in, is_library, names_in
+from seekblocks.solver.graph.interpolation import Interpolator, is_interpolator
 from seekblocks.solver.graph.tracer import FUNCTIONS, Tracer, of_one_type, real_type, traced
 
 # How far helpers that call helpers are followed.
@@ -21,6 +23,8 @@ _DEPTH = 4
 
 def with_traced_arrays(function: Any, depth: int = _DEPTH) -> Any:
     """Return a copy of `function` whose new arrays are tracers, or itself if it makes none."""
+    if is_interpolator(function):
+        return Interpolator(function)
     if isinstance(function, types.FunctionType):
         return _copy(function, depth) if depth and not is_library(function) else function
     if isinstance(function, functools.partial):
@@ -40,7 +44,7 @@ def _copy(function: types.FunctionType, depth: int) -> types.FunctionType:
     def stand_in(value: Any) -> Any:
         if value is np:
             return value if _CONSTRUCTORS.keys().isdisjoint(names) else _NUMPY
-        is_helper = isinstance(value, types.FunctionType)
+        is_helper = isinstance(value, types.FunctionType) or is_interpolator(value)
         return with_traced_arrays(value, depth - 1) if is_helper else value
 
     new = {name: stand_in(own[name]) for name in names if name in own}
@@ -49,11 +53,12 @@ def _copy(function: types.FunctionType, depth: int) -> types.FunctionType:
     cells = function.__closure__ or ()
     closure = tuple(_cell(cell, stand_in) for cell in cells)
     is_same = all(value is own.get(name) for name, value in new.items())
-    is_same &= all(map(operator.is_, closure, cells))
+    defaults = tuple(map(stand_in, function.__defaults__ or ()))
+    is_same &= all(map(operator.is_, closure + defaults, cells + (function.__defaults__ or ())))
     # A copy would set globals of its own, where no watch sees it.
     if is_same or globals_in(function.__code__, "STORE_GLOBAL"):
         return function
-    parts = function.__name__, function.__defaults__, closure
+    parts = function.__name__, defaults, closure
     copy = types.FunctionType(function.__code__, own | new, *parts)
     copy.__kwdefaults__ = function.__kwdefaults__
     return copy

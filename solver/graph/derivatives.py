@@ -110,9 +110,9 @@ def rounding_errors(values: Expr, errors: Mapping[Node, Node]) -> Expr:
                 error = error + (finite_slopes(term) if node.op in _STEEP else term)
         elif node.op == "item":
             error = error * _CALL_ERROR
-            for k, arg in enumerate(node.args[0].args):
-                if found[arg] is not ZERO:
-                    error = error + abs(as_expr(_difference(node, k))) * as_expr(found[arg])
+            for k, given in enumerate(node.args[0].args):
+                if found[given] is not ZERO:
+                    error = error + abs(as_expr(_difference(node, k))) * as_expr(found[given])
         (found[node],) = flat(error)
     return traced([found[node] for node in flat(values)])
 

@@ -22,7 +22,7 @@ from seekblocks.solver.graph.tracer import Tracer
 
 _DEPTH = 6
 _BREADTH = 200
-_LIBRARIES = ("numpy", "scipy", "pandas", "seekblocks", "builtins", "copy", "logging", "_pytest")
+_LIBRARIES = ("numpy", "scipy", "pandas", "seekblocks", "builtins", "copy", "logging")
 _CLOCKS = frozenset({"time", "time_ns", "monotonic", "perf_counter", "now", "urandom"})
 _OUTSIDE = frozenset({"print", "warn", "exit", "default_rng", "RandomState", "Random"})
 _INERT = (int, float, str, bytes, np.generic, type(None), types.ModuleType, logging.Logger, Tracer)
@@ -117,7 +117,9 @@ class Footprint:
         self.is_complete &= not _goes_outside(function.__code__, names)
         # An attribute, such as the t of v.t, does not reach a global of the same name.
         reached = globals_in(function.__code__, *_GLOBAL_OPERATIONS)
-        parts = [self._keep_entry(function.__globals__, name) for name in dict.fromkeys(reached)]
+        # A name that source code cannot spell was put there by a tool that rewrites code.
+        spelt = filter(str.isidentifier, dict.fromkeys(reached))
+        parts = [self._keep_entry(function.__globals__, name) for name in spelt]
         parts += [self._keep(cell, "cell_contents") for cell in function.__closure__ or ()]
         modules = [part for part in parts if isinstance(part, types.ModuleType)]
         for module in modules:
