@@ -13,6 +13,7 @@ from seekblocks.solver.codegen.dependence import Dependence
 from seekblocks.solver.codegen.identifiers import Namespace, any_of
 from seekblocks.solver.codegen.infix import Binding, Printer, Text, called, compared
 from seekblocks.solver.graph.calls import Routine
+from seekblocks.solver.graph.native import NativeRoutine
 from seekblocks.solver.graph.nodes import LIBM, Node, in_order
 from seekblocks.solver.graph.program import (
     Array,
@@ -141,6 +142,7 @@ class CFile:
 
     def routine(self, routine: Routine) -> str:
         """Return the name of a routine's function, whose variables are the caller's array ``v``."""
+        assert not isinstance(routine, NativeRoutine), "an export must refuse native calls"
         if routine not in self._routines:
             name = self._routines[routine] = f"routine{len(self._routines) + 1}_{routine.name}"
             program = routine.program

@@ -5,6 +5,7 @@ import operator
 from collections.abc import Iterable
 
 from seekblocks.solver.graph.calls import BlackBox, Routine
+from seekblocks.solver.graph.native import NativeRoutine
 from seekblocks.solver.graph.nodes import Node, in_order
 from seekblocks.solver.graph.program import (
     Array,
@@ -79,7 +80,9 @@ def _is_whole_number(node: Node) -> bool:
 def _outside_reads(node: Node) -> int:
     if node.op in LOOKUPS:
         return _MEMORY if node.data.values is None and not isinstance(node.data, Array) else 0
+    if isinstance(node.data, BlackBox | NativeRoutine):
+        return _CALLS
     if isinstance(node.data, Routine):
         inner = (part for part in node.data.nodes if part.op in (*LOOKUPS, "call"))
         return functools.reduce(operator.or_, map(_outside_reads, inner), 0)
-    return _CALLS if isinstance(node.data, BlackBox) else 0
+    return 0

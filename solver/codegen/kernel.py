@@ -15,6 +15,7 @@ from seekblocks.solver.codegen.jit import compile_text, vector_lanes
 from seekblocks.solver.codegen.statements import translate
 from seekblocks.solver.codegen.writer import CACHE_LINE, Module, TooLong
 from seekblocks.solver.graph.calls import BlackBox, Routine, callees
+from seekblocks.solver.graph.native import NativeRoutine
 from seekblocks.solver.graph.nodes import building, in_order
 from seekblocks.solver.graph.program import Program, expressions
 from seekblocks.solver.graph.tables import Floats, Table
@@ -39,6 +40,7 @@ class Kernel:
         nodes = in_order(expressions(program.body))
         routines = [c for c in callees(nodes) if isinstance(c, Routine)]
         size = len(nodes) + sum(len(routine.nodes) for routine in routines)
+        lanes = 1 if any(isinstance(routine, NativeRoutine) for routine in routines) else lanes
         rolls = size > _STRAIGHT_UP_TO
         functions = [node for node in nodes if node.op in elementary.FUNCTIONS]
         if not rolls and 0 < len(functions) * elementary.OPERATIONS < _EXPAND_UP_TO - size:

@@ -7,8 +7,10 @@ from seekblocks.solver.codegen import rows
 from seekblocks.solver.codegen.dependence import Dependence
 from seekblocks.solver.codegen.expressions import Place
 from seekblocks.solver.codegen.loops import LoopWriter, Stream
+from seekblocks.solver.codegen.native import write_call
 from seekblocks.solver.codegen.writer import CONTEXT, Module
 from seekblocks.solver.graph.calls import BlackBox, Routine
+from seekblocks.solver.graph.native import NativeCall
 from seekblocks.solver.graph.nodes import Node, in_order
 from seekblocks.solver.graph.program import (
     Array,
@@ -71,6 +73,11 @@ class _ProgramWriter(LoopWriter):
     def body(self, statements: list[Statement]) -> None:
         for statement in statements:
             match statement:
+                case NativeCall(targets, values):
+                    self.compute(values)
+                    results = write_call(self, statement, [self.real(value) for value in values])
+                    for target, result in zip(targets, results, strict=True):
+                        self.write(self.base, self.slots[target], result)
                 case Assign():
                     self._assign(statement)
                 case Store(Array()):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from seekblocks.solver.graph.calls import BlackBox, Routine
+from seekblocks.solver.graph.native import NativeCall, perform
 from seekblocks.solver.graph.nodes import OPERATIONS, Node, in_order
 from seekblocks.solver.graph.program import Array, Assign, Branch, For, Statement, Store, walk
 from seekblocks.solver.graph.tables import Floats, Table, seek, uniform
@@ -100,6 +101,12 @@ class _Interpreter:
     def _run(self, body: list[Statement], mask: Any) -> None:
         for statement in body:
             match statement:
+                case NativeCall(targets, values):
+                    numbers = [np.broadcast_to(x, self._points) for x in self._all(values)]
+                    for point in (i for i in np.ndindex(self._points) if mask[i]):
+                        results = perform(statement, [float(x[point]) for x in numbers])
+                        for target, result in zip(targets, results, strict=True):
+                            self._known[target][point] = result
                 case Assign(targets, values):
                     for target, value in zip(targets, self._all(values), strict=True):
                         np.copyto(self._known[target], value, where=mask)

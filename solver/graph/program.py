@@ -104,6 +104,10 @@ class Program:
         """Return a whole `variable` as a flat array, which expressions can index."""
         return Array(flat(variable))
 
+    def add(self, statement: Statement) -> None:
+        """Add a statement that is already made."""
+        self._open.append(statement)
+
     def assign(self, *pairs: tuple[Any, Any]) -> None:
         """Set each (variable, value), all from the values that the variables had before."""
         targets = flat(*(target for target, _ in pairs))

@@ -13,6 +13,7 @@ from seekblocks.solver.codegen.kernel import Frame, Kernel
 from seekblocks.solver.graph.calls import BlackBox, Function, black_boxes, inlining_up_to, replace
 from seekblocks.solver.graph.derivatives import jacobian
 from seekblocks.solver.graph.evaluation import bind, evaluate
+from seekblocks.solver.graph.native import NativeRoutine, call_native
 from seekblocks.solver.graph.program import Program
 from seekblocks.solver.graph.roots import Outcome, find_root
 from seekblocks.solver.graph.tables import Table
@@ -198,3 +199,31 @@ def test_linear_algebra_pivots_in_each_lane(n, tmp_path):
         x = inverse @ point[:n]
         expected = [*x, *inverse.ravel(), 1 / np.linalg.det(inverse), *(-inverse[:, 0] * x[1])]
         np.testing.assert_allclose(y, expected, rtol=1e-9)
+
+
+def test_native_calls_pass_numbers_arrays_and_structures():
+    c = ctypes
+
+    class Info(c.Structure):
+        _fields_ = [("flag", c.c_bool), ("count", c.c_int), ("time", c.c_double)]
+
+    @c.CFUNCTYPE(c.c_int, c.c_void_p, c.c_float, c.POINTER(c.c_double), c.c_size_t, c.POINTER(Info))
+    def function(instance, gain, x, n, info):
+        for i in range(n):
+            x[i] *= gain
+        info[0] = Info(True, info[0].count - 10, c.c_double.from_address(instance).value)
+        return -3
+
+    p, instances = Program(), np.array([7.5, 8.5, 9.5])
+    u, out = p.variable("u", 3), p.variable("out", 6)
+    p.assign((out, [u[1], 1, 0, 4, 0, 0]))
+    args = (c.c_void_p, u[0]), (c.c_float, 0.5), (c.c_double * 2, out[:2]), (c.c_size_t, 2)
+    with p.when(u[2]):
+        address = c.cast(function, c.c_void_p).value
+        call_native(p, address, *args, (Info, out[2:5]), result=(c.c_int, out[5]))
+    v = unknowns("v", 3)
+    value = NativeRoutine(p, u, out, "model")(v)
+    points = np.array([[instances.ctypes.data + 8 * i, 2 * i, i != 1] for i in range(3)], float)
+    expected = [[0, 0.5, 1, -6, 7.5, -3], [2, 1, 0, 4, 0, 0], [2, 0.5, 1, -6, 9.5, -3]]
+    assert in_lanes(program_of(v, value), points, 4).tolist() == expected
+    assert evaluate(value, bind((v, points.T))).T.tolist() == expected
