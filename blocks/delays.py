@@ -43,7 +43,7 @@ class VariableDelay(Block):
         The largest delay. The run stops with an error if the input ``delay`` exceeds it, or is
         negative.
     initial
-        The value of u before the start of the run.
+        The value of u before the start of the run. A block that starts from y starts from this.
     """
 
     longest: float

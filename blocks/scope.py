@@ -1,14 +1,18 @@
 """The `v` that a block's methods read their signals from and write their equations to."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, NamedTuple, Protocol, TypeVar, cast
+from typing import Any, NamedTuple, NoReturn, Protocol, TypeVar, cast
 
 from seekblocks.blocks.parameters import Value
 from seekblocks.solver.errors import DiagramError, unknown_name
 
 RESERVED = frozenset({"t", "ticks", "der", "next", "limit", "require", "call", "delayed", "noise"})
 
-M = TypeVar("M", bound=Callable[..., None])
+M = TypeVar("M", bound=Callable[..., object])
+
+
+class ScopeError(DiagramError):
+    """A method uses `v` in a way that cannot work, whatever the signals' values are."""
 
 
 class Trigger(NamedTuple):
@@ -61,7 +65,7 @@ class Assignments:
 
     def __setattr__(self, name: str, value: Value) -> None:
         if name not in self._names:
-            raise DiagramError(self._services.refusal(self._part, name))
+            raise ScopeError(self._services.refusal(self._part, name))
         self._written[name] = value
 
     def __getattr__(self, name: str) -> Value:
@@ -69,14 +73,17 @@ class Assignments:
             if name in values:
                 return values[name]
         if name in self._names:
-            raise DiagramError(f"{name!r} is read before it is set. Set it first, as a whole.")
+            raise DiagramError(
+                f"{name!r} is read before it is set. Set it first, as a whole. To remember a value, "
+                "keep it in a state."
+            )
         raise DiagramError(unknown_name("signal", name, [*self._readable, *self._names]))
 
 
 class _Hidden:
     """A method of `Scope` that gives way to a port or a state of the same name."""
 
-    def __init__(self, method: Callable[..., None]) -> None:
+    def __init__(self, method: Callable[..., object]) -> None:
         self._method = method
 
     def __get__(self, v: Assignments | None, owner: type) -> Any:
@@ -84,6 +91,18 @@ class _Hidden:
         if v is not None and (name in v._readable or name in v._names):
             return v.__getattr__(name)
         return self._method.__get__(v, owner)
+
+
+class _NoValue:
+    """What `Scope.when` returns, so that ``if v.when(...):`` does not silently do nothing."""
+
+    def __bool__(self, *args: object) -> NoReturn:
+        raise ScopeError(
+            "`v.when` does not go in an `if` or a `with`. Give it the new states, as in "
+            'v.when("full", v.x > 1, x=0).'
+        )
+
+    __enter__ = __exit__ = __bool__
 
 
 def _unless_a_signal(method: M) -> M:
@@ -125,7 +144,7 @@ class Scope(Assignments):
     @_unless_a_signal
     def when(
         self, name: str, condition: Value, /, *, at_start: bool = True, **resets: Value
-    ) -> None:
+    ) -> object:
         """Declare a state event: when `condition` turns true, states take new values.
 
         The solver finds the time at which that happens. The event fires again only after the
@@ -147,6 +166,7 @@ class Scope(Assignments):
         A ball that bounces: ``v.when("bounce", v.height < 0, speed=-0.8 * v.speed)``.
         """
         self._services.when(Trigger(name, at_start, False), condition, resets)
+        return _NoValue()
 
     @_unless_a_signal
     def terminate(self, name: str, condition: Value) -> None:

@@ -22,6 +22,20 @@ from seekblocks.solver.errors import DiagramError, Error, ParameterError, unknow
 # Marks a user's class that has the name of a library block, so that it is never read as that one.
 _OWN = "own:"
 
+# What Simulink or Modelica call the blocks that have other names here.
+_OTHER_NAMES = {
+    "Delay": ("FixedDelay", "TransportDelay"),
+    "LowPass": ("FirstOrder",),
+    "RateLimit": ("RateLimiter", "SlewRateLimiter"),
+    "Relay": ("Hysteresis", "OnOffController"),
+    "SampleHold": ("Sampler", "ZeroOrderHold"),
+    "Saturation": ("Limiter",),
+    "Select": ("Demux", "Selector"),
+    "Stack": ("Multiplex", "Mux"),
+    "StaticMap": ("Abs", "Divide", "Division", "Fcn", "Sign", "Sqrt"),
+    "Sum": ("Add", "Feedback", "Subtract"),
+}
+
 
 def library() -> dict[str, type[Block]]:
     """Return the library's block types by name."""
@@ -139,9 +153,11 @@ class BlockReader:
                 "An FMU is native code. If you trust it, pass types=[sb.blocks.FMU] to `load`, or "
                 "--types FMU to the command."
             )
+        problem = unknown_name("block type", name, self._types)
+        for ours in (key for key, others in _OTHER_NAMES.items() if name in others):
+            problem = f"There is no block type {name!r}. Did you mean {ours!r}?"
         raise DiagramError(
-            f"{unknown_name('block type', name, self._types)} "
-            "Pass a type of your own to `load` in `types`, or to the command with --types."
+            f"{problem} Pass a type of your own to `load` in `types`, or to the command with --types."
         )
 
     def _construct(self, kind: type[Block], values: dict[str, Any], uses: int) -> Block:

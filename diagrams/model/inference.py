@@ -22,6 +22,10 @@ from seekblocks.solver.errors import DesignWarning, DiagramError, Error, Paramet
 MOST_STATES = 20_000
 """How many states a model may have."""
 
+_ABOUT_SHAPES = re.compile(
+    "shape|index|scalar|dimension|axis|len|iter|subscript|entries|vector", re.I
+)
+
 
 def infer(net: Netlist, t: float, seed: int) -> dict[str, Probe]:
     """Return each block as it is at the start of a run, by its path."""
@@ -108,8 +112,12 @@ def _raise_failure(
         message += ' An event\'s first argument is its name, as in v.when("full", v.x > 1, x=0).'
     elif re.search(r"'(Input|Output|State)'|\.(Input|Output) object|State\(initial", reason):
         message += " Signals are on `v`, as in v.u, and only parameters are on `self`."
-    elif any(not value.shape for value in known.values()) and (
-        narrow := _narrow(net, probes, probe)
+    elif re.search("ufunc '(invert|bitwise_)", reason):
+        message += " Signals are numbers, and &, | and ~ take comparisons, such as (v.on > 0)."
+    elif (
+        _ABOUT_SHAPES.search(reason)
+        and any(not value.shape for value in known.values())
+        and (narrow := _narrow(net, probes, probe))
     ):
         message += f" If {narrow} should be a vector, give it an initial value of that shape."
     elif probe.missing and not isinstance(error, Error):

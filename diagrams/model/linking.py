@@ -1,13 +1,15 @@
 """Joining traced blocks, along the wires, into one system."""
 
 import dataclasses
-from collections.abc import Callable, Collection, Iterable, Mapping
+import itertools
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from seekblocks.diagrams.model.events import on_inequalities
+from seekblocks.diagrams.model.loops import components
 from seekblocks.diagrams.model.netlist import Netlist
 from seekblocks.diagrams.model.tracing import BlockModel, Shared
 from seekblocks.diagrams.model.wires import Wires
@@ -30,6 +32,13 @@ def link(net: Netlist, models: Mapping[str, BlockModel], shared: Shared, paramet
     held = _vector([*discrete, *(event.memory for event in events)])
     x = _vector(m.states[name] for m, name in continuous)
     flows = {node: flow for m in models.values() for node, flow in _exact_flows(m).items()}
+    delays = tuple(
+        DelayLine(
+            d.owner, d.output, wires(d.source), wires(d.duration), d.longest, wires(d.initial)
+        )
+        for m in models.values()
+        for d in m.delays
+    )
 
     signals = {net.signal_name(port): value for port, value in wires.outputs.items()}
     aliases = {name: net.signal_name(port) for name, port in net.aliases.items()}
@@ -62,15 +71,10 @@ def link(net: Netlist, models: Mapping[str, BlockModel], shared: Shared, paramet
             )
             for e in events
         ),
-        delays=tuple(
-            DelayLine(
-                d.owner, d.output, wires(d.source), wires(d.duration), d.longest, wires(d.initial)
-            )
-            for m in models.values()
-            for d in m.delays
-        ),
+        delays=delays,
         requirements=(
             *(r for loop in wires.loops for r in loop.requirements),
+            *_delay_requirements(delays),
             *(
                 Requirement(wires(r.holds), r.owner, r.message)
                 for m in models.values()
@@ -81,6 +85,28 @@ def link(net: Netlist, models: Mapping[str, BlockModel], shared: Shared, paramet
         aliases=aliases,
         outputs=tuple(dict.fromkeys([*outputs, *net.exposed])),
     )
+
+
+def _delay_requirements(delays: Sequence[DelayLine]) -> list[Requirement]:
+    """Keep variable delays from closing algebraic loops, which are not solved through them."""
+    varying = [d for d in delays if flat(d.duration) != flat(d.longest)]
+    by_duration, by_source = (nx.empty_graph(varying, nx.DiGraph) for _ in range(2))
+    for first, second in itertools.product(varying, repeat=2):
+        for graph, value in ((by_duration, second.duration), (by_source, second.source)):
+            if depends_on(value, first.output):
+                graph.add_edge(first, second)
+    for lines, is_cycle in components(by_duration):
+        if is_cycle:
+            raise DiagramError(
+                f"The length of the delay in {lines[0].owner} depends directly on its own output. "
+                "Put a state between the two, such as a LowPass with an initial value."
+            )
+    message = "a delay of 0 makes its loop algebraic. Keep it above 0, or put a state in the loop."
+    return [
+        Requirement(np.sum(traced([d.duration for d in lines])) > 0, lines[0].owner, message)
+        for lines, is_cycle in components(by_source)
+        if is_cycle
+    ]
 
 
 def _exact_flows(model: BlockModel) -> dict[Node, Node]:

@@ -105,7 +105,8 @@ class Probe:
         if unset and not self.missing:
             raise DiagramError(
                 f"The equations of {self.path} ({type(self.block).__name__}) do not set "
-                f"{', '.join(unset)}. Set every output, and the rate of every continuous state."
+                f"{', '.join(unset)}. Set every output, and the rate of every continuous state. "
+                "A state that only jumps is a State(discrete=True)."
             )
 
     def stop_waiting(self) -> None:

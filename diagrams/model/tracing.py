@@ -10,6 +10,7 @@ import numpy as np
 
 from seekblocks.blocks.block import Block, overrides, rebind
 from seekblocks.blocks.parameters import Value
+from seekblocks.blocks.scope import ScopeError
 from seekblocks.diagrams.model import opaque
 from seekblocks.diagrams.model.events import BlockEvent, block_events
 from seekblocks.diagrams.model.flows import solves
@@ -175,6 +176,9 @@ class _Tracing:
         except Untraceable as reason:
             if isinstance(reason.__cause__, opaque.MustTrace):
                 raise reason.__cause__ from None
+            if isinstance(reason.__cause__, ScopeError):
+                where = f"{self.probe.path} ({type(self.block).__name__})"
+                raise DiagramError(f"{where}: {reason.__cause__}") from reason.__cause__
             if self.tunable:
                 raise NotTunable(self.probe.path, list(self.tunable)) from reason
             if name == "equations" and any(kind == "when" for kind, _ in self.probe.results):
@@ -284,7 +288,11 @@ class _Traced(Hook):
         self.tracing, self.method = tracing, method
 
     def length(self, delay: Value) -> Operand:
-        return traced(delay) if self.tracing.is_tunable_length(delay) else super().length(delay)
+        if self.tracing.is_tunable_length(delay):
+            return traced(delay)
+        if isinstance(delay, Tracer):
+            refuse("its delay is a signal, for which `v.delayed` needs the option `longest`")
+        return super().length(delay)
 
     def past(self, index: int, length: Operand, initial: Value) -> Value:
         pasts = self.tracing.pasts

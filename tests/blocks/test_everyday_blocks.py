@@ -71,3 +71,31 @@ def test_a_mean_stays_accurate_when_its_integral_has_grown(mean):
     d = series(u=b.Sine(50), peaks=b.StaticMap("exp(9 * u)"), mean=mean)
     y = sb.simulate(d, 500.02, t_eval=np.linspace(500.001, 500.02, 9))["mean"]
     assert_allclose(y, np.i0(9), rtol=1e-6)
+
+
+def test_a_variable_delay_may_not_close_an_algebraic_loop():
+    d = series(late=b.VariableDelay(1, initial=1), half=b.Gain(0.5))
+    d.add("zero", b.Constant(0))
+    through_length = d.copy()
+    d.connect("half", "late.u")
+    d.connect("zero", "late.delay")
+    with pytest.raises(sb.SimulationError, match="a delay of 0 makes its loop algebraic"):
+        sb.simulate(d, 1)
+    through_length.connect("half", "late.delay")
+    through_length.connect("zero", "late.u")
+    with pytest.raises(sb.DiagramError, match="delay in late depends directly on its own output"):
+        sb.assemble(through_length)
+
+
+def test_a_delay_whose_length_is_delayed():
+    d = series(t=b.Clock(), lag=b.Delay(0.5), half=b.Gain(0.5))
+    d.add("late", b.VariableDelay(1))
+    d.connect("t", "late.u")
+    d.connect("half", "late.delay")
+    assert_allclose(sb.simulate(d, 2, t_eval=T)["late"], np.minimum(T, T / 2 + 0.25), atol=1e-7)
+
+
+def test_a_file_that_uses_another_tools_name_is_told_ours(tmp_path):
+    (tmp_path / "d.toml").write_text('format = 1\n[blocks]\na = { type = "Hysteresis" }\n')
+    with pytest.raises(sb.DiagramError, match="Did you mean 'Relay'"):
+        sb.load(tmp_path / "d.toml")
