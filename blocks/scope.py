@@ -74,8 +74,8 @@ class Assignments:
                 return values[name]
         if name in self._names:
             raise DiagramError(
-                f"{name!r} is read before it is set. Set it first, as a whole. To remember a value, "
-                "keep it in a state."
+                f"{name!r} is read before it is set. Set it first, as a whole. To remember a "
+                "value, keep it in a state."
             )
         raise DiagramError(unknown_name("signal", name, [*self._readable, *self._names]))
 

@@ -157,7 +157,8 @@ class BlockReader:
         for ours in (key for key, others in _OTHER_NAMES.items() if name in others):
             problem = f"There is no block type {name!r}. Did you mean {ours!r}?"
         raise DiagramError(
-            f"{problem} Pass a type of your own to `load` in `types`, or to the command with --types."
+            f"{problem} Pass a type of your own to `load` in `types`, or to the command with "
+            "--types."
         )
 
     def _construct(self, kind: type[Block], values: dict[str, Any], uses: int) -> Block:
