@@ -75,9 +75,11 @@ class SymbolicStart:
         """Return the states of a block that others see changed when they take their first values.
 
         It has had its update, if an instant is `due`, and its state events. The result is in
-        terms of its states before them.
+        terms of its inputs.
         """
-        return self._after_start(path, due, self._early)
+        first, after = self._first(path), self._after_start(path, due, self._early)
+        values = zip(after, substitute(after.values(), first), strict=True)
+        return {x: value for x, value in values if value is not first[x]}
 
     @functools.cached_property
     def _early(self) -> set[tuple[str, str]]:

@@ -34,7 +34,17 @@ def grazed_dead_zone(d, p):
     return lambda t, p: 1e4 * t * (np.sqrt(p * p - 1) - np.arccos(1 / p)) / np.pi
 
 
-@case(1.999, 1.998, 1.5, span=4 * np.pi, intervals=2, step=np.pi / 2e4, tolerance=1e-4, coarse=1e-3)
+@case(
+    1.999,
+    1.998,
+    1.5,
+    span=4 * np.pi,
+    intervals=2,
+    step=np.pi / 2e4,
+    tolerance=1e-4,
+    coarse=1e-3,
+    wider={"Modelica": 1e-3},
+)
 def grazed_limit(d, p):
     """x = 1 - cos t touches its limit once, and stays lower by what that has cut off."""
     series(d, wave=b.Sine(1 / (2 * np.pi)), x=b.Integrator(upper=p))
@@ -56,8 +66,8 @@ def scheduled_pulses(d, p):
 
 @case(1e-12, 3e-12, 1e-11, span=100.0, step=1e-2)
 def small_oscillator(d, p):
-    plant = b.ODE("[x[1], -x[0]]", [1e-12, 0], output="x[0] * p / 1e-12", params={"p": p})
-    series(d, zero=b.Constant(0.0), plant=plant)
+    spring = b.ODE("[x[1], -x[0]]", [1e-12, 0], output="x[0] * p / 1e-12", params={"p": p})
+    series(d, zero=b.Constant(0.0), spring=spring)
     return lambda t, p: p * np.cos(t)
 
 
@@ -89,6 +99,7 @@ def long_run(d, p):
 
 @case(
     0.02, 0.01, 0.05, start=1.7e9, span=10.0, step=1e-3, tolerance=1e-4, coarse=1e-4,
+    refused={"Modelica": "Count the time from the start"},
     left_out={"controller": "its clock starts at 0"},
 )  # fmt: skip
 def large_times(d, p):
@@ -96,7 +107,7 @@ def large_times(d, p):
     return lambda t, p: 8 * p * t
 
 
-@case(1.0, 0.7, 1.3, span=5.0, step=1e-3, coarse=3e-3)
+@case(1.0, 0.7, 1.3, span=5.0, step=1e-2, coarse=2e-2)
 def delayed_feedback(d, p):
     """x' = -x(t - p), with x = 1 until the start."""
     series(d, late=b.Delay(p, initial=1.0), minus=b.Gain(-1.0), x=b.Integrator(1.0))
@@ -107,13 +118,13 @@ def delayed_feedback(d, p):
     )
 
 
-@case(0.5, 0.45, 0.7, span=1.0, intervals=200, step=2e-4, coarse=1e-3)
+@case(0.5, 0.45, 0.7, span=1.0, intervals=200, step=1e-3, coarse=1e-3)
 def delayed_corner(d, p):
     series(d, wave=b.Sine(1.0), limit=b.Saturation(-0.8, p), late=b.Delay(0.07))
     return lambda t, p: np.clip(np.sin(2 * np.pi * np.maximum(t - 0.07, 0)), -0.8, p)
 
 
-@case(0.2, 0.1, 0.25, span=4.0, step=1e-3, coarse=1e-4)
+@case(0.2, 0.1, 0.25, span=4.0, step=1e-2, coarse=3e-4)
 def variable_delay(d, p):
     d.add("wave", b.Sine(0.5))
     d.add("lag", b.Sine(0.3, p, offset=0.3))

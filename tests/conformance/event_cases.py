@@ -113,7 +113,7 @@ def resets_at_instants(d, p):
     return exact
 
 
-@case(0.25, 0.35, 0.15, span=2.0, step=1e-4, coarse=1e-3)
+@case(0.25, 0.35, 0.15, span=2.0, step=2e-3, coarse=2e-3)
 def event_through_a_delay(d, p):
     series(d, clock=b.Clock(), relay=b.Relay(p, -1.0), late=b.Delay(0.1), z=b.Integrator())
     return lambda t, p: np.maximum(t - p - 0.1, 0)

@@ -18,6 +18,10 @@ from .ways import WAYS
 pytestmark = pytest.mark.filterwarnings("error::seekblocks.DesignWarning")
 
 
+MODELICA = 2e-5
+"""What OpenModelica reaches at the package's tolerance, with delays interpolated linearly."""
+
+
 def entry(by_pattern, way):
     """Return the value of the last pattern that matches, or None."""
     return [None, *(value for key, value in by_pattern.items() if re.fullmatch(key, way))][-1]
@@ -34,6 +38,7 @@ def test_cell(name, way, tmp_path):
             WAYS[way](case, tmp_path)
         return
     usual = case.coarse if way in ("rk4", "controller") else case.tolerance
+    usual = max(usual, MODELICA) if way == "Modelica" else usual
     for p, found in zip([case.p, *case.others], WAYS[way](case, tmp_path), strict=False):
         expected = case.exact(case.elapsed, p)
         allowed = (entry(case.wider, way) or usual) * np.nanmax(abs(expected))

@@ -95,8 +95,10 @@ def by_fmu(case, folder):
 def by_modelica(case, folder):
     if not OMC:
         pytest.skip("OpenModelica's omc is not in OMC or on PATH")
-    table = run_modelica(folder, case.diagram, case.times[-1], case.intervals, start=case.start)
-    return [np.where(table["time"] < case.times - 1e-6 * case.span, np.nan, table["y"])]
+    # OpenModelica keeps a delay's past at the recorded times only, so it needs the usual 1000.
+    table = run_modelica(folder, case.diagram, case.times[-1], 1000, start=case.start)
+    t, y = (table[name][:: 1000 // case.intervals] for name in ("time", "y"))
+    return [np.where(t < case.times - 1e-6 * case.span, np.nan, y)]
 
 
 WAYS = {

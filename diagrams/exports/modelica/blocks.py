@@ -17,9 +17,6 @@ from seekblocks.solver.graph.tracer import Expr, as_expr, flat, traced
 # A jump must have left a delay by the instant at which it is due, where it may be sampled.
 _SOONER = 1 - 1e-8
 
-# Solvers take 1 for a state's size, unless it has a nominal value. These first values give it one.
-_SMALL = 1e-30, 1e-3
-
 
 class BlockClass:
     """A block in Modelica, but for its connectors and its icon.
@@ -28,6 +25,8 @@ class BlockClass:
     ----------
     turns
         Each sampled state's place among those that feed each other at the same instant, from 1.
+    small
+        The nominal values of the states that need one.
 
     Attributes
     ----------
@@ -40,7 +39,12 @@ class BlockClass:
     """
 
     def __init__(
-        self, source: Exportable, path: str, turns: Mapping[str, int], library: Library
+        self,
+        source: Exportable,
+        path: str,
+        turns: Mapping[str, int],
+        small: Mapping[Node, float],
+        library: Library,
     ) -> None:
         self._source, self._model = source, source.blocks[path]
         body, model = ClassBody(path, Namespace(RESERVED), library), self._model
@@ -48,7 +52,7 @@ class BlockClass:
         self.inputs, self.outputs, self.parameters, self._states = map(
             body.scope.add_all, (model.inputs, model.outputs, model.parameters, model.states)
         )
-        self._declare()
+        self._declare(small)
         jumps = Jumps(body, model, self.parameters)
         self.visible = {
             node: body.names[node]
@@ -67,7 +71,7 @@ class BlockClass:
         self._add_delays()
         self._add_equations(jumps.guards)
 
-    def _declare(self) -> None:
+    def _declare(self, small: Mapping[Node, float]) -> None:
         body, model = self.body, self._model
         body.name(self._source.system.t, "time")
         for field, name in self.parameters.items():
@@ -82,10 +86,9 @@ class BlockClass:
         for port, name in self.inputs.items():
             body.name(model.inputs[port], name)
         for state, name in self._states.items():
-            first = self._source.assembly.snapshot.probes[model.path].states[state]
-            largest = float(np.max(abs(first), initial=0))
-            is_small = state in model.rates and _SMALL[0] < largest < _SMALL[1]
-            nominal = f"({'each ' * bool(np.ndim(first))}nominal = {real(largest)})" * is_small
+            sizes = [small.get(x, 1.0) for x in flat(model.states[state])]
+            shaped = np.reshape(sizes, model.states[state].shape)
+            nominal = f"(nominal = {array(shaped)})" * (min(sizes, default=1) < 1)
             body.public.append(f"Real {name}{size(model.states[state])}{nominal};")
             body.name(model.states[state], name)
         for event in model.events:
@@ -152,7 +155,7 @@ class BlockClass:
         """Show other blocks, while they find their first values, the states after the start."""
         body, shown = self.body, dict[Node, Node]()
         after = self._source.start.after_start(self._model.path, due)
-        starting = body.symbols("(if initial() then 1 else 0)") != 0
+        starting = body.truth("initial()")
         for state, symbols in self._model.states.items():
             if not after.keys().isdisjoint(flat(symbols)):
                 first, later = (

@@ -52,6 +52,12 @@ class ClassBody:
         self.name(symbols := unknowns(name, shape), name)
         return symbols
 
+    def truth(self, code: str) -> Expr:
+        """Return a truth value that stands for a Boolean expression."""
+        (node,) = flat(test := unknowns(code) > 0)
+        self.names[node] = code
+        return test
+
     def fixed_at_start(self, stem: str, value: Expr) -> Expr:
         """Return symbols that keep the value that `value` has at the start."""
         name = self.scope.add(stem)

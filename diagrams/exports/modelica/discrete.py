@@ -79,8 +79,7 @@ class Jumps:
         for name, value in (model.updates | model.resets).items():
             updates[turns[name]].update(zip(flat(model.states[name]), flat(value), strict=True))
         rounds = self._count_turns(max(updates)) if updates else ""
-        firing, earlier = body.symbols("(if firing then 1 else 0)") != 0, dict[Node, Node]()
-        self._present = symbols_in(flat(own.t, own.seed, *model.parameters.values(), firing))
+        firing, earlier = body.truth("firing"), dict[Node, Node]()
         for turn, update in updates.items():
             sides = dict(zip(update, substitute(update.values(), earlier), strict=True))
             conditions = [f"pre({rounds}) == {turn}"]
@@ -106,7 +105,9 @@ class Jumps:
         limited: Mapping[Node, Node],
     ) -> None:
         body, values = self._body, substitute(sides.values(), limited)
-        before = {node: f"pre({body.names[node]})" for node in symbols_in(values) - self._present}
+        read = symbols_in(values).intersection(body.names)
+        read.difference_update(flat(own.t, own.seed, own.parameters))
+        before = {node: f"pre({body.names[node]})" for node in read}
         printer, continuous = body.printer(values, body.names | before), set(flat(own.x))
         lines = [
             ("reinit({}, {});" if x in continuous else "{} = {};").format(body.names[x], code)
@@ -120,20 +121,20 @@ class Jumps:
         """Follow each event's condition, and return the states after a round."""
         body, events, changes, ends = self._body, [], [], []
         body.protected.append("outer Boolean firing;")
-        for event in own.events:
+        for event in self._model.events:
             stem = event.name.removeprefix(f"{event.owner}.")
             # The comparisons inside the guard raise no events, so the one with zero does.
             guard = body.variable("Real", f"{stem} guard", about="Positive while it is true")
-            active = body.variable("Real", f"{stem} active", about="The condition, as 1 or 0")
+            active = body.variable("Boolean", f"{stem} active", about="The condition")
             self.guards[guard] = flat(np.where(event.condition, 1.0, -1.0))[0]
             holds = body[event.memory]
-            body.equations.append(f"{active} = if {guard} > 0 then 1 else 0;")
-            body.initial.append(f"{holds} = {int(not self._model.events[len(events)].at_start)};")
-            changes.append(f"({guard} > 0) <> ({holds} > 0.5)")
+            body.equations.append(f"{active} = {guard} > 0;")
+            body.initial += [f"{holds} = {int(not event.at_start)};", f"pre({active}) = false;"]
+            changes.append(f"{active} <> ({holds} > 0.5)")
             if event.terminal:
-                fires = f"firing and pre({active}) > pre({holds})"
+                fires = f"firing and pre({active}) and pre({holds}) < 0.5"
                 ends += when([fires], [f"terminate({string(event.name)});"])
-            events.append(dataclasses.replace(event, condition=body.symbols(active) > 0.5))
+            events.append(dataclasses.replace(event, condition=body.truth(f"pre({active})")))
         self._flag("changed", " or ".join(changes), "A condition has changed since the last round")
         one = dataclasses.replace(own, events=tuple(events)).round
         states = zip(flat(own.x, own.held), flat(one.x, one.held), strict=True)

@@ -39,6 +39,7 @@ class ModelicaPrinter(Printer):
     ) -> None:
         self._plain = dict(zip(roots, _without_solvers(roots, names), strict=True))
         super().__init__(names, roots := list(self._plain.values()))
+        self.texts |= {n: Text(code, is_test=True) for n, code in names.items() if n.is_test}
         self.variables: dict[str, str] = {}
         self._owner, self._scope, self._library = owner, scope, library
         self._ieee = may_be_absorbed(roots, self.needed, library.parameters)

@@ -13,6 +13,7 @@ from seekblocks.diagrams.exports.modelica.blocks import BlockClass
 from seekblocks.diagrams.exports.modelica.body import ClassBody
 from seekblocks.diagrams.exports.modelica.graphics import CONNECTORS, DiagramLayer, IconLayer
 from seekblocks.diagrams.exports.modelica.library import Library
+from seekblocks.diagrams.exports.modelica.nominal import small_sizes
 from seekblocks.diagrams.exports.modelica.supervision import longest_step, supervise
 from seekblocks.diagrams.exports.modelica.text import (
     BUILT_IN,
@@ -41,6 +42,9 @@ HANDLED = frozenset(
 )
 """What a Modelica package can hold."""
 
+# OpenModelica finds an event to about 1e-12 of the time. A run may start this many spans from 0.
+_LATEST_START = 1e6
+
 # OpenModelica gives up after 20 iterations of one event, unless the model asks for more.
 _SPARE_ITERATIONS = 20
 
@@ -53,6 +57,12 @@ def modelica_files(subject: Exportable | Stepping, path: Path) -> dict[Path, byt
             "Export its diagram, or the controller as .fmu."
         )
     subject.refuse_unhandled(HANDLED, "Modelica")
+    start, stop = subject.span()
+    if abs(start) > _LATEST_START * (stop - start) > 0:
+        raise DiagramError(
+            f"The run starts at t = {start:g}, where Modelica's tools cannot resolve its steps "
+            "and events. Count the time from the start of the run."
+        )
     # Tools find a package by its file's name.
     if re.fullmatch(BUILT_IN, path.stem) or not re.fullmatch(r"[A-Za-z_]\w*", path.stem, re.ASCII):
         name = Namespace(BUILT_IN).add(path.stem)
@@ -83,7 +93,7 @@ class _Package:
     def __init__(self, source: Exportable) -> None:
         first = source.assembly.begin(0.0, 0).parameters
         self._library = Library(dict(zip(flat(source.system.parameters), first, strict=True)))
-        self._source, self._turns = source, _turns(source)
+        self._source, self._turns, self._small = source, _turns(source), small_sizes(source)
         self._scope = Namespace(RESERVED)
         self._classes: list[str] = []
 
@@ -103,7 +113,7 @@ class _Package:
     def _leaf(self, path: str, icon: IconLayer) -> _Class:
         model = self._source.blocks[path]
         name = self._scope.add(type(model.block).__name__)
-        block = BlockClass(self._source, path, self._turns[path], self._library)
+        block = BlockClass(self._source, path, self._turns[path], self._small, self._library)
         system, visible = self._source.system, dict(block.visible)
         for port, word in block.inputs.items():
             block.body.public.append(
@@ -112,7 +122,7 @@ class _Package:
         for port, word in block.outputs.items():
             signal = system.signal(f"{path}.{port}")
             found = zip(flat(signal), entries(word, signal), strict=True)
-            visible |= {node: code for node, code in found if node.args}
+            visible |= {node: code for node, code in found if node.args and not node.is_test}
             # A tool's search for the solution of a loop starts from the one that we have found.
             first = self._source.assembly.snapshot.probes[path].outputs[port]
             start = f"(start = {array(first)})" * (Feature.ALGEBRAIC_LOOP in system.features)

@@ -30,6 +30,11 @@ def supervise(body: ClassBody, source: Exportable, flags: list[tuple[str, str]])
         _add_watch(body, source, event)
     _add_crossings(body, source.system)
     _add_edges(body, source)
+    if not source.system.free and (source.system.events or source.system.delays):
+        # With no state to integrate, a tool steps from one recorded time to the next.
+        elapsed = body.variable("Real", "elapsed", about="Keeps the solver's steps short")
+        body.initial.append(f"{elapsed} = 0;")
+        body.equations.append(f"der({elapsed}) = 1;")
 
 
 def _add_rounds(body: ClassBody, flags: list[tuple[str, str]]) -> None:
