@@ -9,6 +9,11 @@ import seekblocks as sb
 
 CASES = {}
 
+SCIPY = "RK23|RK45|DOP853|Radau|BDF|LSODA"
+NO_DELAYS = {SCIPY: "cannot handle the (variable )?delay in late"}
+NO_EVENTS = {SCIPY: "cannot handle the (state event|condition that ends the run) in"}
+TOO_LONG = {SCIPY: "so many cycles take SciPy a minute"}
+
 
 @dataclasses.dataclass(frozen=True)
 class Case:
@@ -30,6 +35,8 @@ class Case:
         What the error or the warning must say, by a pattern for the ways' names.
     left_out
         Why some ways are not tried, likewise.
+    skips
+        Whether "stroboscopic" takes it. It must refuse the others, with its reason.
     """
 
     diagram: sb.Diagram
@@ -44,6 +51,12 @@ class Case:
     wider: Mapping[str, float] = dataclasses.field(default_factory=dict)
     refused: Mapping[str, str] = dataclasses.field(default_factory=dict)
     left_out: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    skips: bool = False
+
+    @property
+    def refusals(self):
+        reason = "'stroboscopic' cannot take this run, because"
+        return {**self.refused, **({} if self.skips else {"stroboscopic": reason})}
 
     @property
     def elapsed(self):

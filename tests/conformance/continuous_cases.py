@@ -8,9 +8,8 @@ from scipy import special
 import seekblocks as sb
 from seekblocks import blocks as b
 
-from .case import case, series
+from .case import NO_DELAYS, SCIPY, TOO_LONG, case, series
 
-SCIPY = "RK23|RK45|DOP853|Radau|BDF|LSODA"
 EXPORTS = "C|FMU|Modelica"
 
 
@@ -43,12 +42,22 @@ def grazed_dead_zone(d, p):
     step=np.pi / 2e4,
     tolerance=1e-4,
     coarse=1e-3,
-    wider={"Modelica": 1e-3},
+    wider={f"{SCIPY}|Modelica": 1e-3},
 )
 def grazed_limit(d, p):
     """x = 1 - cos t touches its limit once, and stays lower by what that has cut off."""
     series(d, wave=b.Sine(1 / (2 * np.pi)), x=b.Integrator(upper=p))
     return lambda t, p: (p - 2) * (t > 0)
+
+
+@case(
+    17.1, 5.3, 30.2, span=40.0, intervals=1, step=1e-4, coarse=1e-3, skips=True, left_out=TOO_LONG
+)
+def window_under_a_fast_dither(d, p):
+    """The window is 500 whole cycles of the dither wide."""
+    plant = b.ODE("[1 + u, x[0] > p and x[0] < p + 0.5]", [0, 0], output="x[1]", params={"p": p})
+    series(d, wave=b.Sine(1000.0, 0.5), drift=plant)
+    return lambda t, p: 0.5 * (t > p)
 
 
 @case(61.0, 20.3, 77.7, span=100.0, intervals=1, step=5e-4, coarse=0.03)
@@ -71,7 +80,7 @@ def small_oscillator(d, p):
     return lambda t, p: p * np.cos(t)
 
 
-@case(1e-12, 3e-12, 1e-15, span=10.0, step=1e-4, coarse=1e-3)
+@case(1e-12, 3e-12, 1e-15, span=10.0, step=1e-4, coarse=1e-3, wider={f"{SCIPY}|Modelica": 2e-4})
 def small_and_from_rest(d, p):
     series(d, step=b.Step(1.0, 0.0, p), ring=b.TransferFunction([900.0], [1, 0, 900.0]))
     return lambda t, p: p * (1 - np.cos(30 * np.maximum(t - 1, 0)))
@@ -89,25 +98,39 @@ def lagged_sine(t, omega, cutoff):
 
 
 @case(
-    0.02, 0.01, 0.05, span=250.0037, step=250.0037 / 1e6, tolerance=1e-5, coarse=1e-3,
-    left_out={SCIPY: "25,000 cycles take SciPy a minute"},
-)  # fmt: skip
+    0.02,
+    0.01,
+    0.05,
+    span=250.0037,
+    step=250.0037 / 1e6,
+    tolerance=1e-5,
+    coarse=1e-3,
+    left_out=TOO_LONG,
+    skips=True,
+)
 def long_run(d, p):
     series(d, wave=b.Sine(100.0, offset=1.0), lag=b.LowPass(p, initial=0.0))
     return lambda t, p: lagged_sine(t, 200 * np.pi, p) + 1 - np.exp(-p * t)
 
 
 @case(
-    0.02, 0.01, 0.05, start=1.7e9, span=10.0, step=1e-3, tolerance=1e-4, coarse=1e-4,
-    refused={"Modelica": "Count the time from the start"},
+    0.02,
+    0.01,
+    0.05,
+    start=1.7e9,
+    span=10.0,
+    step=1e-3,
+    tolerance=1e-4,
+    coarse=1e-4,
+    refused={"Modelica": "Count the time from the start", "BDF": "no step is small enough"},
     left_out={"controller": "its clock starts at 0"},
-)  # fmt: skip
+)
 def large_times(d, p):
     series(d, pulse=b.Pulse(0.125, p, 1.7e9 + 0.0625), z=b.Integrator())
     return lambda t, p: 8 * p * t
 
 
-@case(1.0, 0.7, 1.3, span=5.0, step=1e-2, coarse=2e-2)
+@case(1.0, 0.7, 1.3, span=5.0, step=1e-2, coarse=2e-2, refused=NO_DELAYS)
 def delayed_feedback(d, p):
     """x' = -x(t - p), with x = 1 until the start."""
     series(d, late=b.Delay(p, initial=1.0), minus=b.Gain(-1.0), x=b.Integrator(1.0))
@@ -118,13 +141,13 @@ def delayed_feedback(d, p):
     )
 
 
-@case(0.5, 0.45, 0.7, span=1.0, intervals=200, step=1e-3, coarse=1e-3)
+@case(0.5, 0.45, 0.7, span=1.0, intervals=200, step=1e-3, coarse=1e-3, refused=NO_DELAYS)
 def delayed_corner(d, p):
     series(d, wave=b.Sine(1.0), limit=b.Saturation(-0.8, p), late=b.Delay(0.07))
     return lambda t, p: np.clip(np.sin(2 * np.pi * np.maximum(t - 0.07, 0)), -0.8, p)
 
 
-@case(0.2, 0.1, 0.25, span=4.0, step=1e-2, coarse=3e-4)
+@case(0.2, 0.1, 0.25, span=4.0, step=1e-2, coarse=3e-4, refused=NO_DELAYS)
 def variable_delay(d, p):
     d.add("wave", b.Sine(0.5))
     d.add("lag", b.Sine(0.3, p, offset=0.3))

@@ -5,7 +5,7 @@ import numpy as np
 import seekblocks as sb
 from seekblocks import blocks as b
 
-from .case import case, series
+from .case import NO_DELAYS, NO_EVENTS, case, series
 
 G = 9.81
 
@@ -31,7 +31,7 @@ def height(t, restitution):
     return speed * t - G * t * t / 2
 
 
-@case(0.8, 0.85, 0.9, span=3.0, step=2e-5, coarse=2e-3)
+@case(0.8, 0.85, 0.9, span=3.0, step=2e-5, coarse=2e-3, refused=NO_EVENTS)
 def bouncing_ball(d, p):
     series(d, ball=Ball(p))
     return height
@@ -42,7 +42,7 @@ def ball_that_comes_to_rest(d, p):
     series(d, ball=Ball(p))
 
 
-@case(0.5, 0.3, 0.6, span=10.0, step=1e-4, coarse=2e-3)
+@case(0.5, 0.3, 0.6, span=10.0, step=1e-4, coarse=2e-3, refused=NO_EVENTS)
 def thermostat(d, p):
     """x' = u - x, with u = -1 above p and 1 below -p. It starts above, so the relay acts then."""
     series(d, relay=b.Relay(p, -0.5, high=-1, low=1), x=b.LowPass(1.0, initial=1.0))
@@ -58,14 +58,14 @@ def thermostat(d, p):
     return exact
 
 
-@case(1.0005, 1.001, 1.1, span=1.0, step=2e-5)
+@case(1.0005, 1.001, 1.1, span=1.0, step=2e-5, refused=NO_EVENTS)
 def grazed_guard(d, p):
     wave = b.Sine(50.0, p, phase=0.2)
     series(d, wave=wave, above=b.Compare(">", 1.0), count=b.Counter())
     return lambda t, p: np.rint(50 * t)
 
 
-@case(0.13, 0.17, 0.23, span=1.0, intervals=4, step=1e-5, coarse=1e-3)
+@case(0.13, 0.17, 0.23, span=1.0, intervals=4, step=1e-5, coarse=1e-3, refused=NO_EVENTS)
 def chain_of_events(d, p):
     """An integrator resets itself by an edge, which samples the time in the same round."""
     d.add("clock", b.Clock())
@@ -97,7 +97,7 @@ class Swap(sb.Block):
         v.when("full", v.first > 0.5, first=v.second, second=0.0)
 
 
-@case(0.15, 0.13, 0.17, span=1.0, intervals=4, step=1e-4, coarse=1e-3)
+@case(0.15, 0.13, 0.17, span=1.0, intervals=4, step=1e-4, coarse=1e-3, refused=NO_EVENTS)
 def resets_at_instants(d, p):
     series(d, swap=Swap(p))
 
@@ -113,19 +113,19 @@ def resets_at_instants(d, p):
     return exact
 
 
-@case(0.25, 0.35, 0.15, span=2.0, step=2e-3, coarse=2e-3)
+@case(0.25, 0.35, 0.15, span=2.0, step=2e-3, coarse=2e-3, refused=NO_DELAYS)
 def event_through_a_delay(d, p):
     series(d, clock=b.Clock(), relay=b.Relay(p, -1.0), late=b.Delay(0.1), z=b.Integrator())
     return lambda t, p: np.maximum(t - p - 0.1, 0)
 
 
-@case(2.0, 1.0, 5.0, span=1.0, step=1e-3, coarse=1e-6)
+@case(2.0, 1.0, 5.0, span=1.0, step=1e-3, coarse=1e-6, refused=NO_EVENTS)
 def first_value_behind_an_event(d, p):
     series(d, one=b.Constant(1.0), relay=b.Relay(0.5, 0.0, high=p), lag=b.LowPass(1.0))
     return lambda t, p: np.full(len(t), p)
 
 
-@case(0.55, 0.35, 0.75, span=1.0, step=1e-3)
+@case(0.55, 0.35, 0.75, span=1.0, step=1e-3, refused=NO_EVENTS)
 def run_that_ends(d, p):
     series(d, one=b.Constant(1.0), x=b.Integrator())
     series(d, full=b.Compare(">", p), end=b.Terminate())

@@ -33,7 +33,7 @@ CELLS = [(name, way) for name in CASES for way in WAYS if not entry(CASES[name].
 @pytest.mark.parametrize(("name", "way"), CELLS)
 def test_cell(name, way, tmp_path):
     case = CASES[name]
-    if cause := entry(case.refused, way):
+    if cause := entry(case.refusals, way):
         with pytest.raises((sb.Error, sb.DesignWarning, ToolFailure), match=cause):
             WAYS[way](case, tmp_path)
         return

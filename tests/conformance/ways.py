@@ -12,7 +12,7 @@ import seekblocks as sb
 from seekblocks import blocks as b
 from seekblocks.solver.methods.choice import METHODS
 
-from ..diagrams.exports.export_tools import GCC, OMC, ToolFailure, run_c, run_modelica
+from ..diagrams.exports.export_tools import GCC, OMC, ToolFailure, run_c, run_modelica, started
 
 
 def padded(case, values):
@@ -79,17 +79,19 @@ def by_fmu(case, folder):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("CC", f"{GCC} -O0")
         sb.export(case.diagram, path := folder / "it.fmu")
-    log = []
+    log, dt = [], case.span / case.intervals
+    fmu, at = started(path, folder, case.start, lambda *parts: log.append(parts[-1].decode()))
+    found = fmu.getReal([at["y"]])
     try:
-        result = fmpy.simulate_fmu(
-            str(path),
-            output_interval=case.span / case.intervals,
-            logger=lambda *parts: log.append(parts[-1].decode()),
-        )
+        for t in case.times[:-1]:
+            fmu.doStep(t, dt)
+            found += fmu.getReal([at["y"]])
     except fmpy.fmi1.FMICallException as failure:
-        raise ToolFailure(" ".join(log)) from failure
-    is_asked = abs(result["time"][:, None] - case.times).min(axis=1) < 1e-6 * case.span
-    return [padded(case, result["y"][is_asked][: len(case.times)])]
+        if not fmu.getBooleanStatus(fmpy.fmi2.fmi2Terminated):
+            raise ToolFailure(" ".join(log)) from failure
+    finally:
+        fmu.freeInstance()
+    return [padded(case, found)]
 
 
 def by_modelica(case, folder):

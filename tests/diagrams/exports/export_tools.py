@@ -81,6 +81,19 @@ def run_modelica(folder, d, stop, intervals, overrides="", start=0.0, **options)
     return dict(zip(names, table[last].T, strict=True))
 
 
+def started(path, folder, start=0.0, logger=None, **experiment):
+    """Return an FMU that is ready to step, and its value references by name."""
+    import fmpy
+
+    description = fmpy.read_model_description(str(path))
+    unpacked = fmpy.extract(str(path), str(folder / "open"))
+    fmu = fmpy.instantiate_fmu(unpacked, description, logger=logger)
+    fmu.setupExperiment(startTime=start, **experiment)
+    fmu.enterInitializationMode()
+    fmu.exitInitializationMode()
+    return fmu, {v.name: v.valueReference for v in description.modelVariables}
+
+
 def columns(table, name):
     """Return the entries of one variable of FMPy's or OpenModelica's result, side by side."""
     names = table if isinstance(table, dict) else table.dtype.names

@@ -25,6 +25,7 @@ from .export_tools import (
     run,
     showing,
     simulated,
+    started,
 )
 from .export_zoo import awkward
 
@@ -39,15 +40,6 @@ def exported(folder, subject, name="it", **options):
     sb.export(subject, path, **options)
     assert validate_fmu(path) == []
     return path
-
-
-def started(path, folder, **experiment):
-    description = fmpy.read_model_description(path)
-    fmu = fmpy.instantiate_fmu(fmpy.extract(path, str(folder / "open")), description)
-    fmu.setupExperiment(startTime=0.0, **experiment)
-    fmu.enterInitializationMode()
-    fmu.exitInitializationMode()
-    return fmu, {v.name: v.valueReference for v in description.modelVariables}
 
 
 @pytest.fixture(scope="module")
