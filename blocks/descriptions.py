@@ -71,7 +71,7 @@ def _entries(docstring: str) -> dict[str, tuple[str, str]]:
     lines = inspect.cleandoc(docstring).splitlines()
     if "Parameters" not in lines:
         return {}
-    found = {}
+    found: dict[str, tuple[str, str]] = {}
     section = "\n".join(lines[lines.index("Parameters") + 2 :])
     for head, body in re.findall(r"^(\S.*)((?:\n(?:[ \t].*)?$)*)", section, re.MULTILINE):
         if set(head) == {"-"}:

@@ -5,7 +5,7 @@ import functools
 import inspect
 import keyword
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -62,9 +62,6 @@ class FunctionBlock(Block):
         takes them by keyword. Each is a parameter of the block, which can be swept and shared.
     """
 
-    if TYPE_CHECKING:
-        params: Mapping[str, Value] | None = dataclasses.field(default=None, kw_only=True)
-
     u = Input()
     y = Output()
 
@@ -92,7 +89,7 @@ class FunctionBlock(Block):
         # A subclass that declares ports or a `params` of its own keeps them.
         annotations = dict(own_annotations(cls))
         if "inputs" in vars(cls) or any(isinstance(x, Input) for x in vars(cls).values()):
-            cls.inputs = vars(cls).get("inputs", vars(Block)["inputs"])
+            type.__setattr__(cls, "inputs", vars(cls).get("inputs", vars(Block)["inputs"]))
             annotations.setdefault("inputs", ClassVar[Any])
         if "params" in vars(cls):
             annotations.setdefault("params", ClassVar[Any])
@@ -100,14 +97,14 @@ class FunctionBlock(Block):
         super().__init_subclass__()
 
     def __post_init__(self) -> None:
-        if self._inherits("params") and self.params is not None:
+        if self._inherits("params") and (params := vars(self)["params"]) is not None:
             wanted = "a dictionary, such as {'k': 2.0}"
-            check("params", self.params, isinstance(self.params, Mapping), wanted)
-            for name in self.params:
+            check("params", params, isinstance(params, Mapping), wanted)
+            for name in params:
                 self._check_name(
                     "a parameter", name, hasattr(type(self), str(name)) and name != "u"
                 )
-            named = NamedValues(self.params)
+            named = NamedValues(params)
             vars(self).update(named, params=named or None)
         super().__post_init__()
 
@@ -129,7 +126,8 @@ class FunctionBlock(Block):
     @property
     def _named(self) -> dict[str, Value]:
         """The present values of `params`. The assembler may have put expressions in their place."""
-        names = self.params if isinstance(self.params, NamedValues) else ()
+        params = vars(self).get("params")
+        names = params if isinstance(params, NamedValues) else ()
         return {name: getattr(self, name) for name in names}
 
     @property
@@ -190,8 +188,8 @@ class FunctionBlock(Block):
 
 
 def optional(default: object) -> Any:
-    """Declare a parameter that is given by name, and that is not shown while it is `default`."""
-    return dataclasses.field(default=default, kw_only=True, metadata={"omit_default": True})
+    """Declare a parameter that `repr` and files leave out while it is `default`."""
+    return dataclasses.field(default=default, metadata={"omit_default": True})
 
 
 def is_linear_system(value: object) -> bool:

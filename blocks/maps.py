@@ -1,12 +1,12 @@
 """Static plants given by a formula."""
 
 from collections.abc import Mapping
+from dataclasses import KW_ONLY
 
 import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output
 from seekblocks.blocks.functions import FunctionBlock, UserFunction, optional
-from seekblocks.blocks.functions import is_linear_system as is_linear_system
 from seekblocks.blocks.parameters import Value, check, check_finite, check_scalar
 from seekblocks.blocks.scope import Scope
 from seekblocks.solver.errors import DiagramError
@@ -34,6 +34,7 @@ class StaticMap(FunctionBlock):
 
     function: UserFunction
     trace: bool | None = None
+    _: KW_ONLY
     inputs: tuple[str, ...] = optional(("u",))
     params: Mapping[str, Value] | None = optional(None)
 

@@ -8,29 +8,31 @@ import ast
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
+from seekblocks.blocks.parameters import Value
 from seekblocks.solver.graph.tracer import Tracer
 
-Operation = Callable[..., Any]
+Operation = Callable[..., Value]
 
 
-def as_floats(value: Any) -> Any:
+def as_floats(value: Value) -> Value:
     """Return real numbers as floats, and whatever stands in for them as it is."""
     if isinstance(value, list | tuple):
         return stack(*map(as_floats, value))
-    real = isinstance(value, int | float | np.generic | np.ndarray)
+    real = isinstance(value, int | float | np.generic | np.ndarray) and not isinstance(
+        value, Tracer
+    )
     return np.asarray(value, dtype=float) if real else value
 
 
-def shape(value: Any) -> tuple[int, ...]:
+def shape(value: Value) -> tuple[int, ...]:
     """Return the shape of `value`, without asking a signal that is not known yet for its own."""
     return value.shape if isinstance(value, np.ndarray | Tracer) else ()
 
 
-def cost(operation: Operation, args: Sequence[Any]) -> int:
+def cost(operation: Operation, args: Sequence[Value]) -> int:
     """Return about how many operations on single numbers `operation` would take."""
     shapes = [shape(arg) for arg in args]
     if not any(shapes):
@@ -44,14 +46,14 @@ def cost(operation: Operation, args: Sequence[Any]) -> int:
     return math.prod(np.broadcast_shapes(*set(shapes))) * max(len(args) - 1, 1)
 
 
-def stack(*entries: Any) -> Any:
+def stack(*entries: Value) -> Value:
     """Return ``[a, b, ...]``, a vector of numbers or a matrix of rows."""
     if any(len(shape(entry)) > 1 for entry in entries):
         raise ValueError("an array has at most two axes")
     return np.stack(entries)
 
 
-def where(condition: Any, a: Any, b: Any) -> Any:
+def where(condition: Value, a: Value, b: Value) -> Value:
     """Return `a` where `condition` is not zero, and `b` elsewhere."""
     return np.where(condition != 0, a, b)
 
@@ -59,7 +61,7 @@ def where(condition: Any, a: Any, b: Any) -> Any:
 def comparison(tests: Sequence[Operation]) -> Operation:
     """Return the operation of a chain of comparisons, such as ``0 < u <= 1``."""
 
-    def compare(*args: Any) -> Any:
+    def compare(*args: Value) -> Value:
         links = (test(a, b) for test, a, b in zip(tests, args, args[1:], strict=False))
         return _truth(functools.reduce(np.logical_and, links))
 
@@ -70,7 +72,7 @@ class _Selection:
     def __init__(self, index: tuple[int | slice, ...]) -> None:
         self._index = index
 
-    def __call__(self, value: Any) -> Any:
+    def __call__(self, value: Value) -> Value:
         part = value[self._index]
         if 0 in shape(part):
             raise IndexError("a slice is empty")
@@ -82,7 +84,7 @@ def selection(index: tuple[int | slice, ...]) -> Operation:
     return _Selection(index)
 
 
-def _truth(test: Any) -> Any:
+def _truth(test: Value) -> Value:
     return np.where(test, 1.0, 0.0)
 
 

@@ -140,7 +140,8 @@ class PeriodicMean(_Periodic):
     def equations(self, v: Scope) -> None:
         v.y = v.held
         v.der.integral = v.u
-        # Depending on u, this clock stands with the integral while a live controller is frozen.
+        # The rate is 1. It is written in terms of u so that, while a live controller is frozen,
+        # this clock stops together with the integral.
         v.der.time = ~np.isnan(v.u)
 
     def update(self, v: Scope) -> None:

@@ -3,11 +3,11 @@
 import functools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import networkx as nx
 import numpy as np
 
+from seekblocks.blocks.parameters import Value
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.events import warn_of_equalities
 from seekblocks.diagrams.model.inference import infer, wiring_graph
@@ -20,7 +20,7 @@ from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.calls import black_boxes
 from seekblocks.solver.graph.nodes import bounded
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import flat, traced, unknowns
+from seekblocks.solver.graph.tracer import Expr, flat, traced, unknowns
 from seekblocks.solver.ode import FlatODE
 from seekblocks.solver.system import Start
 
@@ -45,7 +45,7 @@ class Snapshot:
         self.probes: Mapping[str, Probe] = infer(net, t, seed)
 
     @functools.cached_property
-    def shapes(self) -> tuple[Any, ...]:
+    def shapes(self) -> tuple[object, ...]:
         """The shapes of states and outputs, and the counts of delays. Runs share code by them."""
         return tuple(
             (path, name, np.shape(value))
@@ -81,7 +81,7 @@ class Assembly:
             for name in tunable
             if (value := snapshot.net.value(name)) is not None
         }
-        symbols: dict[str, dict[str, Any]] = defaultdict(dict)
+        symbols: dict[str, dict[str, Expr]] = defaultdict(dict)
         for name, tracer in self.tunable.items():
             for path, field in snapshot.net.fields(name):
                 symbols[path][field] = tracer
@@ -138,5 +138,5 @@ class Assembly:
         return any(nx.has_path(graph, target, path) for target in graph[path])
 
 
-def _join(values: list[Any]) -> Floats:
+def _join(values: list[Value]) -> Floats:
     return np.concatenate([[], *map(np.ravel, values)])

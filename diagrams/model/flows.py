@@ -1,29 +1,29 @@
 """Checking that a block's exact flow solves its equations."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from seekblocks.blocks.parameters import Value
 from seekblocks.solver.graph.calls import black_boxes
 from seekblocks.solver.graph.derivatives import jacobian
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import Node
-from seekblocks.solver.graph.tracer import flat, traced
+from seekblocks.solver.graph.tracer import Expr, flat, traced
 
-# A flow may have a corner at no time at all.
+# The slope is taken this long after the start, as a flow may have a corner at dt = 0.
 _MOMENT = 1e-12
 
 
 def solves(
-    states: Mapping[str, Any],
-    rates: Mapping[str, Any],
-    limits: Mapping[str, Any],
-    flows: Mapping[str, Any],
-    t: Any,
-    dt: Any,
+    states: Mapping[str, Expr],
+    rates: Mapping[str, Expr],
+    limits: Mapping[str, Expr],
+    flows: Mapping[str, Expr],
+    t: Expr,
+    dt: Expr,
     inputs: list[Node],
-    start: Mapping[Node, Any],
+    start: Mapping[Node, Value],
 ) -> bool:
     """Tell whether `flows` set out at `rates`, from a point near the values at the `start`.
 

@@ -40,16 +40,16 @@ _PURPOSES = {
 
 
 class StartError(SimulationError, DiagramError):
-    """A function failed on its first input, for which it or the wiring may be to blame."""
+    """The model fails at the start of a run. The cause may be its values or its wiring."""
 
 
 @dataclasses.dataclass
 class Call:
     """What ``v.call`` did at the start, and which arguments it was seen not to need."""
 
-    function: Callable[..., Any]
-    args: tuple[Any, ...]
-    value: Any
+    function: Callable[..., Value]
+    args: tuple[Value, ...]
+    value: Value
     unneeded: frozenset[int]
 
 
@@ -61,18 +61,18 @@ class Hook:
     results
         What the method has set so far.
     cut_short
-        Whether it stopped early, for want of a pending signal.
+        Whether it stopped early, because it needs a pending signal.
     """
 
-    def __init__(self, path: str, block: Block, signals: Mapping[str, Any], seed: Any) -> None:
+    def __init__(self, path: str, block: Block, signals: Mapping[str, Value], seed: Value) -> None:
         self.path, self.block, self.signals, self.seed = path, block, signals, seed
-        self.results: dict[Key, Any] = {}
+        self.results: dict[Key, Value] = {}
         self.cut_short = False
         self._counts: dict[Hashable, int] = {}
 
     def run(
-        self, method: str, *args: Any, code: Callable[..., Any] | None = None
-    ) -> dict[Key, Any]:
+        self, method: str, *args: Value, code: Callable[..., Value] | None = None
+    ) -> dict[Key, Value]:
         """Run the method, or `code` in its place, and return `results`."""
         if method == "initialize":
             declared = {name: as_signal(self.signals[name], name) for name in self.block.states}
@@ -96,10 +96,10 @@ class Hook:
         return self.results
 
     def _can_wait(self, error: Exception) -> bool:
-        """Tell whether a failure may be for want of a pending signal, which SciPy cannot take.
+        """Tell whether a failure may be caused by a pending signal, which SciPy cannot take.
 
-        If it is not, it comes again once the signal is known. That is sure to happen only if no
-        output or first value is still to be set.
+        Any other failure comes again once the signal is known. The signal is sure to become known
+        only if this method has no output or first value left to set.
         """
         if isinstance(error.__cause__, NotReady):
             return True
@@ -107,7 +107,7 @@ class Hook:
             return False
         return self._method == "update" or (self._method == "equations" and not self.owes_outputs)
 
-    def _collect_states(self, given: Mapping[str, Any], returned: Any) -> None:
+    def _collect_states(self, given: Mapping[str, Value], returned: Value) -> None:
         """Count a state that was changed in place, as by ``v.x[0] = 1``, as set."""
         kind, target = ("set", "v") if self._method == "initialize" else ("next", "v.next")
         for name, state in self.block.states.items():
@@ -126,18 +126,18 @@ class Hook:
         """Whether the method that is running has yet to set an output."""
         return not written(self._scope).keys() >= set(self.block.outputs)
 
-    def require(self, condition: Any, message: str) -> None:
+    def require(self, condition: Value, message: str) -> None:
         key = "require", str(message)
         self.results[key] = np.all(condition) & self.results.get(key, True)
 
-    def noise(self, shape: tuple[int, ...]) -> Any:
+    def noise(self, shape: tuple[int, ...]) -> Value:
         # Each method has a stream of its own, so that process and sensor noise are independent.
         first = "update" if overrides(self.block, "update") else "equations"
         owner = self.path if self._method == first else f"{self.path} {self._method}"
         stream = zlib.crc32(owner.encode()) << 32 | self.number("noise") << 24
         ticks, count = self.signals["ticks"], int(np.prod(shape))
 
-        def draw(i: int) -> Any:
+        def draw(i: int) -> Value:
             # The streams lie far apart, as the hash adds the seed to them.
             key = (stream + i) * 0x9E3779B97F4A7C15 % 2**64
             if isinstance(self.seed, Tracer):
@@ -177,7 +177,7 @@ class Hook:
 
     def delayed(self, value: Value, delay: Value, initial: Value, longest: Value | None) -> Value:
         length = self.length(delay if longest is None else longest)
-        if longest is None and isinstance(length, float) and length == 0:
+        if longest is None and not isinstance(length, Tracer) and length == 0:
             return value
         index = self.number("delay")
         self.results["delay", index] = value
@@ -226,7 +226,9 @@ class Hook:
         right = _spelt("set" if method == "initialize" else "next", name)
         return f"{name} is a state, so set {right}, not {_spelt(part, name)}."
 
-    def call(self, function: Callable[..., Any], args: tuple[Any, ...], trace: bool | None) -> Any:
+    def call(
+        self, function: Callable[..., Value], args: tuple[Value, ...], trace: bool | None
+    ) -> Value:
         return function(*args)
 
     def number(self, what: Hashable) -> int:
@@ -234,7 +236,7 @@ class Hook:
         self._counts[what] = self._counts.get(what, -1) + 1
         return self._counts[what]
 
-    def call_key(self, function: Callable[..., Any]) -> Hashable:
+    def call_key(self, function: Callable[..., Value]) -> Hashable:
         """Return what identifies a call from one run of the method to the next."""
         name = getattr(function, "__name__", type(function).__name__)
         identity: Hashable = getattr(function, "__code__", name)
@@ -261,14 +263,14 @@ def _as_truth(condition: Value, what: str) -> Value:
     entries = (
         np.asarray(condition, dtype=object) if isinstance(condition, list | tuple) else condition
     )
-    if isinstance(entries, np.ndarray) and any(isinstance(x, Tracer) for x in entries.flat):
+    if type(entries) is np.ndarray and any(isinstance(x, Tracer) for x in entries.flat):
         condition = traced(condition)
     if isinstance(condition, Tracer):
         return condition.copy() if is_truth(condition) else condition != 0
     return as_signal(condition, what) != 0
 
 
-def as_signal(value: Any, what: str) -> Any:
+def as_signal(value: Value, what: str) -> Value:
     """Return `value` as real numbers, or as pending."""
     if is_pending(value):
         return PENDING
@@ -281,11 +283,11 @@ def as_signal(value: Any, what: str) -> Any:
         raise DiagramError(f"{what} must be real numbers, not {value!r:.80}.") from None
 
 
-def _differs(new: Any, old: Any) -> bool:
+def _differs(new: Value, old: Value) -> bool:
     if isinstance(old, Tracer):
         return flat(new) != flat(old)
     return isinstance(old, np.ndarray) and new.tobytes() != old.tobytes()
 
 
-def _own_copy(value: Any) -> Any:
+def _own_copy(value: Value) -> Value:
     return value.copy() if isinstance(value, np.ndarray | Tracer) else value

@@ -50,9 +50,9 @@ def infer(net: Netlist, t: float, seed: int) -> dict[str, Probe]:
     return probes
 
 
-def wiring_graph(net: Netlist) -> "nx.DiGraph[str]":
+def wiring_graph(net: Netlist) -> nx.DiGraph:
     """Return the blocks' paths, with an edge along each wire."""
-    graph: nx.DiGraph[str] = nx.DiGraph()
+    graph = nx.DiGraph()
     graph.add_nodes_from(net.blocks)
     graph.add_edges_from(
         (block_of(source), block_of(target)) for target, source in net.sources.items()
@@ -79,8 +79,8 @@ def _settle(net: Netlist, probes: dict[str, Probe], order: list[str]) -> list[Lo
                 loop.solve()
                 propagate(loop.paths)
 
-    # A block that waits for the solution of a loop should get it. Any other waits in vain, as it
-    # is in a cycle of blocks that wait for one another, or behind one.
+    # Blocks that still wait for an input need the solution of an algebraic loop, or else wait for
+    # one another in a cycle. Solve the loops first, and then let one block after another go on.
     others = {path: probe for path, probe in probes.items() if not probe.is_waiting}
     has_loops = not nx.is_directed_acyclic_graph(pending_graph(net.sources, others))
     for path in order:

@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -16,11 +15,13 @@ from seekblocks.diagrams.model.wires import Wires
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.calls import BlackBox, depends_on, replace
 from seekblocks.solver.graph.nodes import Node, in_order, special, substitute, symbols_in
-from seekblocks.solver.graph.tracer import Expr, Tracer, flat, traced, unknowns
+from seekblocks.solver.graph.tracer import Expr, as_expr, flat, traced, unknowns
 from seekblocks.solver.system import DelayLine, Requirement, System
 
 
-def link(net: Netlist, models: Mapping[str, BlockModel], shared: Shared, parameters: Any) -> System:
+def link(
+    net: Netlist, models: Mapping[str, BlockModel], shared: Shared, parameters: Expr
+) -> System:
     """Return the system that the blocks make up."""
     wires = Wires(net.sources, models)
     continuous = [(m, x) for m in models.values() for x in m.states if x in m.rates]
@@ -60,7 +61,7 @@ def link(net: Netlist, models: Mapping[str, BlockModel], shared: Shared, paramet
         dt=shared.dt,
         flows=traced([flows[node] for node in flat(x) if node in flows]),
         ticks=_vector(m.ticks for m in scheduled),
-        instants=_vector(m.instant for m in scheduled),
+        instants=_vector(m.instant for m in scheduled if m.instant is not None),
         held=held,
         due=_vector(due.values()),
         updates=traced([after.get(node, node) for node in flat(held)]),
@@ -122,7 +123,7 @@ def _exact_flows(model: BlockModel) -> dict[Node, Node]:
 
 
 def update_order(
-    models: Iterable[BlockModel], fed: Callable[[BlockModel, str], Any]
+    models: Iterable[BlockModel], fed: Callable[[BlockModel, str], Expr]
 ) -> list[list[tuple[BlockModel, str]]]:
     """Return the discrete states in turns, given what a block's input is `fed`, by its name.
 
@@ -176,15 +177,15 @@ def _after_an_instant(
     return new
 
 
-def _only_if(due: Any, value: Any, gates: dict[BlackBox, BlackBox]) -> Any:
+def _only_if(due: Expr, value: Expr, gates: dict[BlackBox, BlackBox]) -> Expr:
     """Return `value` with its black boxes left uncalled at other blocks' instants."""
     new: dict[Node, Node] = {}
     for node in in_order(flat(value)):
         if isinstance(node.data, BlackBox):
             box = gates.setdefault(node.data, node.data.gated())
             new[node] = special("call", [*flat(due), *substitute(node.args, new)], box)
-    return Tracer(substitute(flat(value), new)).reshape(value.shape) if new else value
+    return as_expr(substitute(flat(value), new)).reshape(value.shape) if new else value
 
 
-def _vector(parts: Iterable[Any]) -> Any:
+def _vector(parts: Iterable[Expr]) -> Expr:
     return traced(flat(*parts))

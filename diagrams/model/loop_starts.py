@@ -18,10 +18,10 @@ from seekblocks.diagrams.model.loops import among, components, route, tear
 from seekblocks.diagrams.model.pending import PENDING
 from seekblocks.diagrams.model.probe import Probe
 from seekblocks.diagrams.model.propagation import Propagation, block_of, is_same
-from seekblocks.diagrams.model.tracing import Shared, start_values, trace_block
+from seekblocks.diagrams.model.tracing import BlockModel, Shared, trace_block
 from seekblocks.diagrams.model.wires import Wires
 from seekblocks.solver.errors import DiagramError, Error
-from seekblocks.solver.graph.evaluation import evaluate
+from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import Node, bounded
 from seekblocks.solver.graph.tracer import flat
 
@@ -33,9 +33,9 @@ _LONGEST_TRIED = 8
 _MOST_RESHAPES = 10
 
 
-def pending_graph(sources: Mapping[str, str], probes: Mapping[str, Probe]) -> "nx.DiGraph[str]":
+def pending_graph(sources: Mapping[str, str], probes: Mapping[str, Probe]) -> nx.DiGraph:
     """Return the pending ports, with an edge to each from all that it may be waiting for."""
-    graph: nx.DiGraph[str] = nx.DiGraph()
+    graph = nx.DiGraph()
     for path, probe in probes.items():
         graph.add_nodes_from(
             f"{path}.{y}" for y, value in probe.outputs.items() if value is PENDING
@@ -77,7 +77,7 @@ class LoopStart:
     """
 
     def __init__(
-        self, graph: "nx.DiGraph[str]", sources: Mapping[str, str], probes: dict[str, Probe]
+        self, graph: nx.DiGraph, sources: Mapping[str, str], probes: dict[str, Probe]
     ) -> None:
         self.wires = {port: sources[port] for port in graph if port in sources}
         self.paths = list(dict.fromkeys(map(block_of, graph)))
@@ -90,7 +90,7 @@ class LoopStart:
             for port in self._outputs
             if isinstance(block := probes[block_of(port)].block, Guess)
         }
-        by_output: nx.DiGraph[str] = nx.empty_graph(self._outputs, nx.DiGraph)
+        by_output = nx.empty_graph(self._outputs, nx.DiGraph)
         by_output.add_edges_from((y, z) for y in self._outputs for u in graph[y] for z in graph[u])
         self._torn = tear(by_output, {}, self._guesses)
         self._solved_for: list[Value] | None = None
@@ -177,7 +177,7 @@ class LoopStart:
             raise
         known: dict[Node, Value] = {}
         for path, model in models.items():
-            known |= start_values(model, probes[path], shared)
+            known |= _start_values(model, probes[path], shared)
         demands = [requirement for loop in wires.loops for requirement in loop.requirements]
         outputs = [wires.outputs[port] for port in self._outputs]
         values = iter(evaluate(flat(*(r.holds for r in demands), *outputs), known))
@@ -188,3 +188,14 @@ class LoopStart:
             port: np.fromiter(values, float, y.size).reshape(y.shape)[()]
             for port, y in zip(self._outputs, outputs, strict=True)
         }
+
+
+def _start_values(model: BlockModel, probe: Probe, shared: Shared) -> dict[Node, Value]:
+    """Return the values at the start of all the symbols of a block with no tunable parameters."""
+    symbols = model.inputs | model.states
+    known = bind(*((symbols[name], probe.signals[name]) for name in symbols))
+    known |= bind((shared.t, probe.t), (shared.seed, probe.seed))
+    known |= bind((model.ticks, probe.ticks)) if model.instant is not None else {}
+    for delay in model.delays:
+        known |= bind((delay.output, evaluate(delay.initial, known)))
+    return known

@@ -9,7 +9,7 @@ import collections
 import contextlib
 import dataclasses
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import TypeVar
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -29,7 +29,7 @@ from seekblocks.solver.graph.nodes import (
 )
 from seekblocks.solver.graph.roots import Outcome, find_root
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import Expr, Operand, as_expr, flat
+from seekblocks.solver.graph.tracer import Expr, as_expr, flat
 from seekblocks.solver.system import Requirement
 
 # A linear loop counts as singular if changing its gains by this share can make it so.
@@ -37,8 +37,6 @@ _SINGULAR = 1e-10
 
 # How many ports a message lists.
 _MOST_LISTED = 40
-
-K = TypeVar("K", bound=Hashable)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,7 +77,7 @@ class AlgebraicLoop:
     requirements: tuple[Requirement, ...]
 
 
-def components(graph: "nx.DiGraph[K]") -> Iterator[tuple[list[K], bool]]:
+def components(graph: nx.DiGraph) -> Iterator[tuple[list[Any], bool]]:
     """List the strongly connected parts, each after those that feed it, and which are cycles."""
     place = {node: i for i, node in enumerate(graph)}
     parts = nx.condensation(graph)
@@ -88,7 +86,7 @@ def components(graph: "nx.DiGraph[K]") -> Iterator[tuple[list[K], bool]]:
         yield nodes, len(nodes) > 1 or graph.has_edge(nodes[0], nodes[0])
 
 
-def tear(graph: "nx.DiGraph[str]", sizes: Mapping[str, int], guessed: Collection[str]) -> list[str]:
+def tear(graph: nx.DiGraph, sizes: Mapping[str, int], guessed: Collection[str]) -> list[str]:
     """Choose ports without which `graph` has no cycle: the `guessed` ones, and few others.
 
     It prefers small signals that lie on many paths, and then the block that was added last.
@@ -104,14 +102,14 @@ def tear(graph: "nx.DiGraph[str]", sizes: Mapping[str, int], guessed: Collection
     return torn
 
 
-def among(graph: "nx.DiGraph[K]", nodes: Iterable[K]) -> "nx.DiGraph[K]":
+def among(graph: nx.DiGraph, nodes: Iterable[Hashable]) -> nx.DiGraph:
     """Return the part of `graph` among `nodes`, in their order, which networkx's view loses."""
-    part: nx.DiGraph[K] = nx.empty_graph(nodes, nx.DiGraph)
+    part = nx.empty_graph(nodes, nx.DiGraph)
     part.add_edges_from([(a, b) for a in part for b in graph[a] if b in part])
     return part
 
 
-def route(graph: "nx.DiGraph[str]", ports: Sequence[str]) -> str:
+def route(graph: nx.DiGraph, ports: Sequence[str]) -> str:
     """Write the `ports` of a loop for a message: one way round it, and then any others."""
     way = [source for source, _ in nx.find_cycle(among(graph, ports))]
     others = sorted(set(ports) - set(way))
@@ -149,10 +147,10 @@ def solve_entries(
 
 
 def _solve_cycle(
-    entries: Mapping[int, Entry], graph: "nx.DiGraph[int]", name: Callable[[list[str]], str]
+    entries: Mapping[int, Entry], graph: nx.DiGraph, name: Callable[[list[str]], str]
 ) -> tuple[dict[Node, Node], AlgebraicLoop]:
     sizes = collections.Counter(entry.port for entry in entries.values())
-    by_port: nx.DiGraph[str] = nx.empty_graph(sizes, nx.DiGraph)
+    by_port = nx.empty_graph(sizes, nx.DiGraph)
     by_port.add_edges_from((entries[i].port, entries[j].port) for i, j in graph.edges)
     guessed = dict.fromkeys(entry.port for entry in entries.values() if entry.guess is not None)
     torn = tear(by_port, sizes, guessed)
@@ -226,12 +224,13 @@ def _solve_linear(z: Expr, g: Expr, what: str) -> tuple[Expr, list[tuple[Expr, s
     return inverse @ offset, [(~is_singular, problem)]
 
 
-def _sensitivity(inverse: Expr, gains: Expr) -> Operand:
+def _sensitivity(inverse: Expr, gains: Expr) -> Expr:
     """Return the most that det(I - gains) changes when the gains do, both as shares.
 
     Unlike a condition number, it does not depend on the units of the signals.
     """
-    return np.sum(abs(inverse) * abs(gains).T)
+    total: Expr = np.sum(abs(inverse) * abs(gains).T)
+    return total
 
 
 def _solve_nonlinear(

@@ -7,7 +7,6 @@ differently. So it is watched during a real call, traced twice, and compared wit
 import functools
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -33,11 +32,11 @@ class Called:
     """A black box that is given only the arguments that it needs, so the rest can form loops."""
 
     def __init__(
-        self, owner: str, function: Callable[..., Any], call: Call, repeatable: bool
+        self, owner: str, function: Callable[..., Value], call: Call, repeatable: bool
     ) -> None:
         self._needed = [i for i in range(len(call.args)) if i not in call.unneeded]
 
-        def with_gaps(*needed: Any) -> Any:
+        def with_gaps(*needed: Value) -> Value:
             given = dict(zip(self._needed, needed, strict=True))
             try:
                 value = function(*(given.get(i, PENDING) for i in range(len(call.args))))
@@ -51,13 +50,13 @@ class Called:
         target = with_gaps if call.unneeded else function
         self._box = BlackBox(target, shapes, np.shape(call.value), owner, repeatable)
 
-    def __call__(self, function: Callable[..., Any], *args: Any) -> Any:
+    def __call__(self, function: Callable[..., Value], *args: Value) -> Value:
         return self._box(*(args[i] for i in self._needed))
 
 
 def callee(
-    owner: str, function: Callable[..., Any], call: Call, wanted: bool | None, closed: bool
-) -> Callable[..., Any]:
+    owner: str, function: Callable[..., Value], call: Call, wanted: bool | None, closed: bool
+) -> Callable[..., Value]:
     """Return what makes the call on tracers, given the function and its arguments.
 
     `closed` says that it is the very function that was called at the start, so that it holds no
@@ -71,7 +70,7 @@ def callee(
             raise Untraceable("it has side effects, or gives different values for the same input")
         symbols = tuple(unknowns("argument", np.shape(arg)) for arg in call.args)
 
-        def traced_value(target: Callable[..., Any]) -> Any:
+        def traced_value(target: Callable[..., Value]) -> Value:
             # A truth value comes back as a number, as from a real call.
             return trace_pure(target, lambda f: {0: f(*(s.copy() for s in symbols))})[0] + 0.0
 
@@ -90,7 +89,7 @@ def callee(
 
 
 def agrees(
-    probe: Probe, method: str, results: Mapping[Key, Any], known: Mapping[Node, Any]
+    probe: Probe, method: str, results: Mapping[Key, Value], known: Mapping[Node, Value]
 ) -> bool:
     """Tell whether a method's traced `results` are those of a real run."""
     if any(kind == "delay" for kind, _ in results):
@@ -106,8 +105,8 @@ def agrees(
 
 
 def call_method(
-    probe: Probe, method: str, symbols: Mapping[str, Any], seed: Any, reason: Untraceable
-) -> dict[Key, Any]:
+    probe: Probe, method: str, symbols: Mapping[str, Value], seed: Value, reason: Untraceable
+) -> dict[Key, Value]:
     """Return what a method that cannot be traced sets, as calls of it on real numbers."""
     if any(kind == "delay" for kind, _ in probe.results):
         raise DiagramError(f"{probe.path} has a delay, so it must be traceable, but {reason}.")
@@ -146,7 +145,7 @@ def call_method(
 
 
 class _Strict(Hook):
-    def require(self, condition: Any, message: str) -> None:
+    def require(self, condition: Value, message: str) -> None:
         if condition is not PENDING and not np.all(condition):
             raise SimulationError(message)
 
@@ -159,8 +158,8 @@ class _Strict(Hook):
 
 def _on_numbers(
     probe: Probe, method: str, names: list[str], shapes: Mapping[Key, tuple[int, ...]]
-) -> Callable[..., Any]:
-    def function(seed: Any, *values: Any) -> Any:
+) -> Callable[..., Value]:
+    def function(seed: Value, *values: Value) -> Value:
         signals = dict.fromkeys(probe.inputs, PENDING) | dict(zip(names, values, strict=True))
         results = _Strict(probe.path, probe.block, signals, seed).run(method)
         if method == "update" and (unforeseen := results.keys() - shapes.keys()):
@@ -179,8 +178,8 @@ def _on_numbers(
     return function
 
 
-def _watch(function: Any, run: Callable[[], Any], expected: Any) -> tuple[bool, bool]:
-    """Run again. Tell whether that gave the same by no chance, and also changed nothing."""
+def _watch(function: Value, run: Callable[[], Value], expected: Value) -> tuple[bool, bool]:
+    """Run again. Tell whether it repeats with no random draw, and whether it is pure as well."""
     unchanged = True
     for _ in range(WATCHES):
         footprint = Footprint(function)
@@ -195,7 +194,7 @@ def _watch(function: Any, run: Callable[[], Any], expected: Any) -> tuple[bool, 
     return False, False
 
 
-def _close(a: Any, b: Any) -> bool:
+def _close(a: Value, b: Value) -> bool:
     if np.shape(a) != np.shape(b):
         return False
     scale = np.max(np.abs(b), where=np.isfinite(b), initial=0)

@@ -4,7 +4,6 @@ import copy
 import dataclasses
 import warnings
 from collections.abc import Callable, Hashable
-from typing import Any
 
 import numpy as np
 
@@ -12,12 +11,12 @@ from seekblocks.blocks.block import Block, overrides
 from seekblocks.blocks.parameters import Value
 from seekblocks.diagrams.model.events import declared
 from seekblocks.diagrams.model.hooks import Call, Hook, Key, StartError, as_signal
+from seekblocks.diagrams.model.instants import ticks_at
 from seekblocks.diagrams.model.pending import PENDING, NotReady, is_pending
 from seekblocks.solver.errors import DesignWarning, DiagramError
-from seekblocks.solver.graph.footprint import Footprint, is_library
+from seekblocks.solver.graph.footprint import Footprint
 from seekblocks.solver.graph.tracer import Operand
 from seekblocks.solver.system import MOST_ROUNDS
-from seekblocks.solver.timing import MOST_INSTANTS, count_instants, slack
 
 LONGEST_AXIS = 5000
 """How long a signal may be, which bounds the matrix that one broadcast can make of it."""
@@ -53,20 +52,13 @@ class Probe:
         self.inputs = dict.fromkeys(block.inputs, PENDING)
         self.states = dict.fromkeys(block.states, PENDING)
         self.outputs = dict.fromkeys(block.outputs, PENDING)
-        self.signals: dict[str, Any] = {}
-        self.results: dict[Key, Any] = {}
+        self.signals: dict[str, Value] = {}
+        self.results: dict[Key, Value] = {}
         self.shapes: dict[str | int, tuple[int, ...]] = {}
         self.unneeded: dict[str, frozenset[str]] = {}
         self.calls: dict[tuple[str, Hashable], Call] = {}
         self.error: Exception | None = None
-        self.ticks_before = self.ticks = 0
-        if overrides(block, "instant"):
-            if not is_library(type(block)):
-                self._check_schedule()
-            # Instants that are counted from an earlier one have its rounding errors.
-            near = slack(t, first if -np.inf < (first := self._instant(np.float64(0))) < t else t)
-            self.ticks_before = count_instants(self._instant, np.nextafter(t - near, -np.inf))
-            self.ticks = count_instants(self._instant, t + near)
+        self.ticks_before, self.ticks = ticks_at(path, block, t)
         self.waits = self.ticks > self.ticks_before and overrides(block, "update")
         self.delays = 0
         self._fixed: set[str] = set()
@@ -134,30 +126,6 @@ class Probe:
         for port in self.outputs:
             if ("set", port) in self.results:
                 self._take_output(port, self.results["set", port])
-
-    def _instant(self, k: Any) -> Any:
-        try:
-            with np.errstate(all="ignore"):
-                return float(self.block.instant(k))
-        except Exception as error:
-            raise DiagramError(
-                f"The `instant` method of {self.path} fails for k = {k:g}, with {error!r}. It must "
-                "return one time for every k, or infinity if there are no more."
-            ) from error
-
-    def _check_schedule(self) -> None:
-        times = [self._instant(np.float64(0))]
-        for k in (*range(1, 64), MOST_INSTANTS // 2, MOST_INSTANTS):
-            if times[-1] == np.inf:
-                return
-            times.append(self._instant(np.float64(k)))
-            is_stuck = k == MOST_INSTANTS and times[-1] == times[-2]
-            if is_stuck or not times[-1] >= times[-2] - slack(times[-2]):
-                raise DiagramError(
-                    f"The `instant` method of {self.path} gives {times[-2]:g} and then "
-                    f"{times[-1]:g}, at k = {k:g}. It must give the times in order, as k * period "
-                    "does, and infinity after the last."
-                )
 
     def _evaluate(self) -> bool:
         """Run the block's methods once, and tell whether that widened anything."""
@@ -234,10 +202,10 @@ class Probe:
                 value = np.full(self.shapes.get(name, ()), value)[()]
             self.states[name] = value
 
-    def _given(self) -> dict[str, Any]:
+    def _given(self) -> dict[str, Value]:
         return {"t": np.float64(self.t), "ticks": np.float64(self.ticks), **self.inputs}
 
-    def _widen(self, kind: str, name: Any, value: Any) -> bool:
+    def _widen(self, kind: str, name: Value, value: Value) -> bool:
         """Fit a state, or a delay, to what flows into it. Tell whether it grew."""
         if kind not in ("der", "next", "delay") or is_pending(value):
             return False
@@ -260,7 +228,7 @@ class Probe:
         self.shapes[name] = wider
         return True
 
-    def _take_output(self, port: str, value: Any) -> None:
+    def _take_output(self, port: str, value: Value) -> None:
         try:
             value = as_signal(value, port)
             if value is not PENDING and (np.ndim(value) > 2 or not np.size(value)):
@@ -282,18 +250,18 @@ class Probe:
 
 
 class _Real(Hook):
-    def __init__(self, probe: Probe, method: str, signals: dict[str, Any]) -> None:
+    def __init__(self, probe: Probe, method: str, signals: dict[str, Value]) -> None:
         super().__init__(probe.path, probe.block, signals, probe.seed)
         self.probe, self.method = probe, method
 
-    def require(self, condition: Any, message: str) -> None:
+    def require(self, condition: Value, message: str) -> None:
         if self.method == "update":
             raise DiagramError("`v.require` does not work in `update`. Move it to `equations`.")
         if self.method == "initialize" and condition is not PENDING and not np.all(condition):
             raise StartError(str(message), self.probe.t)
         super().require(condition, message)
 
-    def noise(self, shape: tuple[int, ...]) -> Any:
+    def noise(self, shape: tuple[int, ...]) -> Value:
         if self.method == "equations" and not overrides(self.block, "instant"):
             raise DiagramError(
                 "`v.noise` is drawn at the block's instants, and it has none. Give it an `instant` "
@@ -315,7 +283,9 @@ class _Real(Hook):
         self.probe.shapes[index] = shape
         return np.full(shape, initial)[()]
 
-    def call(self, function: Callable[..., Any], args: tuple[Any, ...], trace: bool | None) -> Any:
+    def call(
+        self, function: Callable[..., Value], args: tuple[Value, ...], trace: bool | None
+    ) -> Value:
         key = self.method, self.call_key(function)
         args = tuple(as_signal(arg, "an argument of `v.call`") for arg in args)
         missing = frozenset(i for i, arg in enumerate(args) if arg is PENDING)
@@ -347,5 +317,5 @@ class _Real(Hook):
         return value
 
 
-def _broadcast(value: Any, like: Any) -> Any:
+def _broadcast(value: Value, like: Value) -> Value:
     return value if value is PENDING or like is PENDING else value + np.zeros(np.shape(like))

@@ -75,33 +75,33 @@ class BlockModel:
 
     path: str
     block: Block
-    inputs: dict[str, Any]
-    states: dict[str, Any]
-    ticks: Any
-    parameters: Mapping[str, Any]
-    outputs: dict[str, Any]
-    rates: dict[str, Any]
-    limits: dict[str, Any]
-    updates: dict[str, Any]
-    flows: dict[str, Any]
-    instant: Any
+    inputs: dict[str, Expr]
+    states: dict[str, Expr]
+    ticks: Expr
+    parameters: Mapping[str, Expr]
+    outputs: dict[str, Expr]
+    rates: dict[str, Expr]
+    limits: dict[str, Expr]
+    updates: dict[str, Expr]
+    flows: dict[str, Expr]
+    instant: Expr | None
     requirements: list[Requirement]
     delays: list[DelayLine]
     resets: dict[str, Expr]
     events: list[BlockEvent]
 
 
-def trace_block(probe: Probe, shared: Shared, tunable: Mapping[str, Any]) -> BlockModel:
+def trace_block(probe: Probe, shared: Shared, tunable: Mapping[str, Expr]) -> BlockModel:
     """Trace a block, with the symbols `tunable` in place of those of its parameters."""
     tracing = _Tracing(probe, shared, tunable)
     results = tracing.method("equations")
     updates = tracing.method("update")
     flows = tracing.optional("flow", shared.dt)
 
-    def part(source: Mapping[Key, Any], kind: str) -> dict[Any, Any]:
+    def part(source: Mapping[Key, Expr], kind: str) -> dict[Any, Expr]:
         return {name: value for (other, name), value in source.items() if other == kind}
 
-    def by_state(source: Mapping[Key, Any], kind: str) -> dict[str, Any]:
+    def by_state(source: Mapping[Key, Expr], kind: str) -> dict[str, Expr]:
         return {
             name: tracing.fitted(f"v.{kind}.{name}", value, tracing.states[name].shape)
             for name, value in part(source, kind).items()
@@ -138,19 +138,8 @@ def trace_block(probe: Probe, shared: Shared, tunable: Mapping[str, Any]) -> Blo
     return model
 
 
-def start_values(model: BlockModel, probe: Probe, shared: Shared) -> dict[Node, Value]:
-    """Return the values at the start of all the symbols of a block with no tunable parameters."""
-    symbols = model.inputs | model.states
-    known = bind(*((symbols[name], probe.signals[name]) for name in symbols))
-    known |= bind((shared.t, probe.t), (shared.seed, probe.seed))
-    known |= bind((model.ticks, probe.ticks)) if model.instant is not None else {}
-    for delay in model.delays:
-        known |= bind((delay.output, evaluate(delay.initial, known)))
-    return known
-
-
 class _Tracing:
-    def __init__(self, probe: Probe, shared: Shared, tunable: Mapping[str, Any]) -> None:
+    def __init__(self, probe: Probe, shared: Shared, tunable: Mapping[str, Expr]) -> None:
         self.probe, self.shared, self.tunable = probe, shared, tunable
         self.block = rebind(probe.block, tunable)
         self._is_ours = is_library(type(self.block))
@@ -161,10 +150,10 @@ class _Tracing:
         scheduled = overrides(probe.block, "instant")
         ticks = unknowns(f"{probe.path}.ticks") if scheduled else traced(0.0)
         self.signals = {"t": shared.t, "ticks": ticks, **self.inputs, **self.states}
-        self.callees: dict[Hashable, Callable[..., Any]] = {}
+        self.callees: dict[Hashable, Callable[..., Value]] = {}
         self.pasts: dict[int, tuple[Expr, Operand, Value]] = {}
 
-    def method(self, name: str) -> dict[Key, Any]:
+    def method(self, name: str) -> dict[Key, Expr]:
         """Return what a method sets: traced if it can be, and otherwise as calls to it."""
         if name != "equations" and not overrides(self.block, name):
             return {}
@@ -188,7 +177,7 @@ class _Tracing:
                 ) from reason
             return opaque.call_method(self.probe, name, self.signals, self.shared.seed, reason)
 
-    def optional(self, name: str, *args: Any) -> dict[Key, Any]:
+    def optional(self, name: str, *args: Expr) -> dict[Key, Expr]:
         """Return what a method sets, or nothing if it cannot be traced."""
         try:
             return self._trace(name, *args) if overrides(self.block, name) else {}
@@ -203,7 +192,7 @@ class _Tracing:
         parts = model.states, model.rates, model.limits, model.flows
         return solves(*parts, self.shared.t, self.shared.dt, flat(*self.inputs.values()), known)
 
-    def fitted(self, what: str, value: Any, shape: tuple[int, ...]) -> Any:
+    def fitted(self, what: str, value: Expr, shape: tuple[int, ...]) -> Expr:
         try:
             return np.broadcast_to(value, shape)
         except ValueError:
@@ -212,12 +201,12 @@ class _Tracing:
                 f"shape {shape}. Make them equal."
             ) from None
 
-    def instant(self) -> Any:
+    def instant(self) -> Expr | None:
         if not overrides(self.block, "instant"):
             return None
         ticks = self.signals["ticks"]
         try:
-            return self._follow(self.block.instant, lambda f: {0: f(ticks)})[0].reshape(())
+            return traced(self._follow(self.block.instant, lambda f: {0: f(ticks)})[0]).reshape(())
         except (Untraceable, ValueError) as reason:
             if self.tunable:
                 raise NotTunable(self.probe.path, list(self.tunable)) from reason
@@ -242,7 +231,7 @@ class _Tracing:
         is_fixed = symbols_in(flat(delay)) <= set(flat(*self.tunable.values()))
         return is_fixed and bool(evaluate(delay, self._values()) > 0)
 
-    def _trace(self, name: str, *args: Any) -> dict[Key, Any]:
+    def _trace(self, name: str, *args: Expr) -> dict[Key, Expr]:
         def absent(key: Any) -> Any:
             """Return what a branch means by not setting `key`, or None if it must set it."""
             match key:
@@ -252,7 +241,7 @@ class _Tracing:
                     return self.states[state]
             return self.states.get(key[1]) if name == "update" else None
 
-        def run(code: Callable[..., Any]) -> dict[Key, Any]:
+        def run(code: Callable[..., Value]) -> dict[Key, Expr]:
             if self.tunable and not self._is_ours and (path := current_path.get()):
                 path.has_python_numbers = True
             return _Traced(self, name).run(name, *args, code=code)
@@ -269,7 +258,7 @@ class _Tracing:
             return trace(lambda: run(method), *absent)
         return trace_pure(method, run, *absent)
 
-    def _values(self) -> dict[Any, Any]:
+    def _values(self) -> dict[Node, Value]:
         """Return the symbols' values at the start."""
         probe = self.probe
         pairs = [
@@ -306,7 +295,9 @@ class _Traced(Hook):
             )
         return pasts[index][0].copy()
 
-    def call(self, function: Callable[..., Any], args: tuple[Any, ...], trace: bool | None) -> Any:
+    def call(
+        self, function: Callable[..., Value], args: tuple[Value, ...], trace: bool | None
+    ) -> Value:
         key, tracing = (self.method, self.call_key(function)), self.tracing
         record, path = tracing.probe.calls.get(key), current_path.get()
         if record is None:

@@ -85,13 +85,11 @@ class Wires:
         return f"the algebraic loop {route(graph, [*outputs, *inputs])}"
 
 
-def feedthrough_graph(
-    sources: Mapping[str, str], models: Mapping[str, BlockModel]
-) -> "nx.DiGraph[str]":
+def feedthrough_graph(sources: Mapping[str, str], models: Mapping[str, BlockModel]) -> nx.DiGraph:
     """Return the ports, with an edge along each wire, and from an input to outputs that use it."""
     inputs, outputs = _ports(models)
     port_of = {node: port for port, symbols in inputs.items() for node in flat(symbols)}
-    graph: nx.DiGraph[str] = nx.empty_graph(outputs, nx.DiGraph)
+    graph = nx.empty_graph(outputs, nx.DiGraph)
     graph.add_edges_from((source, target) for target, source in sources.items())
     for port, value in outputs.items():
         used = {port_of[node] for node in symbols_in(flat(value)) if node in port_of}
