@@ -1,0 +1,233 @@
+"""Moving blocks between diagrams: into and out of a subsystem, by the clipboard, or from Python."""
+
+from collections.abc import Collection, Iterable
+
+from seekblocks.diagrams.formats.building import FORMAT
+from seekblocks.diagrams.formats.values import dotted, encode
+from seekblocks.diagrams.model.diagram import Diagram
+from seekblocks.editor.document.level import Level, Levels, block_of, copied, free_name
+from seekblocks.editor.document.renaming import rename_block, rename_parameter
+from seekblocks.editor.document.workspace import Table, shared_names, table_with
+from seekblocks.solver.errors import DiagramError
+
+
+def excerpt(level: Level, names: Collection[str]) -> Table:
+    """Return some blocks as a document, with their wires, labels, places and shared values."""
+    part = _part(level, names)
+    inner = [level.blocks[name]["subsystem"] for name in names if level.inner(name)]
+    needed = [name for top in inner for name in level.levels.in_use(top) if name]
+    definitions = {name: level.levels[name].table() for name in needed}
+    return {"format": FORMAT, **part.table(), **({"subsystems": definitions} if inner else {})}
+
+
+def paste(level: Level, data: Table, at: list[float] | None) -> list[str]:
+    """Add the blocks of a document, with their middle `at` a place, and return their names."""
+    source = _read(level, data)
+    top = source[None]
+    _import_definitions(level.levels, source)
+    _merge(level, top, at)
+    return list(top.blocks)
+
+
+def group(level: Level, names: Collection[str], name: str) -> list[str]:
+    """Move blocks into a new subsystem. Return the shared parameters that it has copies of."""
+    inner = _part(level, names)
+    place = _middle(inner)
+    ports: dict[tuple[str, str], str] = {}
+
+    def port(source: str, direction: str) -> str:
+        """Return the subsystem's port that carries `source`, which is made if it is new."""
+        if (source, direction) not in ports:
+            taken = [*inner.inputs, *inner.outputs, *inner.blocks]
+            new = ports[source, direction] = free_name("u" if direction == "in" else "y", taken)
+            inner.inputs.append(new) if direction == "in" else inner.outputs.update({new: source})
+        return ports[source, direction]
+
+    def reroute(wire: tuple[str, str]) -> list[tuple[str, str]]:
+        (source, target), (leaves, enters) = wire, (block_of(end) in names for end in wire)
+        if leaves:
+            return [] if enters else [(f"{name}.{port(source, 'out')}", target)]
+        if not enters:
+            return [wire]
+        is_new = (source, "in") not in ports
+        inner.chains.append([(port(source, "in"), target)])
+        return [(source, f"{name}.{ports[source, 'in']}")] if is_new else []
+
+    level.map_wires(reroute)
+    for key, source in level.outputs.items():
+        if block_of(source) in names:
+            level.outputs[key] = f"{name}.{port(source, 'out')}"
+    definition = free_name(name, [*level.levels, *level.levels.definitions])
+    level.levels[definition] = inner
+    inner.figure = {}
+    level.blocks = {k: v for k, v in level.blocks.items() if k not in names}
+    level.blocks[name] = {"subsystem": definition}
+    for (source, direction), new in ports.items():
+        if direction == "out" and source in inner.signal_labels:
+            level.signal_labels[f"{name}.{new}"] = inner.signal_labels[source]
+    if place:
+        level.figure["positions"][name] = place
+    _carry_overrides(level, inner, name)
+    doubled = _shared_by(level, level.blocks).keys() & inner.parameters.keys()
+    for key in inner.parameters.keys() - doubled:
+        del level.parameters[key]
+    return sorted(doubled)
+
+
+def ungroup(level: Level, name: str) -> list[str]:
+    """Put the blocks of a subsystem in its place, and return their names."""
+    if (definition := level.inner(name)) is None:
+        raise DiagramError(f"{name} is no subsystem. Select one to ungroup.")
+    ends = [*(end for wire in level.wires for end in wire), *level.outputs.values()]
+    overrides = [dotted(p.blocks[n].get("parameters", {})) for p, n in level.levels.users(level)]
+    if any(block_of(end) == name and end.count(".") > 1 for end in ends) or any(
+        key.startswith(f"{name}.") for values in overrides for key in values
+    ):
+        raise DiagramError(f"A wire or a value from outside reaches into {name}. Remove it first.")
+    inner = _part(definition, definition.blocks)
+    inner.chains = [list(chain) for chain in definition.chains]
+    inner.inputs, inner.outputs = list(definition.inputs), dict(definition.outputs)
+    inner.parameters, inner.figure = dict(definition.parameters), {}
+    for path, value in dotted(level.blocks.pop(name).get("parameters", {})).items():
+        block, _, key = path.partition(".")
+        if not key:
+            inner.parameters[block] = value
+        elif inner.inner(block):
+            own = dotted(inner.blocks[block].get("parameters", {}))
+            inner.blocks[block]["parameters"] = own | {key: value}
+        else:
+            table_with(inner.blocks[block], key)[key] = value
+    _make_distinct(inner, level, reserved=[name])
+    feeds = {target.partition(".")[2]: s for s, target in level.wires if block_of(target) == name}
+
+    def origin(source: str | None) -> str | None:
+        """Follow a source through the ports of the subsystem. A loop of bare wires has none."""
+        for _ in range(len(feeds) + 1):
+            if source is None or block_of(source) != name:
+                return source
+            source = inner.outputs[source.partition(".")[2]]
+            source = source if block_of(source) else feeds.get(source)
+        return None
+
+    inner.map_wires(lambda w: [w] if block_of(w[0]) else [(origin(feeds.get(w[0])) or "", w[1])])
+    level.map_wires(lambda wire: [(origin(wire[0]) or "", wire[1])])
+    level.outputs = {key: origin(source) or "" for key, source in level.outputs.items()}
+    level.signal_labels = {origin(k) or "": v for k, v in level.signal_labels.items()}
+    _take(level, inner)
+    return list(inner.blocks)
+
+
+def adopt(level: Level, old: Diagram, new: Diagram) -> None:
+    """Make `level`, whose diagram is `old`, into `new`, and keep all that the two have in common.
+
+    A subsystem counts as the same if its name, its wires and its blocks' names are.
+    """
+    source = _read(level, level.levels.workspace.data_of(new))
+    top = source[None]
+    kept = [name for name in new.blocks if _is_same(old.blocks.get(name), new.blocks[name])]
+    top.blocks = {name: entry for name, entry in top.blocks.items() if name not in kept}
+    _import_definitions(level.levels, source)
+    level.blocks = {k: v for k, v in level.blocks.items() if k in new.blocks} | top.blocks
+    same = {k for k, v in old.parameters.items() if encode(v) == top.parameters.get(k)}
+    level.parameters = {
+        k: level.parameters[k] if k in same else v for k, v in top.parameters.items()
+    }
+    level.map_wires(lambda wire: [wire] if wire in new.connections else [])
+    for wire in [wire for wire in new.connections if wire not in level.wires]:
+        level.add_wire(*wire)
+    level.inputs, level.outputs = top.inputs, top.outputs
+    level.labels, level.signal_labels = top.labels, top.signal_labels
+    if new.simulation != old.simulation:
+        level.simulation = top.simulation
+
+
+def _is_same(a: object, b: object) -> bool:
+    if isinstance(a, Diagram) and isinstance(b, Diagram):
+        return (a.name, a.connections, list(a.blocks)) == (b.name, b.connections, list(b.blocks))
+    return bool(a == b)
+
+
+def _read(level: Level, data: Table) -> Levels:
+    workspace = level.levels.workspace
+    return Levels(data, workspace.build(data), workspace)
+
+
+def _part(level: Level, names: Collection[str]) -> Level:
+    """Return a new diagram of some of the blocks of `level`."""
+    part = Level(level.levels, {}, Diagram())
+    part.blocks = {name: copied(entry) for name, entry in level.blocks.items() if name in names}
+    part.parameters = _shared_by(level, names)
+    part.chains = [list(chain) for chain in level.chains]
+    part.map_wires(lambda wire: [wire] if all(block_of(end) in names for end in wire) else [])
+    part.labels = {k: v for k, v in level.labels.items() if k.partition(".")[0] in names}
+    part.signal_labels = {k: v for k, v in level.signal_labels.items() if block_of(k) in names}
+    places = level.figure.get("positions", {})
+    part.figure = {"positions": {name: places[name] for name in part.blocks if name in places}}
+    return part
+
+
+def _shared_by(level: Level, names: Iterable[str]) -> Table:
+    used = {shared for name in names for shared in shared_names(level.blocks[name])}
+    return {name: value for name, value in level.parameters.items() if name in used}
+
+
+def _middle(level: Level) -> list[float] | None:
+    places = list(level.figure.get("positions", {}).values())
+    return [round(sum(p[k] for p in places) / len(places), 1) for k in (0, 1)] if places else None
+
+
+def _carry_overrides(level: Level, inner: Level, name: str, prefix: str = "") -> None:
+    """Let the values that the uses of `level` give follow what has moved into its `name`."""
+    for parent, use in level.levels.users(level):
+        values, stay = dotted(parent.blocks[use].get("parameters", {})), {}
+        for path, value in values.items():
+            rest = path.removeprefix(prefix) if path.startswith(prefix) else ""
+            if rest in inner.parameters or block_of(rest) in inner.blocks:
+                stay[f"{prefix}{name}.{rest}"] = value
+        if stay:
+            parent.blocks[use]["parameters"] = values | stay
+        _carry_overrides(parent, inner, name, f"{use}.{prefix}")
+
+
+def _import_definitions(levels: Levels, source: Levels) -> None:
+    """Give `levels` its own copy of each definition that the top of `source` uses."""
+    names: dict[str | None, str] = {}
+    for old in source.in_use():
+        level = source[old]
+        for entry in level.blocks.values():
+            if "type" not in entry:
+                entry["subsystem"] = names[entry["subsystem"]]
+        if old is not None:
+            names[old] = free_name(old, [*levels, *levels.definitions])
+            levels[names[old]] = level
+        level.levels = levels
+
+
+def _merge(level: Level, other: Level, at: list[float] | None) -> None:
+    """Add the blocks of `other` to `level`, without its inputs and outputs."""
+    other.map_wires(lambda wire: [wire] if block_of(wire[0]) else [])
+    _make_distinct(other, level)
+    if (middle := _middle(other)) and at:
+        places = level.figure.setdefault("positions", {})
+        for name, (x, y, *rest) in other.figure["positions"].items():
+            if name in other.blocks:
+                moved = x + at[0] - middle[0], y + at[1] - middle[1]
+                places[name] = [*(round(value, 1) for value in moved), *rest]
+    _take(level, other)
+
+
+def _make_distinct(other: Level, level: Level, reserved: Collection[str] = ()) -> None:
+    """Rename the blocks of `other`, and its shared values that differ, where `level` has them."""
+    for name in [name for name in other.blocks if name in level.blocks or name in reserved]:
+        rename_block(other, name, free_name(name, [*level.blocks, *other.blocks, *reserved]))
+    for name, value in list(other.parameters.items()):
+        if level.parameters.get(name, value) != value:
+            rename_parameter(other, name, free_name(name, [*level.parameters, *other.parameters]))
+
+
+def _take(level: Level, other: Level) -> None:
+    level.blocks |= other.blocks
+    level.parameters |= other.parameters
+    level.chains += other.chains
+    level.labels |= other.labels
+    level.signal_labels |= {k: v for k, v in other.signal_labels.items() if block_of(k)}

@@ -1,0 +1,47 @@
+"""The editor in a notebook."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from seekblocks.blocks.block import Block
+from seekblocks.diagrams.model.diagram import Diagram
+from seekblocks.solver.errors import DiagramError
+
+if TYPE_CHECKING:
+    from seekblocks.editor.widget import Editor
+
+
+def edit(
+    d: Diagram | None = None, *, types: Iterable[type[Block]] = (), height: int = 680
+) -> Editor:
+    """Return the editor as a notebook's widget, whose ``diagram`` is the edited diagram.
+
+    It needs the extra ``editor``. Outside a notebook, run ``seekblocks edit FILE``.
+
+    Parameters
+    ----------
+    d
+        The diagram to start from, which is not changed. It may hold Python functions. Without
+        one, the editor offers the schemes.
+    types
+        Your own block classes for the palette, besides those that `d` uses.
+    height
+        The widget's height in pixels.
+
+    Examples
+    --------
+    >>> editor = edit(d)  # doctest: +SKIP
+    >>> editor  # doctest: +SKIP
+    >>> result = simulate(editor.diagram, 10)  # doctest: +SKIP
+    """
+    from seekblocks.editor.server import demand_extra
+
+    if not isinstance(d, Diagram | None):
+        raise DiagramError(f"edit takes a Diagram, not {d!r:.60}. Read a file with `load`.")
+    demand_extra("anywidget")
+    from seekblocks.editor.document.document import Document
+    from seekblocks.editor.widget import Editor
+
+    return Editor(Document.from_diagram(Diagram() if d is None else d, types=types), height)

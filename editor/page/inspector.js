@@ -1,0 +1,413 @@
+/** The form of what is selected: a block, a wire, several blocks, or else the diagram. */
+
+/** @import { App } from "./app.js" */
+/** @import { Child } from "./dom.js" */
+import { trust } from "./dialogs.js";
+import { button, choice, h, iconButton, textField, update } from "./dom.js";
+import { Forms } from "./forms.js";
+
+const TABLES = [".csv", ".tsv", ".txt", ".dat"];
+const LABEL = "Mathematics goes between dollar signs, as in $\\xi_1$.";
+
+export class Inspector {
+  element = h("div", { class: "inspector" });
+  #app;
+  #forms;
+  #subject = "";
+  /** @type {string[]} */ #files = [];
+
+  /** @param {App} app */
+  constructor(app) {
+    this.#app = app;
+    this.#forms = new Forms(app);
+    app.store.on(["view", "selection", "feedback", "sliders"], () => this.draw());
+  }
+
+  /** Put the focus in a field, or in the first one below the name. @param {string} [key] */
+  focus(key) {
+    const fields = [...this.element.querySelectorAll("input")];
+    const field =
+      fields.find(({ dataset }) => (key ? dataset.field === key : dataset.field !== "name")) ??
+      fields[0];
+    field?.focus();
+    field?.select();
+  }
+
+  /** @param {string} key */
+  has(key) {
+    return [...this.element.querySelectorAll("input")].some(({ dataset }) => dataset.field === key);
+  }
+
+  draw() {
+    const { selected, wire, view } = this.#app.store;
+    const subject = JSON.stringify([view.inside, selected, wire]);
+    if (subject !== this.#subject) {
+      this.#subject = subject;
+      this.#forms.forget();
+      this.element.scrollTop = 0;
+      this.#listFiles();
+    }
+    const form = wire
+      ? this.#wire(wire)
+      : selected.length > 1
+        ? this.#several()
+        : selected.length
+          ? this.#block(selected[0])
+          : this.#diagram();
+    const list = (/** @type {string} */ id, /** @type {string[]} */ values) =>
+      h(
+        "datalist",
+        { id, "data-key": id },
+        values.map((value) => h("option", { value })),
+      );
+    update(
+      this.element,
+      form,
+      list(
+        "shared-names",
+        view.parameters.map(({ name }) => `$${name}`),
+      ),
+      list("files", this.#files),
+    );
+  }
+
+  async #listFiles() {
+    const { store } = this.#app;
+    const type = store.type(store.block(store.selected[0])?.type ?? null);
+    if (!type?.native && !type?.file_fields.length) return;
+    this.#files = await store.call("files", {
+      suffixes: type.native ? [type.type === "FMU" ? ".fmu" : ".mo"] : TABLES,
+    });
+    this.draw();
+  }
+
+  /** @param {string} name */
+  #block(name) {
+    const { store, runner, sliders } = this.#app;
+    const forms = this.#forms;
+    const block = store.block(name);
+    /** @param {string} text */
+    const then = (text) => {
+      for (const part of [runner, sliders]) part.rename(store.path(name), store.path(text));
+    };
+    const own = block ? name : name.slice(name.indexOf(".") + 1);
+    const naming = forms.row(
+      "name",
+      "Name",
+      own,
+      (text) => ({ do: "rename", old: name, new: text }),
+      { then },
+    );
+    if (!block)
+      return [
+        heading(name.startsWith("input.") ? "Input" : "Output", "A port of the diagram itself."),
+        section("", naming),
+        this.#actions(["flip", "remove"]),
+      ];
+    const type = store.type(block.type);
+    const label = forms.row(
+      "label",
+      "Label",
+      block.label ?? "",
+      (text) => ({ do: "label", name, text: text || null }),
+      {
+        placeholder: "automatic",
+        about: `${LABEL} @k shows the parameter k.`,
+      },
+    );
+    const file = block.values.find((value) => value.name === "path")?.text ?? "";
+    return [
+      heading(block.type ?? "Subsystem", type?.summary ?? ""),
+      block.fault &&
+        h(
+          "div",
+          { class: "fault" },
+          h("p", {}, block.fault),
+          block.untrusted && button("Load it…", () => trust(this.#app, file)),
+        ),
+      section("", naming),
+      section("Parameters", this.#parameters(block, type)),
+      section("Ports", this.#ports(block)),
+      section("Figure", label, this.#hiding(name)),
+      this.#actions(
+        block.type === null
+          ? ["open", "ungroup", "flip", "remove"]
+          : ["flip", "duplicate", "remove"],
+      ),
+      !!type?.details.length &&
+        h(
+          "details",
+          {},
+          h("summary", {}, `About ${type.type}`),
+          type.details.map((text) => h("p", {}, text)),
+        ),
+    ];
+  }
+
+  /** @param {BlockState} block @param {BlockType} [type] */
+  #parameters(block, type) {
+    const forms = this.#forms;
+    const file = type?.file_fields.length
+      ? (block.values.find(({ name }) => name === "file")?.text ?? "")
+      : null;
+    const declared = (file ? type?.file_fields : type?.fields) ?? [];
+    // A subsystem's values, and those that a file gives in error, are not declared.
+    const others = block.values.filter(
+      ({ name }) => !declared.some((field) => field.name === name) && !(file && name === "file"),
+    );
+    const fields = [
+      ...declared,
+      ...others.map(({ name }) => ({
+        name,
+        kind: "any",
+        default: "",
+        about: "",
+        unit: "",
+        required: false,
+      })),
+    ];
+    const reading = {
+      placeholder: "none",
+      list: "files",
+      about: "A text table in this folder. Without one, the block holds the numbers.",
+    };
+    return [
+      file !== null &&
+        forms.row(
+          "file",
+          "file",
+          file,
+          (text) => ({ do: "read_table", name: block.name, file: text }),
+          reading,
+        ),
+      fields.map((field) =>
+        forms.parameter(block, field, type?.native && field.name === "path" ? "files" : undefined),
+      ),
+    ];
+  }
+
+  /** @param {BlockState} block */
+  #ports(block) {
+    const { store, runner } = this.#app;
+    const { view } = store;
+    const all = [
+      ...view.inputs,
+      ...view.blocks.flatMap(({ name, outputs }) => outputs.map((port) => `${name}.${port}`)),
+    ];
+    const inputs = block.inputs.map((port) => {
+      const target = `${block.name}.${port}`;
+      const source = view.wires.find((wire) => wire[1] === target)?.[0] ?? "";
+      /** @type {[string, string][]} */
+      const sources = [...new Set(["", ...all, source])].map((name) => [
+        name,
+        name ? store.signalName(name) : "not connected",
+      ]);
+      const wire = (/** @type {string} */ name) =>
+        store.build(name ? { do: "connect", source: name, target } : { do: "disconnect", target });
+      return this.#forms.frame(
+        `in ${port}`,
+        [port, h("i", {}, "from")],
+        choice(source, sources, wire, { id: `field-in ${port}`, class: source ? "" : "open" }),
+      );
+    });
+    const outputs = block.outputs.map((port) => {
+      const source = `${block.name}.${port}`;
+      const plot = iconButton("plot", `Plot ${source}`, () =>
+        runner.plot(store.path(source), true),
+      );
+      return this.#forms.frame(
+        `out ${port}`,
+        [port, h("i", {}, "out")],
+        [h("span", { class: "quiet" }, this.#shape(source)), plot],
+      );
+    });
+    return [inputs, outputs];
+  }
+
+  /** @param {string} name */
+  #hiding(name) {
+    const hidden = this.#app.store.view.figure.hide ?? [];
+    const command = (/** @type {boolean} */ hide) => ({
+      do: "figure",
+      option: "hide",
+      value: hide ? [...hidden, name] : hidden.filter((other) => other !== name),
+    });
+    return this.#forms.toggle("hide", "Hidden", hidden.includes(name), command);
+  }
+
+  /** @param {string} source */
+  #shape(source) {
+    const shape = this.#app.feedback.shapes.get(this.#app.store.path(source));
+    if (!shape) return "shape not known yet";
+    return (
+      ["a number", `a vector of ${shape[0]}`][shape.length] ?? `an array of ${shape.join(" × ")}`
+    );
+  }
+
+  /** @param {{source: string, target: string}} wire */
+  #wire({ source, target }) {
+    const { store } = this.#app;
+    const label = new Map(store.view.signal_labels).get(source) ?? "";
+    const command = (/** @type {string} */ text) => ({
+      do: "label_signal",
+      source,
+      text: text || null,
+    });
+    return [
+      heading(
+        "Signal",
+        `From ${store.signalName(source)}${target && ` to ${target}`}: ${this.#shape(source)}.`,
+      ),
+      section(
+        "Figure",
+        this.#forms.row("label", "Label", label, command, {
+          placeholder: "automatic",
+          about: LABEL,
+        }),
+      ),
+      this.#actions(["plotToo", "output", "remove"]),
+    ];
+  }
+
+  #several() {
+    const { selected } = this.#app.store;
+    return [
+      heading(`${selected.length} blocks`, selected.join(", ")),
+      this.#actions(["group", "duplicate", "flip", "remove"]),
+    ];
+  }
+
+  #diagram() {
+    const { store } = this.#app;
+    const { view } = store;
+    const forms = this.#forms;
+    const shared = view.parameters.map(({ name, text, summary, numbers }) => {
+      const rename = (/** @type {string} */ typed) =>
+        store.edit({ do: "rename_parameter", old: name, new: typed }).finally(() => this.draw());
+      const remove = iconButton(
+        "close",
+        `Remove ${name}. Blocks keep its value.`,
+        () => store.edit({ do: "remove_parameter", name }),
+        { "data-key": "remove" },
+      );
+      const naming = textField(name, rename, {
+        class: "name",
+        "aria-label": `Name of the shared parameter ${name}`,
+      });
+      const tools = [forms.sliderButton(name, numbers), remove];
+      return forms.row(
+        `$${name}`,
+        naming,
+        text,
+        (typed) => ({ do: "enter", path: name, text: typed }),
+        { placeholder: summary, tools },
+      );
+    });
+    const value = (/** @type {string} */ option) =>
+      view.simulation.find(({ name }) => name === option)?.text ?? "";
+    /** @param {string} option @param {string} placeholder */
+    const setting = (option, placeholder) =>
+      forms.row(option, option, value(option), (text) => ({ do: "simulation", option, text }), {
+        placeholder,
+      });
+    const setMethod = (/** @type {string} */ text) =>
+      store.edit({ do: "simulation", option: "method", text: text === "auto" ? "" : text });
+    const method = choice(
+      value("method") || "auto",
+      store.catalog.methods.map((name) => [name, name]),
+      setMethod,
+      { id: "field-method" },
+    );
+    const width = (/** @type {string} */ text) => ({
+      do: "figure",
+      option: "width",
+      value: text ? Number(text) || text : null,
+    });
+    const uses = view.uses > 1 ? `It is used ${view.uses} times, and a change is made in all.` : "";
+    return [
+      heading(view.inside.length ? "Subsystem" : "Diagram", uses),
+      section(
+        "",
+        forms.row("title", "Title", view.title, (text) => ({ do: "title", text }), {
+          placeholder: "none",
+        }),
+      ),
+      section(
+        "Shared parameters",
+        shared,
+        !shared.length && h("p", { class: "quiet" }, "A value that several blocks use, as $name."),
+        h(
+          "div",
+          { class: "actions" },
+          button("Add a parameter", () => store.edit({ do: "declare" })),
+          this.#button("input"),
+        ),
+      ),
+      section(
+        "Figure",
+        forms.toggle("values", "Show values", !!view.figure.values, (on) => ({
+          do: "figure",
+          option: "values",
+          value: on || null,
+        })),
+        forms.toggle("signals", "Name signals", view.figure.signals !== false, (on) => ({
+          do: "figure",
+          option: "signals",
+          value: on ? null : false,
+        })),
+        forms.row("width", ["Width", h("i", {}, "pt")], String(view.figure.width ?? ""), width, {
+          placeholder: "as needed",
+        }),
+        !!view.figure.hide?.length &&
+          forms.frame(
+            "hidden",
+            "Hidden",
+            view.figure.hide.map((name) => button(name, () => store.select([name]))),
+          ),
+      ),
+      h("details", {}, h("summary", {}, "Solver"), forms.frame("method", "method", method), [
+        setting("t_start", "0"),
+        setting("rtol", "1e-9"),
+        setting("atol", "automatic"),
+        setting("step", "automatic"),
+        setting("seed", "0"),
+      ]),
+    ];
+  }
+
+  /** @param {(keyof App["commands"]["all"])[]} names */
+  #actions(names) {
+    return h(
+      "div",
+      { class: "actions" },
+      names.map((name) => this.#button(name)),
+    );
+  }
+
+  /** @param {keyof App["commands"]["all"]} name */
+  #button(name) {
+    const { title, keys, run, enabled } = this.#app.commands.all[name];
+    const act = async () => {
+      this.#app.canvas.element.focus({ preventScroll: true });
+      await run();
+    };
+    return button(name === "open" ? "Open" : title, act, {
+      title: keys?.[0],
+      disabled: enabled?.() === false,
+      "data-key": name,
+    });
+  }
+}
+
+/** @param {string} title @param {string} text */
+function heading(title, text) {
+  return h("header", {}, h("h2", {}, title), text && h("p", {}, text));
+}
+
+/** Make a section, unless it would be empty. @param {string} title @param {Child[]} rows */
+function section(title, ...rows) {
+  return (
+    rows.flat(3).some(Boolean) &&
+    h("section", { "data-key": title }, title && h("h3", {}, title), rows)
+  );
+}
