@@ -54,7 +54,7 @@ def diagnose(d: Diagram) -> tuple[dict[str, tuple[int, ...]], list[Problem]]:
     loose = open_inputs(d)
     for port in loose:
         problems.append(Problem("open", f"Nothing feeds {port}.", (port.rpartition(".")[0],)))
-    is_whole, net = not problems and not d.inputs, None
+    is_whole, net = not (problems or d.inputs or devices(d)), None
     try:
         net = flatten(_closed(d, loose))
         if is_whole:
@@ -81,6 +81,12 @@ def runnable(d: Diagram) -> tuple[Diagram, list[str]]:
     for name in unfinished:
         part.remove(name)
     return part, [name for name in d.blocks if name in unfinished]
+
+
+def devices(d: Diagram) -> list[str]:
+    """Return the blocks whose functions may drive a device. They are never called unasked."""
+    blocks = ((p + name, block) for p, level in _levels(d) for name, block in level.blocks.items())
+    return [path for path, block in blocks if _is_device(block)]
 
 
 def open_inputs(d: Diagram) -> list[str]:
@@ -112,6 +118,10 @@ def blocks_named(message: str, d: Diagram) -> tuple[str, ...]:
     )
 
 
+def _is_device(block: Block | Diagram) -> bool:
+    return isinstance(block, Block) and block.parameters.get("trace") is False
+
+
 def _levels(d: Diagram, prefix: str = "") -> Iterator[tuple[str, Diagram]]:
     yield prefix, d
     for name, block in d.blocks.items():
@@ -131,7 +141,10 @@ def _closed(d: Diagram, loose: list[str]) -> Diagram:
 
 
 def _partly_inferred(net: Netlist) -> list[Probe]:
-    blocks = {k: _Unknown(b.ports) if isinstance(b, StandIn) else b for k, b in net.blocks.items()}
+    blocks = {
+        path: _Unknown((b.inputs, b.outputs)) if isinstance(b, StandIn) or _is_device(b) else b
+        for path, b in net.blocks.items()
+    }
     probes: dict[str, Probe] = {}
     with contextlib.suppress(Error):
         probes = {path: Probe(path, block, 0.0, 0) for path, block in blocks.items()}

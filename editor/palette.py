@@ -1,15 +1,18 @@
-"""The block types that the page offers, with their icons, equations and forms."""
+"""What the page offers: block types with their icons, equations and forms, and schemes."""
 
 import contextlib
 import dataclasses
 import inspect
+import re
 import warnings
 from typing import Any
 
 from seekblocks.blocks.block import Block
 from seekblocks.blocks.descriptions import describe
+from seekblocks.diagrams import schemes
 from seekblocks.diagrams.figures.canvas import icon
 from seekblocks.diagrams.formats.values import decode, encode
+from seekblocks.diagrams.schemes import starters
 from seekblocks.editor.document.workspace import NATIVE, Table, Workspace
 from seekblocks.editor.fields import kind_of, shown
 from seekblocks.solver.errors import Error
@@ -47,6 +50,18 @@ def palette(workspace: Workspace) -> list[Table]:
     return items + sorted(
         others, key=lambda item: (order.get(item["group"], len(order)), item["group"])
     )
+
+
+def scheme_cards() -> list[Table]:
+    """Return the schemes to start from, the classic one first, each with a title and a sentence."""
+    cards = []
+    for name in sorted(starters.names(), key=lambda name: name != "classic_seeker"):
+        title = re.sub("^Pi ", "PI ", name.replace("_", " ").capitalize())
+        text = (inspect.getdoc(getattr(schemes, name)) or "").partition("\n")[0]
+        text = text.replace("`classic_seeker`", "the classic seeker").replace("`", "")
+        summary = re.sub(r"^Wire ([a-z](?!'))?", lambda found: (found[1] or "").upper(), text)
+        cards.append({"name": name, "title": title, "summary": summary})
+    return cards
 
 
 def first_values(kind: type[Block]) -> Table:

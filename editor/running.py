@@ -17,7 +17,7 @@ from seekblocks.diagrams.formats.values import encode
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.run.studies.runs import Runs
 from seekblocks.editor import tasks
-from seekblocks.editor.diagnosis import blocks_named, diagnose, runnable
+from seekblocks.editor.diagnosis import blocks_named, devices, diagnose, runnable
 from seekblocks.editor.document.python_code import python_code
 from seekblocks.editor.document.workspace import Table, source_file
 from seekblocks.editor.fields import parsed, with_entry
@@ -60,12 +60,15 @@ class Running:
     def check(self) -> Table:
         """Return the findings of `check`, and what it could not examine."""
         d, model = self._present()
-        findings, notes = self._call(self._checker, tasks.find_flaws, runnable(d)[0])
+        if names := devices(d):
+            note = f"The design is not checked, as {listing(names)} may be a device."
+            return {"model": model, "findings": [], "notes": [note]}
+        found, notes = self._call(self._checker, tasks.find_flaws, runnable(d)[0])
         listed = [
             {"kind": f.code, "message": f.message, "blocks": f.blocks, "fix": encode(dict(f.fix))}
-            for f in findings
+            for f in found.findings
         ]
-        return {"model": model, "findings": listed, "notes": notes}
+        return {"model": model, "findings": listed, "notes": [*filter(None, [found.gap]), *notes]}
 
     def run(self, signals: list[str]) -> Table:
         """Simulate all that is finished, and return these signals."""
@@ -123,7 +126,7 @@ class Running:
         self._runner.stop()
 
     def tune(self, plant: str, demands: dict[str, str], maximize: bool = False) -> list[str]:
-        """Put a seeker that meets the demands in the place of all but the block `plant`."""
+        """Put a seeker that meets the demands in the place of all but `plant`, and explain it."""
         d, model = self._present()
         if plant not in d.blocks:
             raise DiagramError(unknown_name("block", plant, d.blocks))
@@ -140,7 +143,7 @@ class Running:
                 edit.adopt(document.diagrams[None], seeker)
                 edit.tidy()
             self._session.keep()
-        return notes
+        return [*filter(None, [seeker.notes]), *notes]
 
     def export(self, suffix: str, inside: list[str], run: int = 0, dt: str = "") -> Table:
         """Return a file to download, in the format that its `suffix` names."""

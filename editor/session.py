@@ -1,14 +1,12 @@
 """The document that the editor has open, and the page's requests that read or change it."""
 
 import contextlib
-import inspect
 import itertools
 import os
 import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from seekblocks.diagrams import schemes
 from seekblocks.diagrams.formats import toml_text
 from seekblocks.diagrams.formats.building import FORMAT
 from seekblocks.diagrams.schemes import starters
@@ -18,7 +16,7 @@ from seekblocks.editor.document.level import free_name
 from seekblocks.editor.document.storage import Storage
 from seekblocks.editor.document.workspace import Table, Workspace
 from seekblocks.editor.fields import shown
-from seekblocks.editor.palette import palette
+from seekblocks.editor.palette import palette, scheme_cards
 from seekblocks.editor.view import View
 from seekblocks.solver.errors import DiagramError, Error, ParameterError
 from seekblocks.solver.methods.choice import METHODS
@@ -55,10 +53,8 @@ class Session:
 
     def catalog(self) -> Table:
         """Return what does not change: the block types, the schemes and the methods."""
-        texts = {name: inspect.getdoc(getattr(schemes, name)) or "" for name in starters.names()}
-        listed = [{"name": k, "summary": text.partition("\n")[0]} for k, text in texts.items()]
         types = palette(self.document.workspace)
-        return {"types": types, "schemes": listed, "methods": list(METHODS)}
+        return {"types": types, "schemes": scheme_cards(), "methods": list(METHODS)}
 
     def view(self, inside: list[str]) -> Table:
         """Return the diagram inside these subsystems, and the state of the file."""

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from seekblocks.blocks.block import Block, resolve
-from seekblocks.diagrams.analysis.checks import check
-from seekblocks.diagrams.analysis.findings import Finding
+from seekblocks.diagrams.design.checking import Examination, examine
 from seekblocks.diagrams.design.tuning import tune
 from seekblocks.diagrams.exports.writers import export
 from seekblocks.diagrams.model.diagram import Diagram
@@ -52,14 +51,14 @@ def run_sweep(report: Report, d: Diagram, options: dict[str, Any], values: Any) 
     return Outcome(runs, "\n".join(failures[:3]) or None, time.perf_counter() - began)
 
 
-def find_flaws(report: Report, d: Diagram) -> list[Finding]:
+def find_flaws(report: Report, d: Diagram) -> Examination:
     """Check a seeker's design."""
-    return check(d)
+    return examine(d)
 
 
 def tuned(report: Report, plant: Block | Diagram, demands: dict[str, Any]) -> Diagram:
     """Design a seeker for a plant."""
-    return tune(resolve(plant) if isinstance(plant, Block) else plant, **demands)
+    return tune(resolve(plant) if isinstance(plant, Block) else plant, **demands, progress=report)
 
 
 def exported(report: Report, d: Diagram, name: str, dt: float | None) -> tuple[str, bytes]:

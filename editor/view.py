@@ -8,6 +8,7 @@ from seekblocks.blocks.block import Block
 from seekblocks.diagrams.figures.canvas import canvas
 from seekblocks.diagrams.formats.values import dotted, encode
 from seekblocks.diagrams.model.diagram import Diagram
+from seekblocks.editor.diagnosis import devices
 from seekblocks.editor.document.document import Document
 from seekblocks.editor.document.patching import is_same
 from seekblocks.editor.document.workspace import StandIn, Table, value_tables
@@ -62,6 +63,8 @@ class View:
             "inside": self.inside,
             "uses": sum(e.get("subsystem", "") == self._definition for e in entries) or 1,
             "title": d.name,
+            "remarks": d.notes,
+            "has_devices": bool(devices(self._document.diagrams[None])),
             "inputs": d.inputs,
             "outputs": list(d.outputs.items()),
             "wires": d.connections,

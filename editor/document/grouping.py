@@ -135,7 +135,7 @@ def adopt(level: Level, old: Diagram, new: Diagram) -> None:
     level.map_wires(lambda wire: [wire] if wire in new.connections else [])
     for wire in [wire for wire in new.connections if wire not in level.wires]:
         level.add_wire(*wire)
-    level.inputs, level.outputs = top.inputs, top.outputs
+    level.inputs, level.outputs, level.notes = top.inputs, top.outputs, top.notes
     level.labels, level.signal_labels = top.labels, top.signal_labels
     if new.simulation != old.simulation:
         level.simulation = top.simulation

@@ -93,6 +93,7 @@ class Level:
     def __init__(self, levels: Levels, table: Table, d: Diagram) -> None:
         self.levels, self._table = levels, table
         self.title: str = table.get("name", "")
+        self.notes: str = table.get("notes", "")
         self.inputs, self.outputs = list(d.inputs), dict(d.outputs)
         self.blocks: dict[str, Table] = {k: copied(v) for k, v in table.get("blocks", {}).items()}
         self.parameters: Table = dict(table.get("parameters", {}))
@@ -213,6 +214,7 @@ class Level:
         written = self._table.get("outputs", {})
         return {
             "name": self.title,
+            "notes": self.notes,
             "inputs": list(self.inputs),
             "connections": lines,
             "parameters": dict(self.parameters),

@@ -63,7 +63,7 @@ class _Patch:
         for key in (key for key in new if key in old and not is_same(old[key], new[key])):
             if pair := pairs.get((*path, key)):
                 pair.value = _value(pair.value, old[key], new[key])
-            elif isinstance(new[key], dict):
+            elif isinstance(new[key], dict) and new[key]:
                 self.table((*path, key), old[key], new[key])
             else:
                 self._remove((*path, key))
@@ -102,7 +102,7 @@ class _Patch:
             pair.before = " " if self._is_inline else last.before.removesuffix("[")
             self.lines.insert(beside[-1] + 1, pair)
         else:
-            at = self._end_of_code(inside[0])
+            at = self._end_of_code(min(inside, default=len(self.lines)))
             self.lines[at:at] = _section(path, {key: value})
 
     @staticmethod
@@ -114,7 +114,7 @@ class _Patch:
         """Return the place before the first of the `later` tables, or else after all `inside`."""
         headings = [i for i, line in enumerate(self.lines) if line.is_heading]
         before = [i for i in headings if any(map(self.lines[i].is_under, later))]
-        after = [i for i in headings if i > inside[-1]]
+        after = [i for i in headings if i > max(inside, default=i)]
         return self._end_of_code([*before, *after, len(self.lines)][0])
 
     def _end_of_code(self, end: int) -> int:

@@ -74,7 +74,7 @@ class _Writer:
         return [line and indent + line for line in lines[1:]]
 
     def _wiring(self, table: Table, indent: str) -> list[str]:
-        chains = [connections.ports_of(line) for line in table.get("connections", ())]
+        chains = [list(connections.ports_of(line)) for line in table.get("connections", ())]
         statements = []
         for name in table.get("inputs", ()):
             # `chain` would take a block for an input of the same name.

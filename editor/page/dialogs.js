@@ -45,10 +45,9 @@ export async function start({ store, overlays, canvas }) {
     };
     return button([h("b", {}, title), h("small", {}, summary)], choose, { class: "card" });
   };
-  const schemes = store.catalog.schemes.map(({ name, summary }) => {
-    const title = name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
-    return card(title, summary.replaceAll("`", ""), "start", { scheme: name });
-  });
+  const schemes = store.catalog.schemes.map(({ name, title, summary }) =>
+    card(title, summary, "start", { scheme: name }),
+  );
   const known = files.filter(
     (name) => !/(^|\/)(pyproject|Cargo)\.toml$/.test(name) && name !== store.view.file,
   );
@@ -165,7 +164,8 @@ export async function tune({ store, overlays, runner, canvas }) {
     const notes = await runner.compute("Tuning", "tune", { plant, demands, maximize: !!maximize });
     await store.refresh();
     canvas.fit();
-    for (const note of notes) store.tell(note);
+    if (notes.length)
+      overlays.dialog("The design", h("p", { class: "remarks" }, notes.join("\n\n")));
   };
   overlays.dialog("Tune a seeker", content, {
     action: "Tune",

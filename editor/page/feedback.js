@@ -2,6 +2,8 @@
 
 /** @import { Store } from "./store.js" */
 
+/** Waits, in milliseconds. A check of an older model is stopped once it has had its `PATIENCE`. */
+const PATIENCE = 8000;
 const BEFORE_DIAGNOSIS = 30;
 const BEFORE_CHECK = 400;
 
@@ -16,6 +18,7 @@ export class Feedback {
   #store;
   #key = "";
   #timer = 0;
+  /** When the present check began. @type {number | null} */ #began = null;
 
   /** @param {Store} store */
   constructor(store) {
@@ -51,19 +54,22 @@ export class Feedback {
     store.emit("feedback");
   }
 
+  /** @returns {Promise<void>} */
   async #check() {
     const store = this.#store;
-    const model = store.view.model;
-    try {
-      const found = await store.call("check");
-      if (found.model === store.view.model)
-        Object.assign(this, { findings: found.findings, notes: found.notes, checked: model });
-    } catch (error) {
-      const { message, stopped } = /** @type {Error & {stopped: boolean}} */ (error);
-      if (stopped && model === store.view.model) this.#later(() => this.#check(), 5 * BEFORE_CHECK);
-      else if (model === store.view.model)
-        Object.assign(this, { findings: [], notes: [message], checked: model });
-    }
+    const { model } = store.view;
+    const isOlderRunning = this.#began !== null && performance.now() - this.#began < PATIENCE;
+    if (isOlderRunning) return this.#later(() => this.#check(), BEFORE_CHECK);
+    const began = performance.now();
+    this.#began = began;
+    const found = await store
+      .call("check")
+      .catch((error) => ({ model, findings: [], notes: [error.message], stopped: error.stopped }));
+    if (this.#began === began) this.#began = null;
+    if (found.model !== store.view.model) return;
+    // Another page on the same document has asked meanwhile.
+    if (found.stopped) return this.#later(() => this.#check(), PATIENCE);
+    Object.assign(this, { findings: found.findings, notes: found.notes, checked: found.model });
     store.emit("feedback");
   }
 }

@@ -365,13 +365,26 @@ export class Inspector {
             view.figure.hide.map((name) => button(name, () => store.select([name]))),
           ),
       ),
-      h("details", {}, h("summary", {}, "Solver"), forms.frame("method", "method", method), [
-        setting("t_start", "0"),
-        setting("rtol", "1e-9"),
-        setting("atol", "automatic"),
-        setting("step", "automatic"),
-        setting("seed", "0"),
-      ]),
+      view.remarks &&
+        h(
+          "details",
+          { "data-key": "notes" },
+          h("summary", {}, "Notes"),
+          h("p", { class: "remarks" }, view.remarks),
+        ),
+      h(
+        "details",
+        { "data-key": "solver" },
+        h("summary", {}, "Solver"),
+        forms.frame("method", "method", method),
+        [
+          setting("t_start", "0"),
+          setting("rtol", "1e-9"),
+          setting("atol", "automatic"),
+          setting("step", "automatic"),
+          setting("seed", "0"),
+        ],
+      ),
     ];
   }
 

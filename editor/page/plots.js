@@ -177,7 +177,7 @@ export class Plots {
           "span",
           { class: "key" },
           swatch,
-          name.startsWith("[") ? title + name : name,
+          name.startsWith("[") || !name ? `${title}${name} =` : `${name}:`,
           h("output", {}, text(own)),
           before.length > 0 && `was ${text(before)}`,
         );
@@ -189,7 +189,7 @@ export class Plots {
           ? "not in this run"
           : size > shown && `the first ${shown} of ${size} entries`;
       const legend = [
-        h("b", {}, title),
+        (!keys.length || runner.run?.swept) && h("b", {}, title),
         keys,
         remark && h("span", {}, remark),
         h("span", { class: "time" }, !i && time !== null && `t = ${short(time, 5)}`),

@@ -54,7 +54,9 @@ export function problemList({ store, feedback, canvas }) {
     const all = [...feedback.findings, ...feedback.problems, ...labels];
     const count = `${all.length} ${all.length === 1 ? "problem" : "problems"}`;
     const state = all.length ? "warning" : isChecked ? "sound" : "waiting";
-    const title = all.length ? count : isChecked ? "No problems found" : "Checking…";
+    const isOld = !isChecked && feedback.findings.length > 0;
+    element.classList.toggle("old", isOld);
+    const title = all.length && !isOld ? count : isChecked ? "No problems found" : "Checking…";
     // That a diagram is no seeker is worth a remark only to someone who looks for it.
     const notes = feedback.notes.filter(
       (note) => isChecked && !note.startsWith("Nothing was examined"),

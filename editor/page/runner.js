@@ -29,7 +29,8 @@ export class Runner {
   constructor(store) {
     this.#store = store;
     store.on(["view"], () => {
-      if (store.view.model !== this.#model && this.signals.length && this.isAutomatic) this.start();
+      const isDue = store.view.model !== this.#model && this.signals.length && this.isAutomatic;
+      if (isDue && !store.view.has_devices) this.start();
       this.#model = store.view.model;
     });
   }
@@ -43,7 +44,7 @@ export class Runner {
     Object.assign(this, { signals, run: null, kept: null, error: "" });
     this.#model = this.#store.view.model;
     this.isAutomatic = true;
-    if (signals.length) this.start();
+    if (signals.length && !this.#store.view.has_devices) this.start();
     this.#store.emit("run");
   }
 
@@ -51,7 +52,8 @@ export class Runner {
   async plot(signal, beside = false) {
     const others = beside ? this.signals.filter((other) => other !== signal) : [];
     this.signals = [...others, signal].slice(-MOST_PLOTS);
-    if (!this.activity && (!this.run || (this.isStale && this.isAutomatic))) return this.start();
+    const isDue = !this.run || (this.isStale && this.isAutomatic);
+    if (isDue && !this.activity && !this.#store.view.has_devices) return this.start();
     await this.#fetchMissing();
   }
 

@@ -72,6 +72,8 @@ interface View extends Status {
   title: string;
   model: string;
   pinned: boolean;
+  remarks: string;
+  has_devices: boolean;
   canvas: { box: Box; blocks: Shape[]; wires: Wire[]; notes: Note[] };
   blocks: BlockState[];
   inputs: string[];
@@ -106,7 +108,7 @@ interface BlockType {
 }
 interface Catalog {
   types: BlockType[];
-  schemes: { name: string; summary: string }[];
+  schemes: { name: string; title: string; summary: string }[];
   methods: string[];
 }
 
