@@ -137,7 +137,10 @@ class Driver:
             can_go_on = self.history.make_room() & ~traced(self.events.log_is_full)
             status = np.where(can_go_on, Status.RUNNING, Status.WAITING)
             status = np.where((self.t_stop <= now) | (self.events.ended != 0), Status.IDLE, status)
-            horizon = np.min(traced(flat(next_instant, self.history.instants, self.t_stop)))
+            # A delayed jump that all but meets an instant gives way, or its rounding would add up.
+            exact = np.minimum(next_instant, self.t_stop)
+            jump = np.min(traced(flat(self.history.instants, np.inf)))
+            horizon = np.where(jump < exact - self.slack, jump, exact) if s.delays else exact
             p.assign(
                 (self.status, np.where(self.running, status, self.status)),
                 (self.horizon, horizon),

@@ -16,7 +16,7 @@ from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.calls import BlackBox, depends_on
 from seekblocks.solver.graph.derivatives import jacobian
 from seekblocks.solver.graph.evaluation import bind, evaluate
-from seekblocks.solver.graph.nodes import Node, in_order, special, symbols_in
+from seekblocks.solver.graph.nodes import Node, in_order, special, substitute, symbols_in
 from seekblocks.solver.graph.tables import Floats, Table
 from seekblocks.solver.graph.tracer import Tracer, flat, load, traced, unknowns
 from seekblocks.solver.methods.history import with_delays
@@ -56,6 +56,7 @@ class Edges:
         self.notes: list[str] = []
         timed = _timed(system)
         self._tables = {n: line for n in timed if n.op == "search" and (line := _line(n, system))}
+        self._tables |= _periodic_tables(system)
         self._guarded = [node for node in timed if node not in self._tables and flat(_guard(node))]
         used = symbols_in([*self._tables, *self._guarded])
         self._relevant = [node in used for node in flat(system.parameters)]
@@ -98,9 +99,13 @@ class Edges:
         """Return when the tables that are read at a steady pace pass their knots."""
         found, known = [np.empty(0)], self.system.bind(start)
         for node, line in self._tables.items():
-            first, slope = evaluate(line, known)
+            first, slope, *period = evaluate(line, known)
             with np.errstate(all="ignore"):
-                found.append(start.t + (node.data.values - first) / slope)
+                offsets = (node.data.values - first) / slope
+            if period and 0 < period[0] < np.inf:
+                turns = min((self.t_end - start.t) / period[0], 2 * _MOST_EDGES / len(offsets))
+                offsets = np.add.outer(np.arange(turns + 1) * period[0], offsets % period[0])
+            found.append(start.t + offsets.ravel())
         knots = np.unique(np.concatenate(found))
         knots = knots[(knots > start.t) & (knots <= self.t_end)]
         if len(knots) > _MOST_EDGES:
@@ -188,6 +193,20 @@ def _timed(system: System) -> list[Node]:
             known.add(node)
             timed |= {node: None} if moves else {}
     return list(timed)
+
+
+def _periodic_tables(system: System) -> dict[Node, list[Node]]:
+    """Return the `_line` and the period of each table that is read at a remainder of the time."""
+    found, own = {}, set(flat(system.t, system.parameters))
+    for search in (node for node in in_order(system.dynamics) if node.op == "search"):
+        wraps = [node for node in in_order(search.args) if node.op == "mod"]
+        if len(wraps) == 1 and own.issuperset(symbols_in([search])):
+            angle, turn = wraps[0].args
+            period = abs(traced(turn) / jacobian(angle, system.t))
+            line = _line(substitute([search], {wraps[0]: angle})[0], system)
+            if line and not depends_on(period, system.t):
+                found[search] = flat(*line, period)
+    return found
 
 
 def _line(search: Node, system: System) -> list[Node]:

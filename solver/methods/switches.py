@@ -54,7 +54,8 @@ class Switches:
     ----------
     sides
         The variable with their two sides at the start of a step, and in a third row whether they
-        matter there. The method updates it.
+        matter there. Further columns begin with the cell that each table is read in. The method
+        updates it.
     """
 
     def __init__(self, d: Driver) -> None:
@@ -68,7 +69,8 @@ class Switches:
         rows = (
             (*pair, np.any(traced([needs[n] for n in own]))) for pair, own in self._pairs.items()
         )
-        sides = traced(flat(*rows)).reshape(-1, 3).T
+        cells = [(node, ZERO, ZERO) for node in _table_cells(s, roots)]
+        sides = traced(flat(*rows, *cells)).reshape(-1, 3).T
         self._function = d.function(sides)
         self.sides = d.program.variable("sides", sides.shape)
         d.program.assign((self.sides, self._function(d.t, d.system.x)))
@@ -77,22 +79,29 @@ class Switches:
         self, h: Expr, states: Interpolant, inner: float, rtol: Expr, atol: Expr
     ) -> Passage:
         """Return what a step of size `h` passes through, from its ends and the fraction `inner`."""
-        if not self._pairs:
-            return Passage(traced(False), traced(False), traced(False), self.sides)
-        d, p = self._driver, self._driver.program
+        d, p, count = self._driver, self._driver.program, len(self._pairs)
+
+        def read(s: float) -> Expr:
+            return traced(self._function(d.t + s * h, d.state(s * h, states(s))))
 
         def sides(s: float) -> Expr:
-            return traced(self._function(d.t + s * h, d.state(s * h, states(s))))
+            return read(s)[:, :count]
+
+        # A step that passes two knots of a table could miss all that lies between them.
+        moved = traced([read(s)[0, count:] - self.sides[0, count:] for s in (inner, 1)])
+        skips = traced(np.any(traced(flat(False, abs(moved) > 1))))
+        if not count:
+            return Passage(traced(False), traced(False), skips, read(1))
 
         def gap(pair: Expr) -> Expr:
             # A stair switches at the whole number that is nearest.
             return traced(pair[0] - pair[1] - np.where(self._is_stair, np.rint(inside[0]), 0))
 
-        inside, after = sides(inner), sides(1)
-        first, sample, last = gap(self.sides), gap(inside), gap(after)
+        before, inside, after = self.sides[:, :count], sides(inner), sides(1)
+        first, sample, last = gap(before), gap(inside), gap(after)
         still = _RELATIVE * rtol * (abs(after[0]) + abs(after[1])) + _ABSOLUTE * atol
         is_slope = self._is_stair & (abs(first) + abs(last) > _MOST_STAIRS)
-        still = np.where(np.logical_or(self.sides[2], after[2]) & ~is_slope, still, np.inf)
+        still = np.where(np.logical_or(before[2], after[2]) & ~is_slope, still, np.inf)
         side = np.where(last < 0, -1.0, 1.0)
         # The second difference, over half steps, of the parabola through the three values.
         bend = (first + inner * (last - first) - sample) * (0.5 / (inner * (1 - inner)))
@@ -106,13 +115,13 @@ class Switches:
         turns = (abs(bend) > room) & (3 * side * bend > change)
 
         hides = p.variable("hides")
-        p.assign((hides, np.any(is_near & self._behind(crosses)) | self._encloses(crosses)))
+        p.assign((hides, np.any(is_near & self._behind(crosses)) | self._encloses(crosses) | skips))
         with p.when((hides == 0) & np.any(turns)):
             gaps = traced([first, *(gap(sides(s)) for s in (0.25, 0.5, 0.75)), last])
             doubt = np.where(self._is_corner, _DOUBT_AT_CORNERS, _DOUBT_AT_JUMPS) * abs(bend)
             p.assign((hides, np.any(turns & (side * _extreme(gaps) < doubt))))
         flips = np.any(~stays & (still < np.inf))
-        return Passage(traced(np.any(crosses)), traced(flips), hides != 0, after)
+        return Passage(traced(np.any(crosses)), traced(flips), hides != 0, read(1))
 
     def _behind(self, crosses: Expr) -> Expr:
         """Tell which gaps depend on a switch that `crosses`, as in ``abs(x) < 1e-3``."""
@@ -136,11 +145,17 @@ class Switches:
 
 def has_switches(system: System) -> bool:
     """Tell whether anything in the equations can switch within a step."""
-    return bool(_pairs(system, _roots(system)))
+    return bool(_pairs(system, _roots(system)) or _table_cells(system, _roots(system)))
 
 
 def _roots(system: System) -> list[Node]:
     return flat(system.rates, system.limits, *(delay.source for delay in system.delays))
+
+
+def _table_cells(system: System, roots: list[Node]) -> list[Node]:
+    """Return the searches in tables that a state or a delayed signal moves through."""
+    moving = downstream(roots, set(flat(system.x, *(delay.output for delay in system.delays))))
+    return [node for node in in_order(roots) if node.op == "search" and node in moving]
 
 
 def _extreme(gaps: Expr) -> Expr:

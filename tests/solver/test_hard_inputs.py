@@ -189,3 +189,18 @@ def test_options_come_from_the_diagram_when_no_end_is_given():
     assert sb.simulate(d)["clock"].tolist() == [1, 1.5, 2, 2.5, 3]
     assert sb.simulate(d, step=1).t.tolist() == [1, 2, 3]
     assert sb.simulate(d, 3).method == "adaptive"
+
+
+@pytest.mark.parametrize("method", ["adaptive", "stiff"])
+def test_a_state_passes_a_narrow_peak_in_a_table(method):
+    def rates(t, x, u):
+        return [u, np.interp(x[0], [0, 7.7003, 7.7004, 7.7005, 50], [0, 0, 1e4, 0, 0])]
+
+    d = series(one=b.Constant(1), plant=b.ODE(rates, [0, 0]))
+    assert sb.simulate(d, 40, method=method)["plant"][-1, 1] == pytest.approx(1, abs=1e-6)
+
+
+def test_samples_stay_on_time_behind_a_delay_of_one_period():
+    d = series(clock=b.Clock(), hold=b.SampleHold(0.1), late=b.Delay(0.1))
+    result = sb.simulate(d, 5000, t_eval=[5000])
+    assert [*result["hold"], *result["late"]] == pytest.approx([5000, 4999.9], abs=1e-11)

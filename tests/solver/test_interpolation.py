@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import interpolate as si
 
+import seekblocks as sb
+from seekblocks import blocks as b
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.purity import trace_pure
 from seekblocks.solver.graph.tracer import unknowns
@@ -38,3 +40,26 @@ def test_the_trace_has_the_values_of_the_real_function(f):
     value = trace_pure(f, lambda g: {0: g(x)})[0]
     expected = np.transpose([f(point) for point in points])
     np.testing.assert_allclose(evaluate(value, bind((x, points))), expected, 1e-11, 1e-11)
+
+
+TIMES, LEVELS = [0, 206.3, 211.3, 216.3, 600], [0, 0, 50, 0, 0]
+LINES, CUBICS = (
+    si.interp1d(TIMES, LEVELS),
+    si.PchipInterpolator(TIMES, LEVELS, extrapolate="periodic"),
+)
+
+
+@pytest.mark.parametrize(
+    ("f", "area"),
+    [
+        (lambda t: np.interp(t, TIMES, LEVELS, period=600), 36000),
+        (lambda t: np.interp(t, TIMES, LEVELS, left=1, right=0), 250),
+        (lambda t: LINES(t % 600), 36000),
+        (CUBICS, 36000),
+    ],
+)
+def test_a_brief_pulse_in_a_table_is_integrated(f, area):
+    d = sb.Diagram()
+    d.add("t", b.Clock()), d.add("f", b.StaticMap(f, trace=True)), d.add("y", b.Integrator())
+    d.chain("t", "f", "y")
+    assert sb.simulate(d, 86400, t_eval=[86400])["y"][0] == pytest.approx(area, rel=1e-6)
