@@ -40,12 +40,15 @@ class ToolFailure(AssertionError):
 
 
 def run_c(folder, subject, statements, flags=(), **options):
-    """Export as it.c, run `statements` on the struct m, and return the numbers that they show."""
+    """Export as it.c, run `statements` on the struct m, and return the numbers that they show.
+
+    The program gets a stack of 256 kB.
+    """
     sb.export(subject, folder / "it.c", **options)
     kind = "controller" if isinstance(subject, sb.Controller) else "model"
     (folder / "main.c").write_text(_MAIN % (kind, statements))
     run([GCC, *STRICT, *flags, "it.c", "main.c", "-o", "it", "-lm"], folder)
-    return np.frombuffer(run([folder / "it"], folder))
+    return np.frombuffer(run(["sh", "-c", "ulimit -s 256 && ./it"], folder))
 
 
 def c_trajectory(folder, d, dt, steps, start=0.0, **options):

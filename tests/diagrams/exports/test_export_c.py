@@ -88,7 +88,12 @@ def test_stiff_and_chattering_models_finish(tmp_path):
     d.add("zero", b.Constant(0.0))
     d.connect("zero", "b0.u1")
     d.connect("b3", "b0.u2")
-    y = c_trajectory(tmp_path, d, 0.6, 3)[:, 0]
+    statements = """
+        it_init(&m);
+        for (int i = 0; i < 4; i++) { SHOW(m.outputs); SAY(m.chattered); CHECK(it_step(&m, 0.6)); }
+    """
+    y, chattered = run_c(tmp_path, d, statements).reshape(-1, 2).T
+    assert chattered.tolist() == [0, 0, 1, 1]
     np.testing.assert_allclose(y, [1, 0.4 + 1e-4, 0, 0], atol=1e-4)
     assert y[1] == pytest.approx(0.4 + 1e-4, abs=1e-7)
 
@@ -104,7 +109,7 @@ def test_the_phase_is_exact_after_ten_years(tmp_path, block):
     assert run_c(tmp_path, row(block), statements)[0] == pytest.approx(math.cos(angle), abs=1e-12)
 
 
-def test_inputs_and_parameters_are_live(tmp_path):
+def test_inputs_and_parameters_can_change(tmp_path):
     statements = """
         it_init(&m);
         m.inputs.u[1] = 4;
@@ -136,6 +141,74 @@ def test_an_instant_samples_the_input_that_is_set_at_it(tmp_path):
     """
     found = run_c(tmp_path, row(b.SampleHold(0.1), b.UnitDelay(0.1)), statements)
     np.testing.assert_array_equal(found, [0, 1, 1, 3, 3, 5])
+
+
+@pytest.mark.parametrize("dt", [3.0, 0.3, 0.03])
+def test_no_step_passes_over_a_narrow_window(tmp_path, dt):
+    window = b.ODE("[u, 1000.0 * (1 < x[0] < 1.001)]", [0, 0], output="x[1]")
+    y = c_trajectory(tmp_path, row(b.Constant(1.0), window), dt, round(3 / dt))
+    assert y[-1] == pytest.approx(1, abs=1e-6)
+
+
+def test_edges_and_scales_follow_what_is_set_at_run_time(tmp_path):
+    pulse = b.StaticMap("h * exp(-((u - at) / 1e-3)**2)", params={"h": 1.0, "at": 0.5})
+    d = row(b.Clock(), pulse, b.TransferFunction([1.0], [1, 0, 1]))
+    statements = """
+        it_init(&m);
+        m.parameters.b1_h = 1e-15;
+        m.parameters.b1_at = 777.7;
+        CHECK(it_step(&m, 1000));
+        SHOW(m.outputs);
+    """
+    expected = 1e-18 * np.sqrt(np.pi) * np.exp(-1e-6 / 4) * np.sin(1000 - 777.7)
+    assert run_c(tmp_path, d, statements)[0] == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+def test_states_that_rounding_alone_moves_are_not_resolved(tmp_path):
+    noise = b.StaticMap("(u + 0.1) * 3 - 3 * u - 0.3")
+    d = row(b.Sine(1.0), noise, b.Integrator(), b.Integrator(), b.Delay(100.0))
+    y = c_trajectory(tmp_path, d, 1.0, 20, flags=["-DIT_HISTORY=20000"])
+    assert abs(y).max() < 1e-12
+
+
+def test_a_new_input_is_a_jump_in_a_delay(tmp_path):
+    statements = """
+        it_init(&m);
+        for (int i = 1; i <= 3000; i++) { m.inputs.u = i % 7; CHECK(it_step(&m, 0.01)); }
+        SHOW(m.outputs);
+    """
+    found = run_c(tmp_path, row(b.Delay(0.025), b.Integrator()), statements)
+    u = np.arange(1, 3001) % 7
+    assert found[0] == pytest.approx(0.01 * (u[:-3].sum() + u[-3] / 2), rel=1e-12)
+
+
+def test_an_input_fires_an_event_only_with_a_step(tmp_path):
+    statements = """
+        it_init(&m); it_step(&m, 0.1);
+        m.inputs.u = 1; it_step(&m, 0); SHOW(m.outputs);
+        m.inputs.u = 0; it_step(&m, 0.1); SHOW(m.outputs);
+        for (int i = 1; i <= 6; i++) { m.inputs.u = i % 2; CHECK(it_step(&m, 0.1)); }
+        SHOW(m.outputs);
+    """
+    assert run_c(tmp_path, row(b.Counter()), statements).tolist() == [1, 0, 3]
+
+
+def test_a_run_that_has_ended_stays_there(tmp_path):
+    d = row(b.Clock())
+    d.add("end", b.Terminate())
+    d.add("late", b.Compare(">", 0.25))
+    d.chain("b0", "late", "end")
+    statements = """
+        it_init(&m);
+        for (int i = 0; i < 2; i++) { SAY(it_step(&m, 1) == IT_ENDED); SAY(m.time); }
+        SHOW(m.outputs); SAY(it_reset(&m, 0));
+    """
+    np.testing.assert_allclose(run_c(tmp_path, d, statements), [1, 0.25, 1, 0.25, 0.25, 0])
+
+
+def test_brief_pulses_at_a_large_time(tmp_path):
+    d = row(b.Pulse(1e-3, 2e-5, start=1.7e9), b.Integrator())
+    assert c_trajectory(tmp_path, d, 10.0, 1, 1.7e9)[-1] == pytest.approx(0.2, rel=0.01)
 
 
 def test_a_zero_that_breaks_a_loop_stays_a_zero(tmp_path):

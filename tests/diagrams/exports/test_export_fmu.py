@@ -168,6 +168,23 @@ def test_the_sources_fit_the_standards_own_headers(lag, tmp_path):
     run([GCC, *STRICT, f"-I{headers}", "-fsyntax-only", *sources], tmp_path)
 
 
+@pytest.mark.parametrize("name", ["longest", "fmi2Functions"])
+def test_a_files_name_collides_with_nothing(tmp_path, name, monkeypatch):
+    monkeypatch.setenv("CC", f"{GCC} -O0")
+    result = fmpy.simulate_fmu(exported(tmp_path, row(b.Clock()), name), output_interval=0.5)
+    assert result["y"].tolist() == [0, 0.5, 1]
+
+
+def test_the_importers_tolerance_is_used(tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", f"{GCC} -O0")
+    d = row(b.Constant(0.0), b.ODE("[300 * x[1], -300 * x[0]]", [1e-12, 0], output="x[0]"))
+    path, errors = exported(tmp_path, d), []
+    for tolerance in (1e-5, None, 1e-12):
+        result = fmpy.simulate_fmu(path, output_interval=1, relative_tolerance=tolerance)
+        errors.append(abs(result["y"][-1] * 1e12 - np.cos(300)))
+    assert errors[0] > 10 * errors[1] > 100 * errors[2] and errors[1] < 1e-6
+
+
 def test_awkward_names_stay_text(tmp_path):
     d = awkward()
     d.output("in", "a b")
