@@ -13,7 +13,7 @@ from seekblocks.solver.methods.driver import STEPS_AT_ONCE, Driver
 from seekblocks.solver.methods.interpolants import Interpolant
 from seekblocks.solver.methods.location import Locator
 from seekblocks.solver.methods.status import Status
-from seekblocks.solver.methods.switches import Passage, Switches
+from seekblocks.solver.methods.switches import BRIEFEST, Passage, Switches
 
 
 class Attempt(NamedTuple):
@@ -72,9 +72,6 @@ _ACROSS_A_SWITCH = 1000
 
 # Steps are sized for this share of the tolerance, which leaves few of them rejected.
 _AIM = 0.6
-
-# A switching is looked for down to this share of the longest step.
-_BRIEFEST = 1e-5
 
 # Attempts that are judged together when looking for stiffness and chattering.
 _WINDOW = 2000
@@ -174,7 +171,7 @@ def _judge(
     verdict = d.verdict(h, new.states.end)
     valid = verdict == Status.RUNNING
     smallest = wanted <= 2.0**-49 * np.maximum(abs(d.t), 1e-9 * d.longest_step)
-    clear = valid & ~(passage.hides & ~smallest & (h > _BRIEFEST * d.longest_step))
+    clear = valid & ~(passage.hides & ~smallest & (h > BRIEFEST * d.longest_step))
     # The smallest step may cross a jump: at a switch, in a delayed signal, or with some loss.
     ok = clear & np.where(smallest, passage.flips | (errors <= 1e6), squared <= 1)
     # The textbook takes the root of the order. That of the next power of two is as steady, and

@@ -8,6 +8,7 @@ import numpy as np
 from seekblocks.solver.errors import ParameterError, SimulationError
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import in_order
+from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.methods import fixed, scales
 from seekblocks.solver.methods.adaptive import Pair
 from seekblocks.solver.methods.batch import Batch, batches
@@ -38,8 +39,9 @@ _MOST_LOST, ABOVE_ROUNDING = 1000, 10
 # A state that stays below this is taken to be zero, as the far end of a long chain is.
 FINEST_ATOL = 1e-80
 
-# The method of order 8 repays its compiling from about so many operations of the other.
-_WORK_FOR_HIGH_ORDER = 5e7
+# The method of order 8 repays its compiling after about so many steps of the other, and its fixed
+# costs after so many operations.
+_STEPS_FOR_HIGH_ORDER, _WORK_FOR_HIGH_ORDER = 5e5, 5e7
 
 # With fewer steps than this in a cycle, a dither is aliased or its mean effect is far off.
 _FEWEST_FIXED_STEPS = 3.99
@@ -120,7 +122,7 @@ def _eagerness(job: Job) -> float:
     s = job.system
     if s.delays or s.events or s.black_boxes or has_switches(s):
         return 0
-    return _WORK_FOR_HIGH_ORDER / (20 + len(in_order(s.dynamics)))
+    return _STEPS_FOR_HIGH_ORDER + _WORK_FOR_HIGH_ORDER / (20 + len(in_order(s.dynamics)))
 
 
 def largest_step(job: Job, runs: Any) -> Any:
@@ -173,22 +175,28 @@ def prepare(batch: Batch, patience: float) -> Batch:
     return batch
 
 
-def _finish(batch: Batch, method: str, chosen: Any = slice(None)) -> None:
+def _finish(batch: Batch, method: str, chosen: Any) -> None:
     """End the `chosen` runs, and ask for a finer atol where the default has spoilt small states."""
     batch.finish(method, chosen)
-    job, frame = batch.job, batch.frame
-    peak, rtol, atol, step = (frame[name] for name in ("peak", "rtol", "atol", "step"))
-    fitting = rtol[:, None] * peak
-    spoilt = (fitting < atol / 10) & (frame["lost"] > _MOST_LOST * np.maximum(fitting, FINEST_ATOL))
-    for i in np.arange(len(batch.runs))[chosen]:
-        if spoilt[i].any() and job.options.atol is None:
-            run = batch.runs[i]
-            size = np.maximum(peak[i], scales.natural_sizes(job, [run])[0])
-            noise = scales.rounding(job, job.starts[run], batch.point(i), peak[i])
-            finer = np.maximum(rtol[i] * size, ABOVE_ROUNDING * noise * step[i])
-            finer = np.maximum(finer, FINEST_ATOL)
-            wanted = spoilt[i] & (finer < atol[i] / 10)
-            job.finer_atol[run, wanted] = finer[wanted]
+    parts = (batch.frame[name] for name in ("peak", "lost", "rtol", "atol", "step"))
+    for i, (peak, lost, rtol, atol, step) in enumerate(zip(*parts, strict=True)):
+        if chosen[i]:
+            refine_atol(batch, i, peak, lost, (rtol, atol), step)
+
+
+def refine_atol(
+    batch: Batch, i: int, peak: Floats, lost: Floats, given: tuple[float, Floats], step: float
+) -> None:
+    """Ask for a finer atol for the states of run `i` that have `lost` too much of their `peak`."""
+    job, run, (rtol, atol) = batch.job, batch.runs[i], given
+    fitting = rtol * peak
+    spoilt = (fitting < atol / 10) & (lost > _MOST_LOST * np.maximum(fitting, FINEST_ATOL))
+    if spoilt.any() and job.options.atol is None:
+        size = np.maximum(peak, scales.natural_sizes(job, [run])[0])
+        noise = scales.rounding(job, job.starts[run], batch.point(i), peak)
+        finer = np.maximum(np.maximum(rtol * size, ABOVE_ROUNDING * noise * step), FINEST_ATOL)
+        wanted = spoilt & (finer < atol / 10)
+        job.finer_atol[run, wanted] = finer[wanted]
 
 
 def _step_through_chatter(stalled: Batch, chosen: Any, steps: float) -> None:

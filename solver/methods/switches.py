@@ -16,6 +16,9 @@ from seekblocks.solver.methods.driver import Driver
 from seekblocks.solver.methods.interpolants import Interpolant
 from seekblocks.solver.system import System
 
+BRIEFEST = 1e-5
+"""A switching is looked for down to this share of the longest step."""
+
 # A gap that moves by less than so many relative and absolute tolerances stands still. That ends the
 # search where two sides only touch, or differ only by rounding.
 _RELATIVE, _ABSOLUTE = 10, 100
