@@ -3,21 +3,26 @@ PYTHON ?= python3
 BIN := .venv/bin
 LINKS := .tools/typecheck/seekblocks
 
-.PHONY: paper test lint benchmark
+.PHONY: paper edit test lint benchmark
 
 paper: .venv/installed
 	$(BIN)/seekblocks paper --out out/paper
 
+edit: .venv/installed-editor
+	$(BIN)/seekblocks edit $(FILE)
+
 test: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
-# mypy cannot follow the mapping of four folders into one package, so it reads links to them.
+# mypy cannot follow the mapping of the folders into one package, so it reads links to them.
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf $(LINKS) && mkdir -p $(LINKS)
-	ln -s "$(CURDIR)"/api/*.py "$(CURDIR)/blocks" "$(CURDIR)/diagrams" "$(CURDIR)/solver" $(LINKS)
+	ln -s "$(CURDIR)"/api/*.py "$(CURDIR)/blocks" "$(CURDIR)/diagrams" "$(CURDIR)/editor" \
+		"$(CURDIR)/solver" $(LINKS)
 	cd $(LINKS)/.. && "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" -p seekblocks
+	cd editor && npm ci --silent && npm run --silent lint
 
 benchmark: .venv/installed
 	bash benchmarks/install_peers.sh
@@ -30,6 +35,10 @@ $(BIN)/python:
 .venv/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
+
+.venv/installed-editor: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[editor]"
+	touch $@ .venv/installed
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"

@@ -26,6 +26,7 @@ from seekblocks.diagrams.run.simulation import simulate
 from seekblocks.diagrams.run.studies.comparison import Comparison, compare
 from seekblocks.diagrams.run.studies.runs import Runs
 from seekblocks.diagrams.run.studies.sweeps import sweep
+from seekblocks.editor.notebook import edit
 from seekblocks.solver.errors import (
     DesignWarning,
     DiagramError,
@@ -69,6 +70,7 @@ __all__ = [
     "compare",
     "describe",
     "draw",
+    "edit",
     "export",
     "layout",
     "linearize",

@@ -11,7 +11,7 @@ import pytest
 import seekblocks as sb
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["solver", "blocks", "diagrams", "api"]
+LAYERS = ["solver", "blocks", "diagrams", "editor", "api"]
 PACKAGES = ["model", "schemes", "analysis", "formats", "run", "design", "figures", "exports"]
 
 # The only imports that run upwards: a notebook's picture, `plot` methods, and LaTeX tables.
@@ -25,11 +25,13 @@ CONVENIENCES = {
 }
 
 
+def sources(top):
+    return [file for file in (ROOT / top).rglob("*.py") if "node_modules" not in file.parts]
+
+
 def test_every_folder_is_packaged():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    folders = {
-        file.parent.relative_to(ROOT) for top in LAYERS for file in (ROOT / top).rglob("*.py")
-    }
+    folders = {file.parent.relative_to(ROOT) for top in LAYERS for file in sources(top)}
     names = {".".join(("seekblocks", *folder.parts)).replace(".api", "") for folder in folders}
     assert set(listed) == names
 
@@ -50,7 +52,7 @@ def imported_layers(file):
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_downwards(layer):
     above = set(LAYERS[LAYERS.index(layer) + 1 :])
-    files = (ROOT / layer).rglob("*.py")
+    files = sources(layer)
     assert [file.name for file in files if above & set(imported_layers(file))] == []
 
 
