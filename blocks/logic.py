@@ -210,6 +210,8 @@ class Latch(Block):
     is_on = State(discrete=True)
 
     label = "Latch"
+    jump_label = "$@set>0:\\ y^+=1$\n$@reset>0:\\ y^+=0$"
+    symbols = {"set": "S", "reset": "R"}
 
     def validate(self) -> None:
         check_flag(initial=self.initial)

@@ -101,7 +101,7 @@ class Backlash(Block):
         The first output, if the play allows it. By default it is u's first value.
     time_constant : s
         How fast the block's memory follows y. Keep it well below the time in which u turns: y may
-        slip back by as much as u moves in this time.
+        slip back by as much as u moves in this time. A fixed step must not be over twice as long.
     """
 
     width: Value

@@ -8,7 +8,7 @@ Otherwise it is a root that Newton's method finds during the run.
 import collections
 import contextlib
 import dataclasses
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import networkx as nx
@@ -77,13 +77,15 @@ class AlgebraicLoop:
     requirements: tuple[Requirement, ...]
 
 
-def components(graph: nx.DiGraph) -> Iterator[tuple[list[Any], bool]]:
+def components(graph: nx.DiGraph) -> list[tuple[list[Any], bool]]:
     """List the strongly connected parts, each after those that feed it, and which are cycles."""
+    with contextlib.suppress(nx.NetworkXUnfeasible):
+        return [([node], False) for node in nx.topological_sort(graph)]
     place = {node: i for i, node in enumerate(graph)}
     parts = nx.condensation(graph)
-    for part in nx.topological_sort(parts):
-        nodes = sorted(parts.nodes[part]["members"], key=place.__getitem__)
-        yield nodes, len(nodes) > 1 or graph.has_edge(nodes[0], nodes[0])
+    members = (parts.nodes[part]["members"] for part in nx.topological_sort(parts))
+    ordered = (sorted(nodes, key=place.__getitem__) for nodes in members)
+    return [(nodes, len(nodes) > 1 or graph.has_edge(nodes[0], nodes[0])) for nodes in ordered]
 
 
 def tear(graph: nx.DiGraph, sizes: Mapping[str, int], guessed: Collection[str]) -> list[str]:

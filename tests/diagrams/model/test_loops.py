@@ -201,3 +201,45 @@ def test_a_linear_loop_whose_gain_passes_one_stops_the_run(size):
     with pytest.raises(sb.SimulationError, match=r"no unique solution") as caught:
         sb.simulate(watched(d), 2)
     assert caught.value.time == pytest.approx(1.25, abs=1e-4)
+
+
+def tangle(seed):
+    """Return random units y = g(weights . y + c) that feed one another, and their fixed point."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 7)
+    weights = rng.uniform(-0.3, 0.3, (n, n)) * (rng.random((n, n)) < 0.5)
+    weights /= max(1, 1.2 * np.abs(weights).sum(axis=1).max())
+    offsets, bent = rng.normal(size=(n, 2)), rng.random(n) < 0.3
+    d = sb.Diagram()
+    for i in rng.permutation(n):
+        used = np.flatnonzero(weights[i])
+        total = " + ".join(["c", *(f"{weights[i, j]} * y{j}" for j in used)])
+        formula = f"tanh({total})[::-1]" if bent[i] else total
+        d.add(
+            f"y{i}", b.StaticMap(formula, inputs=[f"y{j}" for j in used], params={"c": offsets[i]})
+        )
+    for i, j in zip(*np.nonzero(weights), strict=True):
+        d.connect(f"y{j}", f"y{i}.y{j}")
+    y = offsets
+    for _ in range(300):
+        y = weights @ y + offsets
+        y[bent] = np.tanh(y[bent])[:, ::-1]
+    return watched(d, "y0"), y[0]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_tangled_loops_agree_with_a_fixed_point_iteration(seed):
+    d, expected = tangle(seed)
+    assert_allclose(sb.assemble(d).x0, expected, rtol=1e-11)
+
+
+def test_a_relay_switches_on_the_solution_of_a_loop_that_it_feeds():
+    # y = (relay + t) / 2 reaches 1 at t = 2, falls to -1, and reaches 1 again at t = 6.
+    d = feedback(b.Sum(), y=b.Gain(1))
+    d.add("t", b.Clock())
+    d.add("relay", b.Relay(1, -2, high=-4))
+    d.connect("t", "reference.u1")
+    d.chain("y", "relay", "reference.u2")
+    result = sb.simulate(d, 6, t_eval=[1, 3, 6])
+    assert_allclose(result["y"], [0.5, -0.5, 1])
+    assert_allclose(result.events["relay.on"], [2])
