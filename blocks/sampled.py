@@ -11,7 +11,7 @@ from seekblocks.blocks.realization import Realization, check_ratio, ratio_label
 from seekblocks.blocks.scope import Scope
 
 
-class _Periodic(Block):
+class _Clocked(Block):
     """A block whose instants are start + k period. Its subclasses declare the parameters.
 
     Parameters
@@ -40,7 +40,7 @@ class _Periodic(Block):
         v.y = v.held
 
 
-class SampleHold(_Periodic):
+class SampleHold(_Clocked):
     """Sample and hold: y = u(start + k period) until the next sample."""
 
     period: float
@@ -82,7 +82,7 @@ class FirstOrderHold(SampleHold):
         v.next.slope = np.where(v.has_sample > 0, (v.u - v.held) / self.period, 0.0)
 
 
-class UnitDelay(_Periodic):
+class UnitDelay(_Clocked):
     """Delay of one sample: y[k] = u[k - 1].
 
     Parameters
@@ -111,7 +111,7 @@ class UnitDelay(_Periodic):
         v.next.stored = v.u
 
 
-class PeriodicMean(_Periodic):
+class PeriodicMean(_Clocked):
     """At each instant, y becomes the mean of u since the one before.
 
     The first mean is taken from the start of the run.
@@ -155,7 +155,7 @@ class PeriodicMean(_Periodic):
         v.next.integral, v.next.time = v.integral + dt * v.u, v.time + dt * ~np.isnan(v.u)
 
 
-class _DiscreteLinear(_Periodic):
+class _DiscreteLinear(_Clocked):
     x = State(discrete=True)
 
     def update(self, v: Scope) -> None:
