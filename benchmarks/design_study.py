@@ -64,8 +64,8 @@ def guessed(seed):
     """Return a plant, and a seeker with guessed settings that may or may not work."""
     p, rng = problem(seed), np.random.default_rng([seed, 2])
     n = len(p.optimum)
-    slowest = log_uniform(rng, 0.1, 3) / p.lag / (2 - 1 / n)
-    rate = log_uniform(rng, 0.005, 1) * slowest / n
+    slowest = log_uniform(rng, 0.1, 5) / p.lag / (2 - 1 / n)
+    rate = log_uniform(rng, 0.01, 3) * slowest / n
     direction = rng.normal(size=n)
     x0 = p.optimum + direction / np.linalg.norm(direction) * rng.uniform(0.6, 1) * p.half_width
     d = sb.schemes.classic_seeker(

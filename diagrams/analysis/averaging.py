@@ -2,15 +2,21 @@
 
 import dataclasses
 import functools
+import warnings
 from collections.abc import Callable, Iterable
 
+import numpy as np
+
+from seekblocks.diagrams.analysis.findings import Design, listed
 from seekblocks.diagrams.analysis.means import AVERAGED_FEATURES, averaged_system
 from seekblocks.diagrams.analysis.paths import Paths, find_paths
 from seekblocks.diagrams.analysis.phases import phased
+from seekblocks.diagrams.analysis.resonance import resonances
 from seekblocks.diagrams.analysis.steady import reduced_system, slow_states
 from seekblocks.diagrams.model.assembler import assemble
 from seekblocks.diagrams.model.diagram import Diagram
-from seekblocks.solver.errors import DiagramError, ParameterError, unknown_name
+from seekblocks.diagrams.model.netlist import Netlist
+from seekblocks.solver.errors import DesignWarning, DiagramError, ParameterError, unknown_name
 from seekblocks.solver.features import refuse_unhandled
 from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.tracer import flat
@@ -27,10 +33,21 @@ def averaged(d: Diagram | FlatODE) -> FlatODE:
     the bias that it causes is kept. What the dither passes before it is demodulated, such as a
     dynamic plant, a delay or a high-pass, answers with its periodic steady state, so lags count.
 
+    Parameters
+    ----------
+    d
+        A diagram with a periodic dither, or what `assemble` makes of it.
+
     Raises
     ------
     DiagramError
-        If no dither is periodic, a black box is noisy or an FMU, or a sampler aliases the dither.
+        If no dither is periodic, a black box is noisy or an FMU, a sampler aliases the dither, or
+        the model has a state event, a scheduled reset or a variable delay.
+
+    Warns
+    -----
+    DesignWarning
+        If two dithers beat so slowly that the loop follows the beat.
     """
     ode = _flat(d)
     paths, begin = _paths(ode)
@@ -45,6 +62,8 @@ def reduced(d: Diagram | FlatODE, *, keep: Iterable[str] | str = ()) -> FlatODE:
 
     Parameters
     ----------
+    d
+        As in `averaged`.
     keep
         Blocks or states that stay dynamic too, such as the velocity of a momentum law.
     """
@@ -78,7 +97,28 @@ def _paths(ode: FlatODE) -> tuple[Paths, Begin]:
     refuse_unhandled(system.features, AVERAGED_FEATURES, "Averaging", "Simulate the diagram.")
     start = begin(0.0, 0)
     paths = find_paths(phased(system, start), start)
+    _warn_of_slow_beats(paths)
     return paths, lambda t, seed: paths.model.start(begin(t, seed))
+
+
+def _warn_of_slow_beats(paths: Paths) -> None:
+    """Warn of dithers that all but resonate. The mean is over their beat, however long that is."""
+    design = Design(Netlist(), paths)
+    for measurement in design.measurements if paths.loop else ():
+        omega = design.frequencies([measurement])
+        beat = min(2 * min(design.decays.values(), default=np.inf), omega[0] / 20)
+        exact = resonances(omega, measurement.hessian)
+        for clash in resonances(omega, measurement.hessian, beat / omega[0]):
+            if clash not in exact:
+                slow = abs(omega[list(clash.left)].sum() - omega[list(clash.right)].sum())
+                warnings.warn(
+                    f"The average may not hold: with w = {listed(omega, 7)} rad/s, nearly "
+                    f"{clash.describe('w')}. It takes the mean over their beat of {slow:.2g} "
+                    "rad/s, which the loop can follow. Move the frequencies apart.",
+                    DesignWarning,
+                    stacklevel=4,
+                )
+                return
 
 
 def _named(states: list[Node], names: Iterable[str]) -> set[Node]:

@@ -55,6 +55,8 @@ class Cycle:
     ----------
     inputs
         The slow expressions that the values depend on.
+    is_linear
+        Whether the carriers are linear in each other, so that one step finds their steady state.
     """
 
     def __init__(
@@ -72,6 +74,7 @@ class Cycle:
             return _Pointwise(roots, self.inputs, _frontier(roots, kinds, _PHASE), swinging, waves)
 
         self._values = compiled(values)
+        self.is_linear = not any(kinds[slope] & (_PHASE | _RIPPLE) for slope in slopes)
         self._balance: Balance | None = None
         if sources:
             fixed = np.array([[s.data for s in slopes if s.is_constant]], dtype=float)
@@ -81,7 +84,7 @@ class Cycle:
                 compiled(sources),
                 (lambda *_: fixed) if fixed.size == len(slopes) else compiled(slopes),
                 pattern,
-                linear=not any(kinds[slope] & (_PHASE | _RIPPLE) for slope in slopes),
+                linear=self.is_linear,
             )
 
     def __call__(self, inputs: Floats) -> Floats:

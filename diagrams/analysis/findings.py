@@ -15,6 +15,7 @@ from seekblocks.diagrams.model.netlist import Netlist
 from seekblocks.solver.graph.derivatives import sparse_jacobian
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import Node, in_order, substitute
+from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat, traced
 
 # The parameters that set a source's frequency, and the power of it that each goes with.
@@ -108,6 +109,11 @@ class Design:
         rows = sparse_jacobian([m.source for m in estimators], variables)
         own = {m.symbol: rows[i].get(i) for i, m in enumerate(estimators)}
         return {x: -s.data for x, s in own.items() if s and s.is_constant and s.data < 0}
+
+    def frequencies(self, measurements: Iterable[Measurement]) -> Floats:
+        """Return the frequencies of the dithers that some measurements carry, slowest first."""
+        waves = (probe.reference for measurement in measurements for probe in measurement.probes)
+        return self.omega[sorted({i for wave in waves for i in self.channels(wave)})]
 
     def probe_of(self, demodulator: Junction, probes: list[Junction]) -> list[Junction]:
         """Return the probes whose slopes a demodulator estimates: none, for a Hessian's."""

@@ -8,23 +8,28 @@ import numpy as np
 
 from seekblocks.blocks.parameters import as_numbers, check, check_finite, check_scalar
 from seekblocks.blocks.sources import Constant
-from seekblocks.diagrams.analysis.steady import find_root
+from seekblocks.diagrams.analysis.corners import Evaluate, one_sided_slopes
+from seekblocks.diagrams.analysis.means import obstacle
+from seekblocks.diagrams.analysis.memories import first_values
+from seekblocks.diagrams.analysis.operating_point import OperatingPoints
+from seekblocks.diagrams.analysis.pade import lagging_parts, with_pade
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import flatten
+from seekblocks.diagrams.model.patterns import expand_patterns
 from seekblocks.solver.errors import DiagramError, ParameterError, unknown_name
 from seekblocks.solver.features import Feature, refuse_unhandled
 from seekblocks.solver.graph.derivatives import jacobian
-from seekblocks.solver.graph.evaluation import evaluate
+from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import entry_names, flat, traced
+from seekblocks.solver.graph.tracer import Expr, entry_names, flat, traced
 from seekblocks.solver.ode import FlatODE, unpack
 from seekblocks.solver.system import Start, System
-from seekblocks.solver.timing import angular_frequencies, count_instants, schedules, slack
+from seekblocks.solver.timing import count_instants, schedules, slack
 
 _HANDLED = frozenset(
-    {Feature.SCHEDULE, Feature.LIMIT, Feature.REQUIREMENT, Feature.NOISE}
-    | {Feature.ALGEBRAIC_LOOP, Feature.BLACK_BOX}
+    {Feature.SCHEDULE, Feature.LIMIT, Feature.REQUIREMENT, Feature.NOISE, Feature.DELAY}
+    | {Feature.SAMPLED, Feature.ALGEBRAIC_LOOP, Feature.BLACK_BOX}
 )
 
 
@@ -37,7 +42,8 @@ class Linearization:
     x, rates
         The states at the point, and their derivatives there, which are 0 at an equilibrium.
     state_names, input_names, output_names
-        The name of each entry.
+        The name of each entry. The states that approximate delays and samplers come last, with
+        names such as ``"pipe.pade[0]"``, and are 0 in `x`.
     """
 
     A: Floats
@@ -58,6 +64,7 @@ class Linearization:
     def to_control(self) -> Any:
         """Return a python-control ``StateSpace``. In its names, each dot is an underscore.
 
+        If that makes two names equal, the later one gets a further underscore at its end.
         A model with no inputs gets one for each state, which adds to that state's rate.
         """
         try:
@@ -70,10 +77,7 @@ class Linearization:
         if not input_names:
             B, D = np.eye(len(self.x)), np.zeros_like(self.C)
             input_names = [f"{name}.push" for name in self.state_names]
-        states, inputs, outputs = (
-            [name.replace(".", "_") for name in names]
-            for names in (self.state_names, input_names, self.output_names)
-        )
+        states, inputs, outputs = map(_labels, (self.state_names, input_names, self.output_names))
         return control.ss(self.A, B, self.C, D, states=states, inputs=inputs, outputs=outputs)
 
 
@@ -85,13 +89,17 @@ def linearize(
     inputs: Mapping[str, Any] | Iterable[str] | str = (),
     outputs: Iterable[str] | str | None = None,
     t: float = 0.0,
+    pade_order: int = 6,
 ) -> Linearization:
     """Linearise a diagram, or what `averaged` or `reduced` returns.
 
-    Derivatives are exact, except through black boxes and means, which are differenced.
+    Derivatives are exact, except through black boxes and means, which are differenced. At a corner
+    the slopes on both sides must agree. Delays and samplers become Padé approximations.
 
     Parameters
     ----------
+    d
+        The model.
     at
         The states: all in one vector, or some by name, as in ``{"x": [1, 2]}``. The others are as
         at the start.
@@ -104,44 +112,106 @@ def linearize(
         Signals. By default the diagram's own outputs, or else the states.
     t
         The time.
+    pade_order
+        The number of states for each delayed or sampled signal, from 1 to 12. The phase is right to
+        a degree while the frequency times the delay is below about that number.
+
+    Warns
+    -----
+    DesignWarning
+        If a sampler is so slow for its loop that a model in continuous time is not accurate.
+
+    Examples
+    --------
+    >>> from seekblocks import blocks as b
+    >>> d = Diagram()
+    >>> d.add("lag", b.LowPass(2.0))
+    >>> d.input("u", "lag")
+    >>> linearize(d).A
+    array([[-2.]])
     """
     t = as_numbers("t", t)
     check_scalar(t=t)
     check_finite(t=t)
+    check("pade_order", pade_order, pade_order in range(1, 13), "a whole number from 1 to 12")
     values = dict(inputs) if isinstance(inputs, Mapping) else dict.fromkeys(_names(inputs))
     system, start, input_names, ports = _model(d, values, t)
-    if system.delays or len(system.held):
-        what = system.delays[0].owner if system.delays else flat(system.held)[0].data
-        raise DiagramError(
-            f"{what} is delayed or sampled, so it has no linear model of this form. "
-            "Replace it by a TransferFunction that approximates it."
-        )
-    refuse_unhandled(system.features, _HANDLED, "linearize", "Measure it with `response`.")
+    refuse_unhandled(system.features, _HANDLED, "linearize", "Measure the plant with `response`.")
+    for reason in filter(None, map(obstacle, system.black_boxes)):
+        raise DiagramError(f"There is no linear model, as {reason} `response` can measure it.")
     ticks = [count_instants(k, t + slack(t)) for k in schedules(system, system.bind(start))]
-    start = dataclasses.replace(start, x=_point(system, start.x, at), ticks=np.array(ticks))
-
-    def at_state(value: Any, x: Floats) -> Floats:
-        return evaluate(value, system.bind(dataclasses.replace(start, x=x)))
-
-    x = _equilibrium(system, at_state, start.x) if equilibrium else start.x
+    known = first_values(system, dataclasses.replace(start, ticks=np.array(ticks)))
+    parts, n = lagging_parts(system), len(system.x)
+    stored = OperatingPoints(system, parts, known)
+    point = stored.equilibrium(at) if equilibrium else stored.point(at)
     names = list(ports) if outputs is None else _names(outputs)
     signals = {name: system.signal(ports.get(name, name)) for name in names}
     output_names = [entry for name, y in signals.items() for entry in entry_names(name, y.shape)]
-    results = traced(flat(system.rates, *(signals.values() or [system.x])))
-    derivatives = jacobian(results, traced(flat(system.x, system.parameters)))
-    slopes = at_state(derivatives, x)
-    if equilibrium:
-        # It is known only to rounding, which hides an infinite slope. A finite one is continuous:
-        # a thousand times closer, it differs much less.
-        step = np.maximum(1e-10 * abs(x), 1e-12)
-        near, far = (abs(at_state(derivatives, x + h) - slopes) for h in (step, 1000 * step))
+    output_names = output_names or system.state_names
+    results = traced(flat(stored.sources, *(signals.values() or [system.x])))
+    variables = traced(flat(stored.symbols, [part.before for part in parts], system.parameters))
+    whole = np.concatenate([point, point[n:], start.parameters])
+
+    def at_point(value: Expr, numbers: Floats) -> Floats:
+        return evaluate(value, known | bind((variables, numbers)))
+
+    for needed in system.requirements if Feature.ALGEBRAIC_LOOP in system.features else ():
+        if not at_point(needed.holds, whole).all():
+            raise DiagramError(f"{needed.owner} fails at this point: {needed.message}")
+    rows, columns = [*stored.names, *output_names], [*stored.names, *stored.names[n:], *input_names]
+    slopes = _slopes(results, variables, whole, at_point, equilibrium, rows, columns)
+    added = [f"{part.name}.pade[{i}]" for part in parts for i in range(int(pade_order))]
+    slopes, size = with_pade(slopes, n, parts, int(pade_order)) if parts else slopes, n + len(added)
+    matrices = (
+        part for half in np.split(slopes, [size]) for part in np.split(half, [size], axis=1)
+    )
+    x, rates = (np.pad(v, (0, len(added))) for v in (point[:n], at_point(system.rates, whole)))
+    A, B, C, D = matrices
+    return Linearization(
+        A, B, C, D, x, rates, system.state_names + added, input_names, output_names
+    )
+
+
+def _slopes(
+    results: Expr,
+    variables: Expr,
+    point: Floats,
+    at_point: Evaluate,
+    is_rounded: bool,
+    rows: list[str],
+    columns: list[str],
+) -> Floats:
+    """Return the Jacobian, or say which entry does not exist."""
+    below, slopes = one_sided_slopes(results, variables, point, at_point, is_rounded)
+    for i, j in np.argwhere(np.isfinite(slopes) & (below != slopes))[:1]:
+        raise DiagramError(
+            f"The equation of {rows[i]} has a corner here, and so no slope by {columns[j]}: that "
+            f"is {below[i, j]:.4g} below and {slopes[i, j]:.4g} above. Linearize on one side."
+        )
+    if is_rounded:
+        # Rounding hides an infinite slope. A finite one is continuous: a thousand times closer,
+        # it differs much less.
+        step, derivatives = np.maximum(1e-10 * abs(point), 1e-12), jacobian(results, variables)
+        near, far = (abs(at_point(derivatives, point + h) - slopes) for h in (step, 1000 * step))
         noise = 0.1 * np.minimum(abs(slopes).max(axis=1, keepdims=True, initial=0), 1)
         slopes[near > 0.1 * np.maximum(far, np.maximum(abs(slopes), noise))] = np.inf
-    n, names = len(x), system.state_names
-    _refuse_infinite(slopes, [*names, *(output_names or names)], [*names, *input_names])
-    matrices = slopes[:n, :n], slopes[:n, n:], slopes[n:, :n], slopes[n:, n:]
-    rates = at_state(system.rates, x)
-    return Linearization(*matrices, x, rates, names, input_names, output_names or names)
+    for i, j in np.argwhere(~np.isfinite(slopes))[:1]:
+        raise DiagramError(
+            f"The equation of {rows[i]} has no slope by {columns[j]} here, as at a jump, or for a "
+            "fixed-time law where the gradient is 0. Linearize about another point."
+        )
+    return slopes
+
+
+def _labels(names: list[str]) -> list[str]:
+    """Return distinct names with no dots."""
+    labels: dict[str, None] = {}
+    for name in names:
+        label = name.replace(".", "_")
+        while label in labels:
+            label += "_"
+        labels[label] = None
+    return list(labels)
 
 
 def _names(names: Iterable[str] | str) -> list[str]:
@@ -159,6 +229,7 @@ def _model(
         return system, begin(t, 0), [], {}
     if not isinstance(d, Diagram):
         raise DiagramError(f"Expected a Diagram or a FlatODE, not {d!r}.")
+    values = expand_patterns(d, values)
     closed, tunable = _fed(d, values)
     net = flatten(closed)
     for name in values.keys() - set(d.inputs):
@@ -186,45 +257,3 @@ def _fed(d: Diagram, values: dict[str, Any]) -> tuple[Diagram, dict[str, str]]:
         closed.connect(sources.get(source, source), target)
     tunable = {f"{name}.value": port for port, name in sources.items()}
     return closed, tunable | {name: name for name in values if name not in sources}
-
-
-def _point(system: System, first: Floats, at: Any) -> Floats:
-    if at is None:
-        return first
-    if not isinstance(at, Mapping):
-        x = np.atleast_1d(as_numbers("at", at))
-        check("at", x, x.shape == first.shape, f"a dictionary, or the {len(first)} states")
-        return x
-    x, names = first.copy(), system.state_names
-    for name, value in at.items():
-        own = [i for i, s in enumerate(names) if f"{s}.".startswith((f"{name}.", f"{name}["))]
-        if not own:
-            raise ParameterError(unknown_name("state", name, names))
-        numbers = np.ravel(as_numbers(name, value))
-        check(name, numbers, len(numbers) in (1, len(own)), f"one number or {len(own)}")
-        x[own] = numbers
-    return x
-
-
-def _equilibrium(system: System, at_state: Any, guess: Floats) -> Floats:
-    if len(angular_frequencies(system)) and system.exact:
-        raise DiagramError("A dithered diagram has no equilibrium. Linearize `averaged(d)`.")
-    slopes = jacobian(system.rates, system.x)
-    x = find_root(
-        lambda x: at_state(system.rates, x),
-        guess,
-        lambda x: np.nan_to_num(at_state(slopes, x), posinf=0, neginf=0),
-    )
-    if x is None:
-        raise DiagramError(
-            "No equilibrium was found from this point. Give one nearer to it in `at`."
-        )
-    return x
-
-
-def _refuse_infinite(slopes: Floats, rows: list[str], columns: list[str]) -> None:
-    for i, j in np.argwhere(~np.isfinite(slopes))[:1]:
-        raise DiagramError(
-            f"The equation of {rows[i]} has no slope by {columns[j]} here, as a fixed-time "
-            "law has none where the gradient is 0. Linearize about another point."
-        )

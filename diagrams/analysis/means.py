@@ -2,19 +2,18 @@
 
 import dataclasses
 import functools
-import threading
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
 from seekblocks.blocks.fmu_runs import Runs
-from seekblocks.diagrams.analysis import grids
-from seekblocks.diagrams.analysis.cycle import Cycle, Ripples
+from seekblocks.diagrams.analysis.cycle import Ripples
 from seekblocks.diagrams.analysis.memories import Storage
 from seekblocks.diagrams.analysis.paths import Paths
+from seekblocks.diagrams.analysis.quadrature import Quadrature
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.features import Feature
-from seekblocks.solver.graph.calls import BlackBox, black_boxes
+from seekblocks.solver.graph.calls import BlackBox
 from seekblocks.solver.graph.nodes import TESTS, ZERO, Node, apply, in_order, symbols_in
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat, traced, unknowns
@@ -27,9 +26,6 @@ AVERAGED_FEATURES = frozenset(
 """The features through which a dither's path can be followed, and its mean be taken."""
 
 _ROUGH = {"mod", "floor", "rint", "fabs", "min", "max", "asin", "acos", "load", *TESTS}
-
-# The fewest points of a mean and the most that are cheap: compiled, and through a black box.
-_COMPILED_POINTS, _CALLED_POINTS = (128, 1024), (32, 128)
 
 # With this many samples in a cycle or fewer, the square of the dither aliases onto the dither.
 FEWEST_SAMPLES = 3
@@ -47,7 +43,7 @@ def averaged_system(paths: Paths, primed: bool = False) -> System:
             "in the equations. A stochastic dither, or one inside a black box, cannot be averaged. "
             "Simulate the diagram itself."
         )
-    for reason in filter(None, map(_obstacle, system.black_boxes)):
+    for reason in filter(None, map(obstacle, system.black_boxes)):
         raise DiagramError(f"The mean over the dither cannot be computed, as {reason}")
     carriers = needed_carriers(paths, [memory.source for memory in paths.memories.values()])
     _refuse_aliasing(carriers, paths.model.omega)
@@ -130,37 +126,23 @@ class _Means:
         return node.op in ("add", "sub", "neg")
 
     def _quadrature(self, parts: list[Node]) -> list[Node]:
-        cycle = Cycle(parts, self.ripples, self.paths.model.phases, self._grid)
-        weights, lock = np.full(self._grid.size, 1 / self._grid.size), threading.Lock()
-
-        # A steady state's search and a Jacobian's differences ask for the same point repeatedly.
-        @functools.lru_cache(maxsize=1)
-        def remembered(inputs: bytes) -> Floats:
-            with lock, np.errstate(all="ignore"):
-                return np.asarray(weights @ cycle(np.frombuffer(inputs)))
-
-        def mean(inputs: Floats) -> Floats:
-            return remembered(inputs.tobytes())
-
-        if not cycle.inputs:
+        model = self.paths.model
+        mean = Quadrature(parts, self.ripples, model.phases, model.omega, self._is_rough)
+        if not mean.inputs:
             return flat(mean(np.empty(0)))
         box = BlackBox(
             mean,
-            [(len(cycle.inputs),)],
+            [(len(mean.inputs),)],
             (len(parts),),
             "the average",
             repeatable=True,
             internal=True,
         )
-        return flat(box(traced(cycle.inputs)))
+        return flat(box(traced(mean.inputs)))
 
     @functools.cached_property
-    def _grid(self) -> grids.PhaseGrid:
-        model = self.paths.model
-        if has_corners(model.system.roots, model.phases):
-            return grids.fine(model.omega)
-        called = black_boxes(model.system.roots)
-        return grids.lattice(model.omega, *(_CALLED_POINTS if called else _COMPILED_POINTS))
+    def _is_rough(self) -> bool:
+        return has_corners(self.paths.model.system.roots, self.paths.model.phases)
 
 
 def _gates(system: System, carriers: Sequence[Storage]) -> dict[Node, DelayLine]:
@@ -186,7 +168,7 @@ def has_corners(roots: list[Node], phases: list[Node]) -> bool:
     return False
 
 
-def _obstacle(box: BlackBox) -> str | None:
+def obstacle(box: BlackBox) -> str | None:
     """Return why a black box cannot be asked for values outside a run, and what to do instead."""
     if isinstance(getattr(box.function, "__self__", None), Runs):
         return f"{box.owner} is an FMU, whose states are hidden. Give it a model made of blocks."

@@ -1,6 +1,7 @@
 """What a system remembers: its states, delays and samples, and how each passes a wave on."""
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -10,7 +11,7 @@ from seekblocks.diagrams.analysis.phases import sampling
 from seekblocks.solver.graph.calls import replace
 from seekblocks.solver.graph.nodes import ONE, Node, apply, constant, substitute
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import flat
+from seekblocks.solver.graph.tracer import flat, traced
 from seekblocks.solver.system import Start, System
 
 
@@ -54,10 +55,7 @@ def memories(system: System) -> Iterator[Storage]:
         (length,) = flat(delay.duration)
         for symbol, source in zip(flat(delay.output), flat(delay.source), strict=True):
             yield Storage(symbol, source, "delay", length.data if length.is_constant else np.nan)
-    held = held_memories(system)
-    sources = substitute([memory.source for memory in held], time_stamps(system, held))
-    for memory, source in zip(held, sources, strict=True):
-        yield dataclasses.replace(memory, source=source)
+    yield from _stamped(system, held_memories(system))
 
 
 def first_values(system: System, start: Start) -> dict[Node, Any]:
@@ -69,7 +67,7 @@ def first_values(system: System, start: Start) -> dict[Node, Any]:
     return known
 
 
-def time_stamps(system: System, held: Iterable[Storage]) -> dict[Node, Node]:
+def _time_stamps(system: System, held: Iterable[Storage]) -> dict[Node, Node]:
     """Return what those of the `held` states that note a clock hold just before an instant.
 
     An update may divide by the time since the last one, as a periodic mean does. That is a whole
@@ -102,3 +100,24 @@ def held_memories(system: System) -> list[Storage]:
         uniform = schedules.get(update.args[0]) if update.args else None
         held.append(Storage(symbol, source, "held", uniform[1] if uniform else np.nan))
     return held
+
+
+def sampled_sources(system: System) -> Iterator[list[Storage]]:
+    """Yield the discrete states that are updated together, with their updates at those instants."""
+    timings = [sampling(system, i) for i in range(len(system.due))]
+    dues, groups = dict(zip(flat(system.due), timings, strict=True)), defaultdict(list)
+    for symbol, update in zip(flat(system.held), flat(system.updates), strict=True):
+        if update is not symbol:
+            groups[dues.get(update.args[0])].append((symbol, update))
+    for timing, pairs in groups.items():
+        symbols, updates = zip(*pairs, strict=True)
+        sources = flat(replace(traced(updates), system.due, [t == timing for t in timings]))
+        period = timing[1] if timing else np.nan
+        yield _stamped(
+            system, [Storage(*p, "held", period) for p in zip(symbols, sources, strict=True)]
+        )
+
+
+def _stamped(system: System, held: list[Storage]) -> list[Storage]:
+    sources = substitute([memory.source for memory in held], _time_stamps(system, held))
+    return [dataclasses.replace(m, source=s) for m, s in zip(held, sources, strict=True)]

@@ -120,8 +120,7 @@ def aliasing(design: Design) -> Iterator[Finding]:
     """Find samplers that are too slow for the dither that passes them."""
     seen: set[str] = set()
     for measurement in design.measurements:
-        channels = [i for p in measurement.probes for i in design.channels(p.reference)]
-        cycle = 2 * np.pi / design.omega[max(channels)]
+        cycle = 2 * np.pi / design.frequencies([measurement])[-1]
         fewest = FEWEST_SAMPLES + measurement.hessian
         upstream = design.paths.upstream(measurement.signal)
         for memory in design.paths.carriers:
@@ -144,10 +143,7 @@ def aliasing(design: Design) -> Iterator[Finding]:
 
 def fast_filters(design: Design) -> Iterator[Finding]:
     """Find estimators that follow the dither where they should average it."""
-    channels = [
-        i for m in design.measurements for p in m.probes for i in design.channels(p.reference)
-    ]
-    slowest = design.omega[min(channels)]
+    slowest = design.frequencies(design.measurements)[0]
     if fast := {x: rate for x, rate in design.decays.items() if rate > slowest}:
         rate, blocks = max(fast.values()), design.owners(fast)
         yield Finding(

@@ -43,6 +43,11 @@ def settling_times(d: Diagram) -> SettlingTimes:
     The gradient's norm r then obeys r' = -k (r^(1 - alpha1) + r^(1 - alpha2)) on any strongly
     convex map. `Result.settling_time` measures what a run really takes.
 
+    Parameters
+    ----------
+    d
+        The seeker. It must have an average, as in `averaged`.
+
     Raises
     ------
     DiagramError

@@ -111,6 +111,8 @@ def examine(d: Diagram, t_end: float | None = None) -> Examination:
         if found:
             codes = {finding.code for finding in found}
             found = [_tested(finding, codes, trial, verdict) for finding in found]
+            # A lag that does no harm in the trial, and has no cure, is not worth a finding.
+            found = [f for f in found if f.fix or f.code != "phase-lag" or not verdict.has_arrived]
             found += [dataclasses.replace(f, fix={}) for f in _failures(trial, verdict)]
         elif is_judged and (verdict.rings or not (verdict.has_arrived or verdict.is_closing)):
             found = _diagnosis(trial, verdict)
@@ -134,19 +136,22 @@ def _loop_rate(trial: Trial, verdict: Verdict) -> float:
 
 
 def _tested(finding: Finding, codes: set[str], trial: Trial, before: Verdict) -> Finding:
-    """Keep a rule's fix if it removes the flaw, brings no new kind, and runs no worse."""
-    parts, fix = trial.parts, dict(finding.fix)
-    if fix:
-        left = flaws_with(parts.d, fix)
-        if (finding.code, finding.blocks) not in left and codes >= {code for code, _ in left}:
-            fixed = read_design(Assembly(Snapshot(flatten(parts.d.with_parameters(fix)))))
-            speed = float(fixed.omega.max() / parts.design.omega.max()) if fixed else 1.0
-            after = trial.judge(trial.follow(fix, speed))
-            if after.error <= max(before.error, after.allowed / 2):
-                return finding
-    options = [remedy for remedy in remedies(parts, False) if remedy.code == finding.code]
-    cure = None if before.has_arrived else find_cure(trial, options)
-    return dataclasses.replace(finding, fix=cure[1] if cure else {})
+    """Keep a rule's fix if it removes the flaw, brings no new kind, and runs no worse.
+
+    If it does not make the design work, a remedy of the same kind that does is better.
+    """
+    parts, fix, after = trial.parts, dict(finding.fix), None
+    left = flaws_with(parts.d, fix) if fix else set()
+    if fix and (finding.code, finding.blocks) not in left and codes >= {code for code, _ in left}:
+        fixed = read_design(Assembly(Snapshot(flatten(parts.d.with_parameters(fix)))))
+        speed = float(fixed.omega.max() / parts.design.omega.max()) if fixed else 1.0
+        after = trial.judge(trial.follow(fix, speed))
+    if after is None or after.error > max(before.error, after.allowed / 2):
+        fix, after = {}, None
+    if not (before.has_arrived or (after and after.has_arrived)):
+        options = [remedy for remedy in remedies(parts, False) if remedy.code == finding.code]
+        fix = cure[1] if (cure := find_cure(trial, options)) else fix
+    return dataclasses.replace(finding, fix=fix)
 
 
 def _failures(trial: Trial, verdict: Verdict) -> list[Finding]:

@@ -40,6 +40,8 @@ class SeekerParts:
         """The blocks that hold x."""
         paths = self.design.paths
         slow = slow_states(paths, smoothers=False) & paths.loop
+        # An integrator that the dither passes is part of the plant, except in a Lie bracket.
+        slow = slow - {carrier.symbol for carrier in paths.carriers} or slow
         return self.design.owners(x for x in paths.memories if x in slow)
 
     @property
@@ -64,10 +66,7 @@ class SeekerParts:
     @functools.cached_property
     def omega(self) -> Floats:
         """The dither's frequencies."""
-        probes = (probe for m in self.design.measurements for probe in m.probes)
-        return self.design.omega[
-            sorted({i for p in probes for i in self.design.channels(p.reference)})
-        ]
+        return self.design.frequencies(self.design.measurements)
 
     @property
     def bounds(self) -> Floats:

@@ -215,7 +215,7 @@ class Trial:
 
         if len(swings_past(2 * max(first, 3 * parts.amplitude))) > 1:
             return True
-        times = swings_past(max(first / 4, floor, parts.amplitude / 4))
+        times = swings_past(max(first / 6, floor, parts.amplitude / 8))
         cutoff = min(parts.design.decays.values(), default=np.inf)
         return len(times) > 2 and 2 * cutoff < np.pi / np.diff(times).max() < parts.omega[0] / 2
 

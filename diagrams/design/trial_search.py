@@ -177,7 +177,7 @@ class _TrialSearch:
     def _gentlest(self) -> Floats:
         """Return the best design with a smaller dither, as far as that costs no margin."""
         choice, _ = self.candidates.choice(self.best)
-        least = max(self.demands.accuracy / 2 / self.candidates.largest.max(), CHOICES.lower[1])
+        least = max(self.demands.accuracy / 4 / self.candidates.largest.max(), CHOICES.lower[1])
         if self.miss > _AIM or choice.amplitude <= least:
             return self.best
         shares = np.geomspace(choice.amplitude, least, 5)[1:]

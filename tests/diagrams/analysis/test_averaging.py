@@ -233,11 +233,26 @@ def test_a_lie_bracket_seeker_averages_to_its_bracket(scheme):
     assert mean(0, mean.x0) == pytest.approx(-0.05 * (H @ [0, 2] + B), rel=1e-3)
 
 
-@pytest.mark.parametrize("name", sorted(SCHEMES["SETTINGS"].keys() - {"stochastic_seeker"}))
+NO_DITHER = ["stochastic_seeker", "perturb_and_observe", "sliding_mode_seeker"]
+NO_AVERAGE = {
+    **dict.fromkeys([*NO_DITHER, "prescribed_time_seeker"], "no periodic dither"),
+    **dict.fromkeys(["accelerated_seeker", "event_triggered_seeker"], "state event"),
+    **dict.fromkeys(["kalman_seeker", "pi_seeker"], "no average"),
+}
+
+
+# The Kalman filter's search for a steady state takes long to give up.
+@pytest.mark.parametrize("name", sorted(NO_AVERAGE.keys() - {"kalman_seeker"}))
+def test_the_other_schemes_are_refused(name):
+    with pytest.raises(sb.Error, match=NO_AVERAGE[name]):
+        sb.simulate(sb.averaged(SCHEMES["build"](name)), 0.1, step=0.05)
+
+
+@pytest.mark.parametrize("name", sorted(SCHEMES["SETTINGS"].keys() - NO_AVERAGE))
 def test_every_periodic_scheme_follows_its_average(name):
     d, options = SCHEMES["build"](name), {"t_eval": [3.0]}
     mean, full = (
-        sb.simulate(sb.averaged(d), 3, step=0.05, **options),
+        sb.simulate(sb.averaged(d), 3, step=2e-3 if "distrib" in name else 0.05, **options),
         sb.simulate(d, 3, step=1e-3, **options),
     )
     x = "player1.x" if name == "nash_seeker" else "x"
@@ -248,7 +263,6 @@ def test_every_periodic_scheme_follows_its_average(name):
 @pytest.mark.parametrize(
     ("d", "reason"),
     [
-        (SCHEMES["build"]("stochastic_seeker"), "no periodic dither"),
         (classic(lambda z: z**2 + np.random.default_rng().normal()), "different values"),
         (classic(series(b.SampleHold(0.2), SQUARE)), "Sample faster"),
     ],
@@ -315,3 +329,22 @@ def test_the_three_time_scales_are_plotted_together():
     texts = {text.get_text() for text in figure.findobj(plt.Text)}
     plt.close(figure)
     assert {"full", "averaged", "reduced"} <= texts
+
+
+def test_a_narrow_well_in_one_input_leaves_the_other_alone():
+    cost = "(u[0] - 1)**2 + (u[1] + 2)**2 - exp(-((u[0] - 0.5) / 0.01)**2)"
+    d = sb.schemes.classic_seeker(
+        cost, [0, 0], a=0.3, omega=[500, 700], k=0.3, high_pass=5, low_pass=5
+    )
+    mean = sb.simulate(sb.averaged(d), 10, t_eval=[10], rtol=1e-6)
+    assert mean["x"] == pytest.approx(sb.simulate(d, 10, t_eval=[10], step=2e-5)["x"], abs=2e-3)
+
+
+def test_a_slow_beat_is_warned_of(recwarn):
+    def seeker(omega):
+        return sb.schemes.classic_seeker(BOWL, [0, 0], a=0.1, omega=omega, k=0.3, low_pass=5)
+
+    sb.averaged(seeker([5000, 5200]))
+    assert not recwarn
+    with pytest.warns(sb.DesignWarning, match="average may not hold"):
+        sb.averaged(seeker([5000, 5000.5]))

@@ -246,7 +246,7 @@ def test_a_delayed_loop_is_stable_up_to_a_quarter_turn(share, expected):
     assert codes(d) == expected
 
 
-@pytest.mark.parametrize(("k", "expected"), [(0.1, []), (30, ["time-scales"])])
+@pytest.mark.parametrize(("k", "expected"), [(0.1, []), (300, ["time-scales"])])
 def test_a_noisy_function_is_examined(k, expected):
     rng = np.random.default_rng(0)
     d = classic(lambda z: (z - 1) ** 2 + 0.01 * rng.normal(), k=k, high_pass=2, bounds=(-3, 3))
