@@ -1,5 +1,6 @@
 """Draw the figures of gallery.md. Run ``python docs/make_gallery.py``."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -62,6 +63,31 @@ def anti_windup() -> sb.Diagram:
     return d
 
 
+def chiller() -> sb.Diagram:
+    """Return a seeker that moves the set point of a cooling tower's water, to save power."""
+    d = sb.Diagram("Chiller")
+    d.add("error", b.Sum("+-"))
+    d.add("pid", b.PID(0.15, 0.0015, lower=0.1, upper=1, initial=0.4))
+    d.add("fan", b.RateLimit(0.005, time_constant=1, initial=0.4))
+    d.add("weather", b.Sine(3, 1 / 86400, offset=18))
+    d.add("tower", b.ODE("(wet + 6 / (fan + 0.2) - x) / 120", 28, inputs=("wet", "fan")))
+    d.add("pipe", b.Delay(30, 28))
+    d.add("power", b.StaticMap("300 + 8 * (water - 25) + 90 * fan**3", inputs=("water", "fan")))
+    d.add("noise", b.Noise(0.5, 10))
+    d.add("noisy", b.Sum("++"))
+    d.add("meter", b.SampleHold(10))
+    d.input("u", "error.u2")
+    d.chain("error", "pid", "fan", "tower.fan", "pipe", "power.water", "noisy.u1", "meter")
+    d.connect("weather", "tower.wet")
+    d.connect("pipe", "error.u1")
+    d.connect("fan", "power.fan")
+    d.connect("noise", "noisy.u2")
+    d.output("y", "meter")
+    return schemes.classic_seeker(
+        d, 29, a=0.4, omega=2 * math.pi / 1800, k=3e-5, high_pass=1e-3, low_pass=5e-4
+    )
+
+
 def figures() -> Iterator[tuple[str, sb.Diagram, dict[str, Any]]]:
     """Yield each figure's name, its diagram and the options of `draw`."""
     newton, gradient = paper(b.FixedTimeLaw(0.025)), paper(b.GradientLaw(0.025))
@@ -71,6 +97,8 @@ def figures() -> Iterator[tuple[str, sb.Diagram, dict[str, Any]]]:
     yield "unfinished", gradient.replace("law", b.NewtonLaw(0.025)), {"highlight": ["law"]}
     yield "cascade", cascade(), {"values": True}
     yield "anti_windup", anti_windup(), {}
+
+    yield "chiller", chiller(), {"expand": True, "width": 516, "font_size": 8}
 
     probing: dict[str, Any] = {"a": 0.1, "k": 0.1, "low_pass": 5, "high_pass": 5}
     waves = probing | {"omega": (50, 70)}

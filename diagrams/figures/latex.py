@@ -67,7 +67,7 @@ _ONE = (
 )
 _ARGUMENTS = dict.fromkeys([*_ONE.split(), *_FONTS.values()], 1)
 _ARGUMENTS |= dict.fromkeys(["frac", "dfrac", "tfrac", "binom", "overset", "underset"], 2)
-_ENDS = ("}", r"\right", r"\middle", r"\\")
+_ENDS: tuple[str, ...] = ("}", r"\right", r"\middle", r"\\")
 _DELIMITER = re.compile(
     r"[()\[\]|/<>.]|\\([{}|]|[lr]?[vV]ert|[lr](floor|ceil|angle|brace|brack|group)|backslash)"
 )
@@ -110,7 +110,7 @@ def _plain(text: str) -> str:
 
 def _letter(character: str) -> str:
     """Return what sets a character beyond ASCII in text."""
-    base, *accents = unicodedata.normalize("NFD", character)
+    base, *accents = list(unicodedata.normalize("NFD", character))
     if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
         accent = _ACCENTS[accents[0]]
         base = f"\\{base}" if base in "ij" and accent != "c" else base

@@ -170,7 +170,7 @@ def _subsystems_in(level: Level, levels: Collection[str | None]) -> list[str | N
 
 class _Builder:
     def __init__(self, reader: BlockReader) -> None:
-        self.subsystems: dict[str, Diagram] = {}
+        self.subsystems: dict[str | None, Diagram] = {}
         self._reader = reader
 
     def diagram(self, level: Level, uses: int) -> Diagram:

@@ -272,7 +272,7 @@ def _within_frame(
         if not node.is_terminal
     ]
     left, _, right, _ = bounds(blocks or [(0, 0)])
-    sides, taken, moved = {"input": left - 18, "output": right + 18}, set(), []
+    sides, taken, moved = {"input": left - 18, "output": right + 18}, set[Point](), []
     for node, (x, y, direction, pitch) in zip(nodes, positions, strict=True):
         x, y = round(sides.get(node.kind, x), 2), round(y, 2)
         while node.is_terminal and any(x == a and abs(y - b) < 9 for a, b in taken):

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import networkx as nx
@@ -45,7 +45,7 @@ class Wishes:
     column: float = 0.8
 
 
-_RECENT: dict[Hashable, list[Pose]] = {}
+_RECENT: dict[object, list[Pose]] = {}
 _MOST_RECENT = 64
 
 

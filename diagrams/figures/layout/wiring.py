@@ -149,8 +149,8 @@ def _search(
     fixed = [*stops, *(point for path in tree for point in path)]
     lines = [_lines(k, span, margin, boxes, runs, fixed) for k in (0, 1)]
     xs, ys = (line.tolist() for line in lines)
-    starts = {(start.side % 2, xs.index(stops[0][0]), ys.index(stops[0][1])): (start.point,)}
-    starts = _branches(tree, xs, ys) or starts
+    first = start.side % 2, xs.index(stops[0][0]), ys.index(stops[0][1])
+    starts = _branches(tree, xs, ys) or {first: (start.point,)}
     goals = [
         (end.side % 2, xs.index(x), ys.index(y))
         for end, (x, y) in zip(ends, stops[1:], strict=True)
