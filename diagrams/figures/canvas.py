@@ -16,7 +16,7 @@ from seekblocks.diagrams.figures.drawing import unscaled
 from seekblocks.diagrams.figures.layout.grid import Point
 from seekblocks.diagrams.figures.layout.sketch import heading
 from seekblocks.diagrams.figures.painting import own_settings
-from seekblocks.diagrams.figures.picture import Label, Shape, Wire, strokes
+from seekblocks.diagrams.figures.picture import Shape, TextBox, Wire, strokes
 from seekblocks.diagrams.figures.positions import entry
 from seekblocks.diagrams.figures.text import SIZE, Run, font, mathtext, setting
 from seekblocks.diagrams.model.diagram import Diagram
@@ -135,7 +135,7 @@ def _marks(marks: Iterable[ink.Mark]) -> str:
     return "".join(parts)
 
 
-def _label(label: Label) -> str:
+def _label(label: TextBox) -> str:
     middle = (label.box[0] + label.box[2]) / 2
     return "".join(
         f'<path transform="translate({_pair((middle + dx, label.baseline + dy))})" '

@@ -17,7 +17,7 @@ from seekblocks.diagrams.figures.layout.pinned import Pinned
 from seekblocks.diagrams.figures.layout.placement import Wishes
 from seekblocks.diagrams.figures.layout.sizes import ROOMY, TIGHT
 from seekblocks.diagrams.figures.layout.sketch import sketch
-from seekblocks.diagrams.figures.options import Options, gather, kept
+from seekblocks.diagrams.figures.options import FigureOptions, gather, kept
 from seekblocks.diagrams.figures.picture import Picture
 from seekblocks.diagrams.figures.positions import Layout, layout_of
 from seekblocks.diagrams.figures.text import SIZE
@@ -212,7 +212,7 @@ def _suffix(path: PathLike) -> str:
     return suffix[1:]
 
 
-def _attempts(d: Diagram, options: Options) -> Iterator[tuple[Geometry | Pinned, float]]:
+def _attempts(d: Diagram, options: FigureOptions) -> Iterator[tuple[Geometry | Pinned, float]]:
     """Yield ever narrower ways to draw, each with the smallest type that it is worth."""
     labelled = {name for name, text in options.labels.items() if text}
     graph = graph_of(d, options.frames, labelled, options.hidden)

@@ -21,7 +21,7 @@ from seekblocks.solver.errors import DiagramError, ParameterError
 
 
 @dataclass
-class Options:
+class FigureOptions:
     """The options of `draw`, with each block by its path and each signal by its full name.
 
     Attributes
@@ -48,12 +48,12 @@ class Options:
     positions: dict[Key, Position] = field(default_factory=dict)
 
 
-def gather(d: Diagram, given: Mapping[str, Any]) -> Options:
+def gather(d: Diagram, given: Mapping[str, Any]) -> FigureOptions:
     """Return the options for `d`. Each one in `given` replaces that of ``d.figure``."""
     if not isinstance(d, Diagram):
         raise DiagramError(f"Only a Diagram can be drawn, not {d!r:.80}. Add blocks to one.")
     own = kept(d, "", given) | checked(d, given)
-    found = Options(
+    found = FigureOptions(
         named=own.get("signals") is not False,
         values=own.get("values", False),
         width=own.get("width"),
@@ -87,7 +87,7 @@ def kept(d: Diagram, prefix: str, replaced: Mapping[str, Any]) -> dict[str, Any]
         raise type(error)(f"In {prefix or 'Diagram.'}figure: {error}") from None
 
 
-def _add_level(found: Options, d: Diagram, prefix: str, own: Mapping[str, Any]) -> None:
+def _add_level(found: FigureOptions, d: Diagram, prefix: str, own: Mapping[str, Any]) -> None:
     """Add what a diagram says of its contents. It overrules what its subsystems say."""
     labels = texts("Diagram.labels", d.labels) | own.get("labels", {})
     signals = by_port(d, "Diagram.signal_labels", d.signal_labels)

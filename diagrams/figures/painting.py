@@ -17,7 +17,7 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 
 from seekblocks.diagrams.figures import ink
-from seekblocks.diagrams.figures.picture import Label, Picture, strokes
+from seekblocks.diagrams.figures.picture import Picture, TextBox, strokes
 from seekblocks.diagrams.figures.text import font, mathtext, setting
 
 _DPI, _MOST_PIXELS = 300.0, 4e7
@@ -148,7 +148,7 @@ class _Painter(Artist):
             self._ax.add_artist(patch)
             self._patches.append((patch, mark.width))
 
-    def label(self, label: Label) -> None:
+    def label(self, label: TextBox) -> None:
         middle = (label.box[0] + label.box[2]) / 2
         for run, dx, dy in setting(label.lines).runs:
             text = self._ax.text(

@@ -12,10 +12,10 @@ from seekblocks.diagrams.figures.layout.graph import Key
 from seekblocks.diagrams.figures.layout.grid import STEPS, Box, Point, Position, corners
 from seekblocks.diagrams.figures.text import SIZE, Text, source
 
-__all__ = ["Box", "Label", "Picture", "Point", "Shape", "Wire", "strokes"]
+__all__ = ["Box", "Picture", "Point", "Shape", "TextBox", "Wire", "strokes"]
 
 
-class Label(NamedTuple):
+class TextBox(NamedTuple):
     """A text, the box that it fills, the height of its last baseline, and what it describes."""
 
     lines: Text
@@ -28,10 +28,10 @@ class Label(NamedTuple):
         """The text as one string."""
         return source(self.lines)
 
-    def moved(self, dx: float, dy: float, scale: float = 1.0) -> Label:
+    def moved(self, dx: float, dy: float, scale: float = 1.0) -> TextBox:
         """Return the label shifted, and then scaled."""
         baseline = round((self.baseline + dy) * scale, 3)
-        return Label(self.lines, _moved(self.box, dx, dy, scale), baseline, self.owner)
+        return TextBox(self.lines, _moved(self.box, dx, dy, scale), baseline, self.owner)
 
 
 class Shape(NamedTuple):
@@ -44,10 +44,10 @@ class Shape(NamedTuple):
     kind: str
     box: Box
     facing: int
-    label: Label | None = None
+    label: TextBox | None = None
     plant: bool = False
     highlighted: bool = False
-    jump: Label | None = None
+    jump: TextBox | None = None
 
     @property
     def centre(self) -> Point:
@@ -55,7 +55,7 @@ class Shape(NamedTuple):
         return (self.box[0] + self.box[2]) / 2, (self.box[1] + self.box[3]) / 2
 
     @property
-    def labels(self) -> list[Label]:
+    def labels(self) -> list[TextBox]:
         """Its texts."""
         return [text for text in (self.label, self.jump) if text]
 
@@ -113,7 +113,7 @@ class Picture:
     shapes: tuple[Shape, ...]
     wires: tuple[Wire, ...]
     leads: tuple[Wire, ...]
-    notes: tuple[Label, ...]
+    notes: tuple[TextBox, ...]
     size: tuple[float, float]
     font_size: float
     positions: dict[Key, Position] = field(default_factory=dict)
@@ -131,7 +131,7 @@ class Picture:
         return {shape.name: shape.box for shape in self.shapes if shape.kind == "frame"}
 
     @property
-    def labels(self) -> list[Label]:
+    def labels(self) -> list[TextBox]:
         """Every text, each with its ``text`` and its ``box``."""
         return [*(label for shape in self.shapes for label in shape.labels), *self.notes]
 

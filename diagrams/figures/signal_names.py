@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from seekblocks.blocks.continuous import Integrator
 from seekblocks.blocks.filters import LowPass
 from seekblocks.diagrams.figures import notation
-from seekblocks.diagrams.figures.layout.graph import Graph, Node
+from seekblocks.diagrams.figures.layout.graph import Graph, Vertex
 from seekblocks.diagrams.figures.text import Run, Text, parse, source
 
 
@@ -31,12 +31,12 @@ def default_labels(
                 given = (
                     getattr(end.block, "symbols", {}).get(name)
                     for end, name, _ in ports
-                    if end.name not in anonymous
+                    if end.name not in anonymous and not (end.in_plant and end.role == "plant")
                 )
                 telling = (
                     name
                     for end, name, count in ports
-                    if end.name not in anonymous and _needs_name(end, name, count)
+                    if _needs_name(end, name, count, end.name in anonymous)
                 )
                 if symbol := next(filter(None, given), None) or _state_symbol(node):
                     symbols[key] = symbol
@@ -76,17 +76,18 @@ def _mark_filtered(level: Graph, symbols: dict[tuple[str, str], str]) -> None:
                 symbols[key] = f"{raw}^f"
 
 
-def _state_symbol(node: Node) -> str | None:
+def _state_symbol(node: Vertex) -> str | None:
     """Return the name of an integrator, if it is one for a signal, such as ``x`` or ``theta``."""
     name = node.name.rpartition(".")[2]
     is_state = isinstance(node.block, Integrator) and name.islower() and name[0] not in "ik"
     return notation.symbol(name) if is_state else None
 
 
-def _needs_name(node: Node, port: str, ports: int) -> bool:
+def _needs_name(node: Vertex, port: str, ports: int, anonymous: bool) -> bool:
     """Tell whether only its ports' names can say which wire is which on one side of a node."""
-    if node.kind != "box" or node.icon != "box":
+    if node.kind not in ("box", "frame") or node.icon != "box" or "." in port:
         return False
-    return node.role == "plant" or (
-        ports > 1 and (port[-1:].isdigit() or not getattr(node.block, "label", None))
-    )
+    if node.is_shaded and not anonymous:
+        return True
+    unexplained = anonymous or node.role == "plant" or not getattr(node.block, "label", None)
+    return node.kind == "box" and ports > 1 and (port[-1:].isdigit() or unexplained)

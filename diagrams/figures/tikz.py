@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from seekblocks.diagrams.figures import ink
 from seekblocks.diagrams.figures.icons import ICONS
 from seekblocks.diagrams.figures.latex import latex
-from seekblocks.diagrams.figures.picture import Label, Picture, Point, Shape, Wire, strokes
+from seekblocks.diagrams.figures.picture import Picture, Point, Shape, TextBox, Wire, strokes
 from seekblocks.solver.errors import DesignWarning, ParameterError
 
 _LARGEST = 16_000
@@ -190,7 +190,7 @@ def _anchor(point: Point, names: dict[Shape, str]) -> str:
     return _point(point)
 
 
-def _note(label: Label) -> str:
+def _note(label: TextBox) -> str:
     place = _point(((label.box[0] + label.box[2]) / 2, label.baseline))
     return rf"\node[note] at {place} {{{latex(label.lines)}}};"
 

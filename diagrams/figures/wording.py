@@ -10,9 +10,10 @@ from seekblocks.blocks.arithmetic import Gain
 from seekblocks.blocks.block import Block, resolve
 from seekblocks.blocks.maps import StaticMap
 from seekblocks.blocks.parameters import Parameter
+from seekblocks.blocks.plants import ODE
 from seekblocks.diagrams.figures import notation
 from seekblocks.diagrams.figures.icons import ICONS
-from seekblocks.diagrams.figures.layout.graph import Graph, Node
+from seekblocks.diagrams.figures.layout.graph import Graph, Vertex
 from seekblocks.diagrams.figures.signal_names import default_labels
 from seekblocks.diagrams.figures.text import RULE, Run, Text, checked, parse, plain, setting, source
 
@@ -63,7 +64,7 @@ class Wording:
                 if end.is_terminal and not text:
                     self._wired[start.name, port] = self.block(end)
 
-    def block(self, node: Node, short: bool = False) -> Text:
+    def block(self, node: Vertex, short: bool = False) -> Text:
         """Return the label of a node. An icon has none, nor has a port of an opened subsystem."""
         if node.is_terminal:
             if (node.kind, node.name) not in self._terminals:
@@ -85,17 +86,17 @@ class Wording:
         jump = self._fill(node, _own(node, "jump_label")) if node.kind == "box" else ()
         return text + RULE + jump if text and jump else text
 
-    def fitted(self, node: Node, widest: float) -> Text:
+    def fitted(self, node: Vertex, widest: float) -> Text:
         """Return the label of a node, or its short one if that is wider than `widest`."""
         text = self.block(node)
         return self.block(node, short=True) if setting(text).width > widest else text
 
-    def signal(self, node: Node, port: str, unused: bool = False) -> Text:
+    def signal(self, node: Vertex, port: str, unused: bool = False) -> Text:
         """Return the label of the signal at an output. An unused one of several shows its name."""
         named = unused and len(node.outputs) > 1
         return self._signal(node, port) or (notation.name_as_text(port) if named else ())
 
-    def _signal(self, node: Node, port: str) -> Text:
+    def _signal(self, node: Vertex, port: str) -> Text:
         name = node.port(port)
         if (node.kind, name) in self._terminals or (node.inner and "." in port):
             return ()
@@ -103,7 +104,7 @@ class Wording:
             return checked(parse(self._signals[name]), name)
         return checked(self._defaults.get((node.kind, name), ()), name)
 
-    def _template(self, node: Node) -> str | None:
+    def _template(self, node: Vertex) -> str | None:
         """Return a node's label before it is filled in: empty for an icon, None for a name."""
         if node.name in self._labels:
             return self._labels[node.name]
@@ -113,7 +114,7 @@ class Wording:
             return label if has_values else ""
         return None if node.name in self._anonymous else label
 
-    def _name(self, node: Node, length: int) -> Text:
+    def _name(self, node: Vertex, length: int) -> Text:
         """Return the name of a node or of its class. A plant that is a diagram shows its title."""
         name = node.name.rpartition(".")[2]
         if not isinstance(node.block, Block):
@@ -122,7 +123,7 @@ class Wording:
             name = _WORD_START.sub(" ", type(node.block).__name__)
         return plain(_wrapped(name, length))
 
-    def _fill(self, node: Node, template: str | None) -> Text:
+    def _fill(self, node: Vertex, template: str | None) -> Text:
         """Return `template` with its parameters and ports filled in."""
         lines = (
             tuple(part for run in line for part in self._fill_run(node, run))
@@ -130,7 +131,7 @@ class Wording:
         )
         return checked(tuple(lines), node.name)
 
-    def _fill_run(self, node: Node, run: Run) -> Iterator[Run]:
+    def _fill_run(self, node: Vertex, run: Run) -> Iterator[Run]:
         parts = _mentions(node).split(run.text)
         if not run.math:
             for k, part in enumerate(parts):
@@ -154,7 +155,7 @@ class Wording:
         formula = "".join(parts)
         yield Run(_ACCENTED.sub(r"\1{\2}\3", formula) if parts[1:] else formula, True)
 
-    def _parameter(self, node: Node, key: str) -> tuple[str, bool]:
+    def _parameter(self, node: Vertex, key: str) -> tuple[str, bool]:
         """Return a parameter or a port as mathematics, and whether that is a value."""
         if key not in node.parameters:
             return self._port_symbol(node, key), False
@@ -162,7 +163,7 @@ class Wording:
             return digits, True
         return self._symbols.get((node.name, key)) or _symbol(node, key), False
 
-    def _port_symbol(self, node: Node, port: str) -> str:
+    def _port_symbol(self, node: Vertex, port: str) -> str:
         """Return the symbol on the wire at a port, or the block's own if the wire has none."""
         text = self._wired.get((node.name, port)) or self._signal(node, port)
         match text:
@@ -171,22 +172,23 @@ class Wording:
         return getattr(node.block, "symbols", {}).get(port) or notation.name_as_math(port)
 
 
-def _anonymous(nodes: list[Node]) -> set[str]:
+def _anonymous(nodes: list[Vertex]) -> set[str]:
     """Return the blocks that show their names, as a plant's label would mislead or repeat."""
     maps = [node for node in nodes if getattr(node.block, "role", "") == "plant"]
     formulas = {n.name for n in maps if type(n.block) is StaticMap and n.role != "plant"}
+    formulas |= {n.name for n in maps if n.in_plant and type(n.block) in (StaticMap, ODE)}
     labels = {n.name: _own(n, "label") for n in maps if n.name not in formulas}
     counts = Counter(labels.values())
     return formulas | {name for name, label in labels.items() if counts[label] > 1} - {"plant"}
 
 
-def _own(node: Node, attribute: str) -> str | None:
+def _own(node: Vertex, attribute: str) -> str | None:
     """Return a label that a block supplies. It may depend on the parameters' values."""
     label = getattr(resolve(node.block), attribute) if isinstance(node.block, Block) else None
     return None if label is None else str(label)
 
 
-def _mentions(node: Node) -> re.Pattern[str]:
+def _mentions(node: Vertex) -> re.Pattern[str]:
     """Return the pattern of ``@name`` for a node's parameters and ports."""
     return _pattern(
         (
@@ -203,12 +205,12 @@ def _pattern(names: tuple[str, ...]) -> re.Pattern[str]:
     return re.compile(f"@({'|'.join(longest_first) or '(?!)'})(?![A-Za-z0-9])")
 
 
-def _value(node: Node, key: str) -> Any:
+def _value(node: Vertex, key: str) -> Any:
     value = node.parameters[key]
     return value.value if isinstance(value, Parameter) else value
 
 
-def _symbol(node: Node, key: str) -> str:
+def _symbol(node: Vertex, key: str) -> str:
     """Return a shared parameter's name if it says more than `key`, or else the block's symbol."""
     shared = node.parameters[key]
     if isinstance(shared, Parameter) and shared.name != key:
@@ -223,7 +225,7 @@ def _symbol(node: Node, key: str) -> str:
     return named or own or notation.name_as_math(key)
 
 
-def _parameter_symbols(templates: list[tuple[Node, str]]) -> dict[tuple[str, str], str]:
+def _parameter_symbols(templates: list[tuple[Vertex, str]]) -> dict[tuple[str, str], str]:
     """Number the symbols that would stand for different values in different blocks."""
     meanings: dict[str, dict[str, list[tuple[str, str]]]] = defaultdict(lambda: defaultdict(list))
     reserved = {}

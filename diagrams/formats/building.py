@@ -22,7 +22,7 @@ FORMAT = 1
 SIMULATION = ("t_end", "t_start", "t_eval", "method", "rtol", "atol", "step", "record", "seed")
 """The options of `simulate` that a description may keep."""
 
-_LEVEL = {"name": str, "inputs": list, "connections": list} | dict.fromkeys(
+_LEVEL = {"name": str, "notes": str, "inputs": list, "connections": list} | dict.fromkeys(
     ("parameters", "blocks", "outputs", "labels", "signal_labels", "simulation", "figure"), dict
 )
 _TOP = {"format": int, **_LEVEL, "subsystems": dict}
@@ -119,7 +119,7 @@ def _check_keys(table: Mapping[str, Any], known: Collection[str]) -> None:
 
 def _misplaced(key: str) -> str:
     """Advise on the commonest mistake in TOML, where a key belongs to the table above it."""
-    if key in ("connections", "inputs", "name"):
+    if key in ("connections", "inputs", "name", "notes"):
         return f"Move `{key}` above the first [table] of its diagram."
     return ""
 
@@ -176,7 +176,7 @@ class _Builder:
     def diagram(self, level: Level, uses: int) -> Diagram:
         """Return one level, whose own subsystems have been built."""
         d = Diagram(level.get("name", ""))
-        shared = {}
+        d.notes, shared = level.get("notes", ""), {}
         for name, value in level.get("parameters", {}).items():
             with located(f"parameters.{name}"):
                 if _misplaced(name) and isinstance(value, list) and str in map(type, value):

@@ -74,6 +74,7 @@ class _Describer:
             figure = figure_options.checked(d, d.figure)
         level = {
             "name": d.name,
+            "notes": d.notes,
             "inputs": list(d.inputs),
             "connections": connections.lines(d),
             "parameters": {name: encode(value) for name, value in d.parameters.items()},

@@ -15,6 +15,8 @@ from seekblocks.solver.errors import DiagramError
 
 _WIDTH = 100
 _INDENT = "    "
+_PROSE = re.compile(r"(?:[^\x00-\x09\x0b-\x1f\x7f\ud800-\udfff']|'(?=[^']))*+")
+"""Text that can stand between triple quotes as it is."""
 
 # The parser takes a time that grows as the square of a dotted key's length.
 _KEY = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
@@ -85,6 +87,8 @@ def _sections(level: Mapping[str, Any], title: str) -> Iterator[str]:
     for key, value in level.items():
         if key == "connections":
             head.append(f"{key} = {_rows([f'{value_text(line)},' for line in value])}")
+        elif key == "notes" and _PROSE.fullmatch(value) and "\n" in value:
+            head.append(f"{key} = '''\n{value}'''")
         elif not isinstance(value, dict):
             head.append(_pair(key, value))
     yield "\n".join(head)

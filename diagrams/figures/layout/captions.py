@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from seekblocks.diagrams.figures.layout.graph import Node
+from seekblocks.diagrams.figures.layout.graph import Vertex
 from seekblocks.diagrams.figures.layout.grid import EAST, NORTH, SOUTH, STEPS, WEST, Box, Point
 from seekblocks.diagrams.figures.layout.sizes import SIGN
 from seekblocks.diagrams.figures.layout.sketch import heading
 from seekblocks.diagrams.figures.layout.wiring import Path, bounds, meeting
-from seekblocks.diagrams.figures.picture import Label, Shape, Wire
+from seekblocks.diagrams.figures.picture import Shape, TextBox, Wire
 from seekblocks.diagrams.figures.text import RULE, Run, Text, setting
 
 ABOVE_WIRE, LEAST_DESCENT, MATH_AXIS = 2.2, 1.8, 2.5
@@ -23,16 +23,16 @@ _QUADRANTS = {
 """Where the sign of a wire from each side may go. Signals' labels take the other side first."""
 
 
-def label_at(text: Text, centre: Point, owner: str = "") -> Label:
+def label_at(text: Text, centre: Point, owner: str = "") -> TextBox:
     """Return a label round a point."""
     size, (x, y) = setting(text), centre
     w, h = size.width / 2, size.height / 2
-    return Label(text, (x - w, y - h, x + w, y + h), y - h + size.descent, owner)
+    return TextBox(text, (x - w, y - h, x + w, y + h), y - h + size.descent, owner)
 
 
-def centred(node: Node, kind: str, box: Box, facing: int, text: Text) -> Shape:
+def centred(node: Vertex, kind: str, box: Box, facing: int, text: Text) -> Shape:
     """Return a node's shape, with its label in the middle of a box or near the base of a gain."""
-    shape = Shape(node.name, kind, box, facing, plant=node.role == "plant")
+    shape = Shape(node.name, kind, box, facing, plant=node.is_shaded)
     if not text:
         return shape
     size, (x, y) = setting(text), shape.centre
@@ -50,14 +50,14 @@ def centred(node: Node, kind: str, box: Box, facing: int, text: Text) -> Shape:
     return shape._replace(label=label_at(text, (x, y)))
 
 
-def title(text: Text, frame: Box) -> Label | None:
+def title(text: Text, frame: Box) -> TextBox | None:
     """Return a label in the upper left corner of a frame."""
     size = setting(text)
     centre = frame[0] + 4 + size.width / 2, frame[3] - 4 - size.height / 2
     return label_at(text, centre) if text else None
 
 
-def sign_offsets(node: Node, sides: Sequence[int]) -> Iterator[Point]:
+def sign_offsets(node: Vertex, sides: Sequence[int]) -> Iterator[Point]:
     """Yield how far from the end of each wire its sign lies: beside the arrow, or inside a box."""
     if not node.is_circle:
         yield from ((-6.0 * STEPS[side][0], -6.0 * STEPS[side][1]) for side in sides)
@@ -68,26 +68,26 @@ def sign_offsets(node: Node, sides: Sequence[int]) -> Iterator[Point]:
         yield (qx * 6.6, qy * 4.4) if side % 2 else (qx * 4.4, qy * 6.6)
 
 
-def sign_text(node: Node, port: str) -> Text:
+def sign_text(node: Vertex, port: str) -> Text:
     """Return the sign of one input of a sum."""
     given = zip(getattr(node.block, "inputs", ()), getattr(node.block, "signs", ""), strict=False)
     return ((Run(dict(given).get(port, "+"), True),),)
 
 
-def signs(node: Node, ends: Sequence[tuple[str, Path, bool]]) -> Iterator[Label]:
+def signs(node: Vertex, ends: Sequence[tuple[str, Path, bool]]) -> Iterator[TextBox]:
     """Yield the signs of a sum, given its inputs' names and wires."""
     offsets = sign_offsets(node, [heading(path[-1], path[-2]) for _, path, _ in ends])
     for (port, path, _), (dx, dy) in zip(ends, offsets, strict=True):
         x, y, half = path[-1][0] + dx, path[-1][1] + dy, SIGN / 2
         box = x - half, y - half, x + half, y + half
-        yield Label(sign_text(node, port), box, y - MATH_AXIS, node.name)
+        yield TextBox(sign_text(node, port), box, y - MATH_AXIS, node.name)
 
 
 class Captions:
     """Finds room for labels beside wires that are already laid."""
 
     def __init__(
-        self, shapes: Sequence[Shape], wires: Sequence[Wire], notes: Sequence[Label]
+        self, shapes: Sequence[Shape], wires: Sequence[Wire], notes: Sequence[TextBox]
     ) -> None:
         runs = (min(a, b) + max(a, b) for w in wires for a, b in itertools.pairwise(w.points))
         taken = [*(shape.box for shape in shapes), *(note.box for note in notes), *runs]
@@ -97,7 +97,7 @@ class Captions:
         """Tell whether a box would touch a block, a wire or a label."""
         return bool(meeting(self._taken, box, 1.0).any())
 
-    def beside(self, paths: list[Path], text: Text, at_end: bool, owner: str) -> Label:
+    def beside(self, paths: list[Path], text: Text, at_end: bool, owner: str) -> TextBox:
         """Return a label in the first place along a signal where it touches least."""
         size = setting(text)
         span = bounds(point for path in paths for point in path)

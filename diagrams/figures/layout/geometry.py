@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from seekblocks.diagrams.figures.layout import captions
 from seekblocks.diagrams.figures.layout.captions import ABOVE_WIRE, LEAST_DESCENT, MATH_AXIS
-from seekblocks.diagrams.figures.layout.graph import Key, Node
+from seekblocks.diagrams.figures.layout.graph import Key, Vertex
 from seekblocks.diagrams.figures.layout.grid import EAST, Box, Point, Position
 from seekblocks.diagrams.figures.layout.sizes import LOOSE, SIGN, Air, outline, sizes
 from seekblocks.diagrams.figures.layout.skeleton import TEXT, Rectangle, Skeleton, Spot
 from seekblocks.diagrams.figures.layout.sketch import Piece, Sketch, Trace, heading
 from seekblocks.diagrams.figures.layout.spacing import Edge
 from seekblocks.diagrams.figures.notation import name_as_text
-from seekblocks.diagrams.figures.picture import Label, Picture, Shape, Wire
+from seekblocks.diagrams.figures.picture import Picture, Shape, TextBox, Wire
 from seekblocks.diagrams.figures.text import SIZE, Text, setting
 from seekblocks.diagrams.figures.wording import Wording
 
@@ -130,7 +130,7 @@ class Geometry:
             self._notes.append(_Note(text, rectangle, y.plus(dy - MATH_AXIS), node.name))
 
     def _add_signals(self, wording: Wording) -> None:
-        signals: dict[tuple[Node, str], list[Trace]] = defaultdict(list)
+        signals: dict[tuple[Vertex, str], list[Trace]] = defaultdict(list)
         for trace in self._sketch.traces:
             if trace.source:
                 signals[trace.source, trace.out].append(trace)
@@ -200,8 +200,8 @@ class _Ruler(NamedTuple):
         (x0, x1), (y0, y1) = rectangle
         return (*self.point((x0, y0)), *self.point((x1, y1)))
 
-    def label(self, note: _Note) -> Label:
-        return Label(note.text, self.box(note.rectangle), self.at(1, note.baseline), note.owner)
+    def label(self, note: _Note) -> TextBox:
+        return TextBox(note.text, self.box(note.rectangle), self.at(1, note.baseline), note.owner)
 
 
 def _around(spot: Spot, width: float, height: float) -> Rectangle:

@@ -22,7 +22,7 @@ _LAW_INPUTS = ("gradient", "hessian", "inverse_hessian", "x")
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
+class Vertex:
     """A block, a subsystem or a port of the diagram.
 
     Attributes
@@ -38,6 +38,8 @@ class Node:
         What a frame holds.
     upright
         Whether an input of the diagram may come from above or below, as a disturbance does.
+    in_plant
+        Whether it lies in the frame of an opened plant.
     """
 
     name: str
@@ -49,11 +51,17 @@ class Node:
     block: Block | Diagram | None = None
     inner: Graph | None = None
     upright: bool = False
+    in_plant: bool = False
 
     @property
     def is_circle(self) -> bool:
         """Whether wires may enter from any side."""
         return self.kind in ("sum", "product")
+
+    @property
+    def is_shaded(self) -> bool:
+        """Whether it is a plant, and not just a part of one."""
+        return self.role == "plant" and not self.in_plant
 
     @property
     def is_terminal(self) -> bool:
@@ -116,7 +124,7 @@ class Link(NamedTuple):
 class Graph:
     """One level of a diagram, in an order that does not depend on how it was built."""
 
-    nodes: tuple[Node, ...]
+    nodes: tuple[Vertex, ...]
     links: tuple[Link, ...]
 
     def walk(self) -> Iterator[Graph]:
@@ -198,7 +206,7 @@ def graph_of(
                 }
                 inner = graph_of(block, opened, boxed, hidden, f"{path}.", extra, unfed)
                 node = _node(path, "frame", node.inputs, (*block.outputs, *extra[1]), block)
-                node = replace(node, inner=inner)
+                node = replace(node, inner=_of_plant(inner) if name in plants else inner)
         else:
             outs = outs or block.outputs
             node = _node(path, _kind(block, ins, path in boxed), _ordered(ins), outs, block)
@@ -226,15 +234,20 @@ def graph_of(
     return Graph(tuple(nodes), tuple(sorted(links)))
 
 
+def _of_plant(graph: Graph) -> Graph:
+    nodes = (replace(n, in_plant=True, inner=n.inner and _of_plant(n.inner)) for n in graph.nodes)
+    return Graph(tuple(nodes), graph.links)
+
+
 def _node(
     name: str,
     kind: str,
     inputs: tuple[str, ...],
     outputs: tuple[str, ...],
     block: Block | Diagram | None = None,
-) -> Node:
+) -> Vertex:
     rows = (0,) * len(inputs) if kind in ("sum", "product") else spread(len(inputs))
-    return Node(name, kind, inputs, outputs, (rows, spread(len(outputs))), block=block)
+    return Vertex(name, kind, inputs, outputs, (rows, spread(len(outputs))), block=block)
 
 
 def _kind(block: Block, inputs: tuple[str, ...], labelled: bool) -> str:

@@ -6,7 +6,7 @@ Blocks stand on even coordinates, with y upwards, and wires may also use the lan
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
-from seekblocks.diagrams.figures.layout.graph import Node
+from seekblocks.diagrams.figures.layout.graph import Vertex
 
 EAST, NORTH, WEST, SOUTH = range(4)
 STEPS = ((1, 0), (0, 1), (-1, 0), (0, -1))
@@ -55,19 +55,19 @@ def opposite(direction: int) -> int:
     return direction ^ 2
 
 
-def facings(node: Node) -> tuple[int, ...]:
+def facings(node: Vertex) -> tuple[int, ...]:
     """Return the directions in which a node can point."""
     if node.is_terminal:
         return (EAST, NORTH, SOUTH) if node.upright else (EAST,)
     return (EAST, WEST) if node.reach or node.kind == "frame" else (EAST, NORTH, WEST, SOUTH)
 
 
-def cells(node: Node, pose: Pose) -> list[Cell]:
+def cells(node: Vertex, pose: Pose) -> list[Cell]:
     """Return the places that a node takes."""
     return [(pose.x, y) for y in range(pose.y - node.reach, pose.y + node.reach + 1, 2)]
 
 
-def extent(nodes: Iterable[Node], poses: Iterable[Pose]) -> tuple[int, int, int, int]:
+def extent(nodes: Iterable[Vertex], poses: Iterable[Pose]) -> tuple[int, int, int, int]:
     """Return the left, bottom, right and top of these nodes."""
     xs, ys = zip(*(c for n, p in zip(nodes, poses, strict=True) for c in cells(n, p)), strict=True)
     return min(xs), min(ys), max(xs), max(ys)

@@ -9,7 +9,7 @@ import numpy as np
 
 from seekblocks.diagrams.figures.layout.captions import Captions, centred, signs, title
 from seekblocks.diagrams.figures.layout.geometry import BORDER, Geometry
-from seekblocks.diagrams.figures.layout.graph import Graph, Key, Node
+from seekblocks.diagrams.figures.layout.graph import Graph, Key, Vertex
 from seekblocks.diagrams.figures.layout.grid import (
     EAST,
     NORTH,
@@ -25,9 +25,16 @@ from seekblocks.diagrams.figures.layout.placement import Wishes
 from seekblocks.diagrams.figures.layout.seating import seat
 from seekblocks.diagrams.figures.layout.sizes import LOOSE, Air, outline, port_rows, size_of, sizes
 from seekblocks.diagrams.figures.layout.sketch import Piece, heading, sketch
-from seekblocks.diagrams.figures.layout.wiring import Job, Path, Port, bounds, lay_wires, meeting
+from seekblocks.diagrams.figures.layout.wiring import (
+    Anchor,
+    Path,
+    Request,
+    bounds,
+    lay_wires,
+    meeting,
+)
 from seekblocks.diagrams.figures.notation import name_as_text
-from seekblocks.diagrams.figures.picture import Label, Picture, Shape, Wire
+from seekblocks.diagrams.figures.picture import Picture, Shape, TextBox, Wire
 from seekblocks.diagrams.figures.text import SIZE, Text, setting
 from seekblocks.diagrams.figures.wording import Wording
 
@@ -114,7 +121,7 @@ class Pinned:
             box = _around((round(x, 2), round(y, 2)), round(width / 2, 2), round(height / 2, 2))
             yield centred(piece.node, outline(piece, text), box, piece.facing, text)
 
-    def _port(self, i: int, side: int, k: int, leaving: bool) -> Port:
+    def _port(self, i: int, side: int, k: int, leaving: bool) -> Anchor:
         """Return where output or input number `k` of a node lies on one of its sides."""
         node, (x0, y0, x1, y1) = self._graph.nodes[i], self._shapes[i].box
         x, y = (x0 + x1) / 2, (y0 + y1) / 2
@@ -124,9 +131,9 @@ class Pinned:
         elif node.reach:
             y += node.levels[leaving][k] / 4 * (self._positions[i].pitch or 0.0)
         x, y = round(x, 2), round(y, 2)
-        return Port([(x1, y), (x, y1), (x0, y), (x, y0)][side], side)
+        return Anchor([(x1, y), (x, y1), (x0, y), (x, y0)][side], side)
 
-    def _inlets(self, i: int, k: int) -> tuple[Port, ...]:
+    def _inlets(self, i: int, k: int) -> tuple[Anchor, ...]:
         """Return where a wire to input number `k` of a node may end."""
         facing = self._shapes[i].facing
         sides = [opposite(facing)]
@@ -143,7 +150,9 @@ class Pinned:
             for k in range(len(node.outputs))
         }
         numbers = {key: number for number, key in enumerate(starts)}
-        jobs = [Job(numbers[s, out], starts[s, out], self._inlets(t, k)) for s, out, t, k in links]
+        requests = [
+            Request(numbers[s, out], starts[s, out], self._inlets(t, k)) for s, out, t, k in links
+        ]
         used, fed = {link[:2] for link in links}, {link[2:] for link in links}
         unused = {k: (p.point, p.beyond(length)) for k, p in starts.items() if k not in used}
         unfed = {
@@ -153,7 +162,7 @@ class Pinned:
             if (i, k) not in fed
         }
         stubs = [*unused.values(), *(ways[0] for ways in unfed.values() if len(ways) == 1)]
-        paths = lay_wires([s.box for s in self._shapes if not _is_point(s.box)], jobs, stubs)
+        paths = lay_wires([s.box for s in self._shapes if not _is_point(s.box)], requests, stubs)
         wires: list[tuple[int | None, int, int | None, int, Path]] = [
             (*link, path) for link, path in zip(links, paths, strict=True)
         ]
@@ -174,7 +183,7 @@ class Pinned:
         ]
         wires: list[Wire] = []
         leads: list[Wire] = []
-        notes: list[Label] = []
+        notes: list[TextBox] = []
         signals: dict[tuple[int, int], list[tuple[Path, int | None]]] = defaultdict(list)
         arrivals: dict[int, list[tuple[str, Path, bool]]] = defaultdict(list)
         named: list[tuple[list[Path], Text, bool, str]] = []
@@ -187,7 +196,7 @@ class Pinned:
             if s is not None:
                 signals[s, out].append((path, t))
             elif t is not None:
-                ring = Port(path[0], heading(path[1], path[0])).beyond(LOOSE)
+                ring = Anchor(path[0], heading(path[1], path[0])).beyond(LOOSE)
                 shapes.append(Shape(target, "loose", _around(ring, LOOSE, LOOSE), EAST))
                 named.append(([path], name_as_text(nodes[t].inputs[into]), False, target))
             if t is not None and nodes[t].adds:
@@ -212,7 +221,7 @@ class Pinned:
         parts = tuple(shapes), tuple(wires), tuple(leads), tuple(notes)
         return Picture(*parts, (0, 0), SIZE, positions).cropped(BORDER)
 
-    def _framed(self, frame: Node, text: Text, facing: int) -> Picture:
+    def _framed(self, frame: Vertex, text: Text, facing: int) -> Picture:
         """Return this level in a frame with its corner at the origin, and wires to its edges."""
         inside = self._draw()
         (x0, y0), (width, height) = inside.corner, inside.size
@@ -237,13 +246,13 @@ class Pinned:
             return wire._replace(points=tuple(points))
 
         box = 0.0, 0.0, width, height
-        shape = Shape(frame.name, "frame", box, facing, title(text, box), frame.role == "plant")
+        shape = Shape(frame.name, "frame", box, facing, title(text, box), frame.is_shaded)
         wires, leads = (tuple(map(extended, part)) for part in (inside.wires, inside.leads))
         shapes = (shape, *inside.shapes)
         return replace(inside, shapes=shapes, wires=wires, leads=leads, size=(width, height))
 
 
-def _height(node: Node, height: float, pitch: float | None) -> tuple[float, float]:
+def _height(node: Vertex, height: float, pitch: float | None) -> tuple[float, float]:
     """Return the height of a node whose label needs `height`, and the distance of its ports."""
     if not node.reach:
         return height, 0.0
@@ -262,7 +271,7 @@ def _around(centre: Point, dx: float, dy: float) -> Box:
 
 
 def _within_frame(
-    nodes: tuple[Node, ...], positions: list[Position], extents: list[Point], facing: int
+    nodes: tuple[Vertex, ...], positions: list[Position], extents: list[Point], facing: int
 ) -> list[Position]:
     """Move a subsystem's own ports to its sides, and mirror it all if it points to the left."""
     blocks = [

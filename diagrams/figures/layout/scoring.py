@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from seekblocks.diagrams.figures.layout.folding import Fold
-from seekblocks.diagrams.figures.layout.graph import Graph, Link, Node
+from seekblocks.diagrams.figures.layout.graph import Graph, Link, Vertex
 from seekblocks.diagrams.figures.layout.grid import EAST, Pose, extent
 from seekblocks.diagrams.figures.layout.stencils import (
     ANY_SIDE,
@@ -44,10 +44,14 @@ class Judge:
         self._bodies = [line(2 * node.reach + 1, self._stride) for node in nodes]
         self._facing_costs = [_facing_costs(graph, parts, i) for i in range(len(nodes))]
         self._beneath = sorted(parts.feedback | {i for i in parts.side if parts.feedback})
-        # A terminal is in line if it is level with any port.
+        # A terminal is in line if it is level with any port. So is any node, if a block beside the
+        # plant has several ports.
         tallest = max(node.reach for i, node in enumerate(nodes) if parts.facing(i) == EAST)
+        stepped = any(
+            n.reach and parts.facing(i) == EAST for i, n in enumerate(nodes) if i != parts.anchor
+        )
         self._ahead = [
-            (i, _off_row_cost(node), tallest * node.is_terminal)
+            (i, _off_row_cost(node), tallest * (stepped or node.is_terminal))
             for i, node in enumerate(nodes)
             if parts.facing(i) == EAST and not node.upright
         ]
@@ -180,7 +184,7 @@ def _is_dither(graph: Graph, parts: Fold, i: int) -> bool:
     return i in parts.side or graph.nodes[i].role == "dither" or shaped
 
 
-def _off_row_cost(node: Node) -> float:
+def _off_row_cost(node: Vertex) -> float:
     """Return what it costs for a node of the forward path to leave the plant's row."""
     if node.is_terminal or (node.compares and len(node.inputs) == 2):
         return 5.0

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from seekblocks.diagrams.figures.icons import ICON_SIZE, ICONS, PORT_MARGIN
-from seekblocks.diagrams.figures.layout.graph import Node
+from seekblocks.diagrams.figures.layout.graph import Vertex
 from seekblocks.diagrams.figures.layout.sketch import Piece
 from seekblocks.diagrams.figures.text import Text, setting
 
@@ -79,7 +79,7 @@ def sizes(texts: Mapping[Piece, Text], air: Air) -> dict[Piece, list[float]]:
     return found
 
 
-def port_rows(node: Node, height: float) -> tuple[float, float]:
+def port_rows(node: Vertex, height: float) -> tuple[float, float]:
     """Return the margin beyond a node's outer ports, and half the least distance between two."""
     margin = _PORT_MARGIN if node.role == "plant" else min(height / 2, 2 * _PORT_MARGIN)
     if node.icon == "bar" or node.icon in ICONS:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import networkx as nx
 import numpy as np
 
-from seekblocks.diagrams.figures.layout.graph import Node
+from seekblocks.diagrams.figures.layout.graph import Vertex
 from seekblocks.diagrams.figures.layout.grid import EAST, NORTH, Point
 from seekblocks.diagrams.figures.layout.sizes import LOOSE, Air, port_rows
 from seekblocks.diagrams.figures.layout.sketch import Piece, Sketch, Trace
@@ -157,7 +157,7 @@ class Skeleton:
         low, high = self.rectangles[self._pieces[trace.target]][0]
         return not trace.target.inner and low != high
 
-    def _port(self, node: Node | None, point: Point, towards: Point) -> Spot:
+    def _port(self, node: Vertex | None, point: Point, towards: Point) -> Spot:
         """Return where the run from `point` towards another leaves the node's outline."""
         x, y = self.spots[point]
         if node and node.inner:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from seekblocks.diagrams.figures.layout.graph import Graph, Node, spread
+from seekblocks.diagrams.figures.layout.graph import Graph, Vertex, spread
 from seekblocks.diagrams.figures.layout.grid import (
     EAST,
     NORTH,
@@ -37,7 +37,7 @@ class Piece:
         The places of its ports, from the bottom; for a frame, two opposite corners.
     """
 
-    node: Node
+    node: Vertex
     points: tuple[Point, ...]
     facing: int
     upturned: bool = False
@@ -47,9 +47,9 @@ class Piece:
 class Trace:
     """A wire in a sketch, between ports of two nodes. A loose end has no node."""
 
-    source: Node | None
+    source: Vertex | None
     out: str
-    target: Node | None
+    target: Vertex | None
     into: str
     points: tuple[Point, ...]
 
@@ -133,7 +133,7 @@ def _push_out_terminals(graph: Graph, poses: list[Pose]) -> None:
             poses[i] = Pose(x, y, EAST)
 
 
-def _terminals(frame: Node, inside: Sketch) -> dict[tuple[str, str], Point]:
+def _terminals(frame: Vertex, inside: Sketch) -> dict[tuple[str, str], Point]:
     """Return the places of a frame's own ports, by kind and name."""
     assert frame.inner
     return {
@@ -143,7 +143,7 @@ def _terminals(frame: Node, inside: Sketch) -> dict[tuple[str, str], Point]:
     }
 
 
-def _fitted(frame: Node, inside: Sketch) -> Node:
+def _fitted(frame: Vertex, inside: Sketch) -> Vertex:
     """Return a frame with its ports at levels in the order that its contents give them."""
     ports = _terminals(frame, inside)
     rows = sorted({y for _, y in ports.values()}, reverse=True)

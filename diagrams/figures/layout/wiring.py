@@ -29,7 +29,7 @@ _MARGINS = ((45.0, _CROSSING), (110.0, _THROUGH_BLOCK), (400.0, 0))
 """How far round its ends a wire looks for a way, and the toll at which it looks further."""
 
 
-class Port(NamedTuple):
+class Anchor(NamedTuple):
     """A point on an outline, and the direction that leads away from the block there."""
 
     point: Point
@@ -41,26 +41,28 @@ class Port(NamedTuple):
         return round(x + dx * distance, 2), round(y + dy * distance, 2)
 
 
-class Job(NamedTuple):
+class Request(NamedTuple):
     """A wire to lay: the number of its signal, its start, and the ports where it may end."""
 
     signal: int
-    start: Port
-    ends: tuple[Port, ...]
+    start: Anchor
+    ends: tuple[Anchor, ...]
 
 
-def lay_wires(boxes: Sequence[Box], jobs: Sequence[Job], stubs: Iterable[Path]) -> list[Path]:
-    """Return each job's path, clear of `boxes` and `stubs`. No two paths end at one port."""
-    board = _Board(boxes, len(jobs))
+def lay_wires(
+    boxes: Sequence[Box], requests: Sequence[Request], stubs: Iterable[Path]
+) -> list[Path]:
+    """Return each request's path, clear of `boxes` and `stubs`. No two paths end at one port."""
+    board = _Sheet(boxes, len(requests))
     for stub in stubs:
         board.add(stub, -1)
-    for job in jobs:
-        for port in (job.start, *job.ends[: len(job.ends) == 1]):
-            board.add((port.point, port.beyond(_STUB)), job.signal)
+    for request in requests:
+        for port in (request.start, *request.ends[: len(request.ends) == 1]):
+            board.add((port.point, port.beyond(_STUB)), request.signal)
     paths: dict[int, Path] = {}
-    for k in sorted(range(len(jobs)), key=lambda k: _difficulty(jobs[k])):
-        paths[k] = board.lay(jobs[k])
-    return [paths[k] for k in range(len(jobs))]
+    for k in sorted(range(len(requests)), key=lambda k: _difficulty(requests[k])):
+        paths[k] = board.lay(requests[k])
+    return [paths[k] for k in range(len(requests))]
 
 
 def bounds(points: Iterable[Point]) -> Box:
@@ -79,12 +81,12 @@ def meeting(boxes: Boxes, box: Box, margin: float = 0.0) -> NDArray[np.bool_]:
     )
 
 
-def _difficulty(job: Job) -> tuple[bool, float]:
-    (x0, y0), (x1, y1) = job.start.point, job.ends[0].point
-    return not any(_faces(job.start, end) for end in job.ends), abs(x1 - x0) + abs(y1 - y0)
+def _difficulty(request: Request) -> tuple[bool, float]:
+    (x0, y0), (x1, y1) = request.start.point, request.ends[0].point
+    return not any(_faces(request.start, end) for end in request.ends), abs(x1 - x0) + abs(y1 - y0)
 
 
-def _faces(start: Port, end: Port) -> bool:
+def _faces(start: Anchor, end: Anchor) -> bool:
     """Tell whether a straight wire joins two ports."""
     k = start.side % 2
     ahead = (end.point[k] - start.point[k]) * STEPS[start.side][k] > 0
@@ -92,7 +94,7 @@ def _faces(start: Port, end: Port) -> bool:
     return end.side == opposite(start.side) and ahead and in_line
 
 
-class _Board:
+class _Sheet:
     """The blocks, and the straight runs of the wires that are laid so far."""
 
     def __init__(self, boxes: Sequence[Box], wires: int) -> None:
@@ -100,7 +102,7 @@ class _Board:
         self._runs = np.empty((8 * wires + 8, 5))
         self._count = 0
         self._trees: dict[int, tuple[Path, ...]] = defaultdict(tuple)
-        self._taken: set[Port] = set()
+        self._taken: set[Anchor] = set()
 
     def add(self, path: Path, signal: int) -> None:
         if self._count + len(path) > len(self._runs):
@@ -109,33 +111,33 @@ class _Board:
             self._runs[self._count] = *min(a, b), *max(a, b), signal
             self._count += 1
 
-    def lay(self, job: Job) -> Path:
-        ends = tuple(end for end in job.ends if end not in self._taken) or job.ends
-        span = bounds(port.point for port in (job.start, *ends))
-        runs, tree = self._runs[: self._count], self._trees[job.signal]
+    def lay(self, request: Request) -> Path:
+        ends = tuple(end for end in request.ends if end not in self._taken) or request.ends
+        span = bounds(port.point for port in (request.start, *ends))
+        runs, tree = self._runs[: self._count], self._trees[request.signal]
         for margin, too_dear in _MARGINS:
             boxes = self._boxes[meeting(self._boxes, span, margin + _LANE)]
-            others = runs[meeting(runs, span, margin + _LANE) & (runs[:, 4] != job.signal), :4]
+            others = runs[meeting(runs, span, margin + _LANE) & (runs[:, 4] != request.signal), :4]
             path, end, cost = _search(
-                job.start, ends, tree, margin, boxes.tobytes(), others.tobytes()
+                request.start, ends, tree, margin, boxes.tobytes(), others.tobytes()
             )
             if cost < too_dear:
                 break
         self._taken.add(end)
-        self._trees[job.signal] += (path,)
-        self.add(path, job.signal)
+        self._trees[request.signal] += (path,)
+        self.add(path, request.signal)
         return path
 
 
 @functools.lru_cache(maxsize=4096)
 def _search(
-    start: Port,
-    ends: tuple[Port, ...],
+    start: Anchor,
+    ends: tuple[Anchor, ...],
     tree: tuple[Path, ...],
     margin: float,
     near_boxes: bytes,
     near_runs: bytes,
-) -> tuple[Path, Port, int]:
+) -> tuple[Path, Anchor, int]:
     """Return the cheapest path, which may branch from `tree`, with its end and its tolls."""
     boxes, runs = (np.frombuffer(data).reshape(-1, 4) for data in (near_boxes, near_runs))
     tips = [_in_line(end, start) for end in ends]
@@ -168,12 +170,12 @@ def _search(
     return tuple(path if len(path) > 1 else [start.point, stops[0]]), ends[k], cost
 
 
-def _in_line(end: Port, start: Port) -> Port:
+def _in_line(end: Anchor, start: Anchor) -> Anchor:
     """Return `end`, moved into line with `start` if it nearly is."""
     k = 1 - end.side % 2
     if start.side % 2 == k or abs(end.point[k] - start.point[k]) >= _IN_LINE:
         return end
-    return Port((end.point[0], start.point[1]) if k else (start.point[0], end.point[1]), end.side)
+    return Anchor((end.point[0], start.point[1]) if k else (start.point[0], end.point[1]), end.side)
 
 
 def _lines(
