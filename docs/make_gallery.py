@@ -5,12 +5,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
+
 import seekblocks as sb
 from seekblocks import blocks as b
 from seekblocks import schemes
+from seekblocks.diagrams.schemes.starters import names, starter
 
 MAP = b.QuadraticMap([[4, 1], [1, 2]], [-4, -6], 11)
 START = (-8, 9)
+
+COLUMN, PAGE, TYPE = 252, 516, {"font_size": 8}
+"""The widths of an IEEE column and page, and the type of their figures, in points."""
+WIDE = ()
+"""The schemes that take the width of a page."""
 
 
 def paper(law: sb.Block) -> sb.Diagram:
@@ -88,6 +96,15 @@ def chiller() -> sb.Diagram:
     )
 
 
+def ring() -> sb.Diagram:
+    """Return six seekers that agree on their total cost, each with two neighbours."""
+    omega = [30, 40, 50, 70, 110, 130]
+    return schemes.distributed_seeker(
+        "(u - 1)**2", [0] * 6, graph=nx.cycle_graph(6), consensus=500, a=0.2, omega=omega, k=0.5,
+        low_pass=3, high_pass=3,
+    )  # fmt: skip
+
+
 def figures() -> Iterator[tuple[str, sb.Diagram, dict[str, Any]]]:
     """Yield each figure's name, its diagram and the options of `draw`."""
     newton, gradient = paper(b.FixedTimeLaw(0.025)), paper(b.GradientLaw(0.025))
@@ -98,27 +115,14 @@ def figures() -> Iterator[tuple[str, sb.Diagram, dict[str, Any]]]:
     yield "cascade", cascade(), {"values": True}
     yield "anti_windup", anti_windup(), {}
 
-    yield "chiller", chiller(), {"expand": True, "width": 516, "font_size": 8}
+    yield "chiller", chiller(), {"expand": True, "width": PAGE, **TYPE}
 
-    probing: dict[str, Any] = {"a": 0.1, "k": 0.1, "low_pass": 5, "high_pass": 5}
-    waves = probing | {"omega": (50, 70)}
-    yield "classic", schemes.classic_seeker(MAP, START, **waves), {}
-    yield "newton", schemes.newton_seeker(MAP, START, eps2=10, **waves), {}
-    yield "fixed_time_gradient", schemes.fixed_time_gradient_seeker(MAP, START, **waves), {}
-    yield "momentum", schemes.momentum_seeker(MAP, START, damping=1, **waves), {}
-    yield "sign", schemes.sign_seeker(MAP, START, **waves), {}
-    yield "unbiased", schemes.unbiased_seeker(MAP, START, decay=0.05, **waves), {}
-    late = {"labels": {"plant": r"$\phi(z(t-D))$"}}
-    yield "predictor", schemes.predictor_seeker(MAP, START, delay=1, **waves), late
-    yield "stochastic", schemes.stochastic_seeker(MAP, START, period=0.01, **probing), {}
-
-    brackets: dict[str, Any] = {"alpha": 1, "omega": (50, 70), "kappa": 1}
-    yield "lie_bracket", schemes.lie_bracket_seeker(MAP, START, **brackets), {}
-    yield "bounded_rate", schemes.bounded_rate_seeker(MAP, START, **brackets), {}
-
-    game = schemes.nash_seeker(lambda u: u * (u - u[::-1] / 2), START, **waves)
-    yield "nash", game, {"labels": {"plant": "Game"}}
-    yield "nash_opened", game, {"labels": {"plant": "Game"}, "expand": True}
+    for scheme in names():
+        name = scheme.removesuffix("_seeker")
+        width = PAGE if name in WIDE else COLUMN
+        yield name, ring() if name == "distributed" else starter(scheme), {"width": width, **TYPE}
+    game = starter("nash_seeker")
+    yield "nash_opened", game, {"labels": {"plant": "Game"}, "expand": True, "width": COLUMN, **TYPE}
 
 
 if __name__ == "__main__":

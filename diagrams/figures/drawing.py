@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import os
 import warnings
@@ -15,8 +16,9 @@ from seekblocks.diagrams.figures.layout.geometry import Geometry
 from seekblocks.diagrams.figures.layout.graph import graph_of
 from seekblocks.diagrams.figures.layout.pinned import Pinned
 from seekblocks.diagrams.figures.layout.placement import Wishes
-from seekblocks.diagrams.figures.layout.sizes import ROOMY, TIGHT
+from seekblocks.diagrams.figures.layout.sizes import ROOMY, SNUG, TIGHT
 from seekblocks.diagrams.figures.layout.sketch import sketch
+from seekblocks.diagrams.figures.network import Arrangement, WithGraph, graph_picture, one_agent
 from seekblocks.diagrams.figures.options import FigureOptions, gather, kept
 from seekblocks.diagrams.figures.picture import Picture
 from seekblocks.diagrams.figures.positions import Layout, layout_of
@@ -35,7 +37,7 @@ _SUFFIXES = (".svg", ".pdf", ".png", ".tex")
 _SMALLEST = 7.0
 """The smallest type, in points, that journals commonly accept in a figure."""
 _DEAR_COLUMN = 4.0
-_STYLES = ((ROOMY, math.inf), (TIGHT, math.inf), (TIGHT, 45.0), (TIGHT, 0.0))
+_STYLES = ((ROOMY, math.inf), *((air, w) for w in (math.inf, 45.0, 0.0) for air in (SNUG, TIGHT)))
 """Ever narrower ways to draw: the spacing, and the widest label that is not shortened."""
 
 Arguments = ParamSpec("Arguments")
@@ -80,6 +82,7 @@ def draw(
     ax: Axes | None = None,
     hide: Iterable[str] = (),
     positions: Mapping[str, Sequence[float | str]] | None = None,
+    network: str | bool = True,
 ) -> Figure:
     """Draw a diagram, which need not be complete, and return the matplotlib figure.
 
@@ -117,6 +120,9 @@ def draw(
     positions
         The centres of blocks, in points with y upwards: ``{"plant": (120, 80)}``. A direction such
         as ``"left"`` may follow. The other blocks are placed round these.
+    network
+        For a network, the agent to open beside its graph: by default the first. False draws all
+        its wires, as do `positions` and opening several agents.
 
     Examples
     --------
@@ -130,7 +136,7 @@ def draw(
     suffix = None if path is None else _suffix(path)
     choices: dict[str, Any] = {"labels": labels, "signals": signals, "values": values, "pin": pin}
     choices |= {"expand": expand, "highlight": highlight, "flip": flip, "font_size": font_size}
-    choices |= {"hide": hide, "positions": positions}
+    choices |= {"hide": hide, "positions": positions, "network": network}
     if ax is None:
         found = arrange(d, width=width, **choices)
         with painting.own_settings():
@@ -160,6 +166,7 @@ def layout(
     flip: Iterable[str] = (),
     hide: Iterable[str] = (),
     positions: Mapping[str, Sequence[float | str]] | None = None,
+    network: str | bool = True,
 ) -> Layout:
     """Return where `draw` puts everything, given the same options.
 
@@ -169,6 +176,7 @@ def layout(
     picture = arrange(
         d, labels=labels, signals=signals, values=values, width=width, font_size=font_size,
         expand=expand, highlight=highlight, pin=pin, flip=flip, hide=hide, positions=positions,
+        network=network,
     )  # fmt: skip
     return layout_of(picture)
 
@@ -184,10 +192,10 @@ def arrange(d: Diagram, **given: Any) -> Picture:
 
 
 def unscaled(d: Diagram, given: Mapping[str, Any]) -> Picture:
-    """Return the same in the coordinates of `positions`, and even if it is too wide."""
+    """Return the same in the coordinates of `positions`, with every wire, and at any width."""
     from seekblocks.diagrams.figures.painting import own_settings
 
-    options = gather(d, given)
+    options = gather(d, {**given, "network": False})
     with own_settings():
         try:
             geometry, _ = _fit(_attempts(d, options), options.width, options.font_size)
@@ -212,8 +220,18 @@ def _suffix(path: PathLike) -> str:
     return suffix[1:]
 
 
-def _attempts(d: Diagram, options: FigureOptions) -> Iterator[tuple[Geometry | Pinned, float]]:
+def _attempts(d: Diagram, options: FigureOptions) -> Iterator[tuple[Arrangement, float]]:
     """Yield ever narrower ways to draw, each with the smallest type that it is worth."""
+    if not (network := one_agent(d, options)):
+        yield from _arrangements(d, options)
+        return
+    d, graph, agent = network
+    for beside, ways in zip((True, False), itertools.tee(_arrangements(d, options)), strict=True):
+        picture = graph_picture(graph, agent, beside)
+        yield from ((WithGraph(way, picture, beside), smallest) for way, smallest in ways)
+
+
+def _arrangements(d: Diagram, options: FigureOptions) -> Iterator[tuple[Arrangement, float]]:
     labelled = {name for name, text in options.labels.items() if text}
     graph = graph_of(d, options.frames, labelled, options.hidden)
     nodes = [node for level in graph.walk() for node in level.nodes]
@@ -228,16 +246,16 @@ def _attempts(d: Diagram, options: FigureOptions) -> Iterator[tuple[Geometry | P
         return
     usual = sketch(graph, wishes)
     for air, widest in _STYLES:
-        yield Geometry(usual, wording, air, widest), _SMALLEST + (air is ROOMY)
+        yield Geometry(usual, wording, air, widest), _SMALLEST + (air is not TIGHT)
     narrow = sketch(graph, replace(wishes, column=_DEAR_COLUMN))
     yield Geometry(narrow, wording, TIGHT, 0.0), _SMALLEST
 
 
 def _fit(
-    attempts: Iterable[tuple[Geometry | Pinned, float]],
+    attempts: Iterable[tuple[Arrangement, float]],
     width: float | None,
     font_size: float | None,
-) -> tuple[Geometry | Pinned, float]:
+) -> tuple[Arrangement, float]:
     """Return the first attempt that fits, and its size of type."""
     least = math.inf
     for geometry, smallest in attempts:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from seekblocks.diagrams.figures.layout.grid import WEST, Box, Point
 
-Line = tuple[Point, ...]
+Polyline = tuple[Point, ...]
 
 ICON_SIZE = (28.0, 25.0)
 """The least width and height of a box with an icon, in points."""
@@ -17,16 +17,16 @@ PORT_MARGIN = 7.0
 class Icon(NamedTuple):
     """Lines, the fainter ones behind them, and whether they turn with the block's direction."""
 
-    lines: tuple[Line, ...]
-    faint: tuple[Line, ...] = ()
+    lines: tuple[Polyline, ...]
+    faint: tuple[Polyline, ...] = ()
     turns: bool = False
 
 
-def _line(*coordinates: float) -> Line:
+def _line(*coordinates: float) -> Polyline:
     return tuple(zip(coordinates[::2], coordinates[1::2], strict=True))
 
 
-def _arc(x: float, y: float, width: float, height: float, start: float, stop: float) -> Line:
+def _arc(x: float, y: float, width: float, height: float, start: float, stop: float) -> Polyline:
     """Return a part of an ellipse, between two angles in degrees."""
     angles = (math.radians(start + (stop - start) * k / 12) for k in range(13))
     return tuple((x + width * math.cos(a), y + height * math.sin(a)) for a in angles)
@@ -78,7 +78,7 @@ ICONS = {
 }
 
 
-def icon_lines(name: str, box: Box, facing: int, scale: float) -> Iterator[tuple[Line, bool]]:
+def icon_lines(name: str, box: Box, facing: int, scale: float) -> Iterator[tuple[Polyline, bool]]:
     """Yield the lines of an icon in the middle of a box, and whether each is faint."""
     icon, x, y = ICONS[name], (box[0] + box[2]) / 2, (box[1] + box[3]) / 2
     width, height = (scale * (side / 2 - 4) for side in ICON_SIZE)

@@ -1,12 +1,12 @@
 """The outlines and lines that make up blocks and wires, for any format that paints them."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from seekblocks.diagrams.figures.icons import ICONS, icon_lines
-from seekblocks.diagrams.figures.layout.grid import STEPS, Point
-from seekblocks.diagrams.figures.layout.sketch import heading
-from seekblocks.diagrams.figures.picture import Shape, Wire
+from seekblocks.diagrams.figures.layout.grid import Point
+from seekblocks.diagrams.figures.picture import Line, Shape, Wire
 
 OUTLINE, WIRE, BOLD, FAINT = 0.8, 0.55, 1.4, 0.35
 """Line widths in points, with type of the full size."""
@@ -54,7 +54,7 @@ def shape_marks(shape: Shape, scale: float) -> Iterator[Mark]:
         yield Mark(tuple(shape.triangle), width, fill, closed=True)
     elif shape.kind == "loose":
         yield Mark(((x, y),), width, "paper", "open", radius=radius)
-    elif shape.kind in ("sum", "product"):
+    elif shape.kind in ("sum", "product", "agent"):
         yield Mark(((x, y),), width, fill, radius=radius)
     if shape.kind == "product":
         arm = radius / 2**0.5
@@ -74,13 +74,14 @@ def inner_marks(shape: Shape, scale: float) -> Iterator[Mark]:
         yield Mark(((shape.box[0], y), (shape.box[2], y)), scale * FAINT, None, "frame")
 
 
-def wire_marks(wire: Wire, branches: bool, scale: float) -> Iterator[Mark]:
+def wire_marks(wire: Wire | Line, branches: bool, scale: float) -> Iterator[Mark]:
     """Yield a wire's arrowhead, its line, and the dot where it `branches` from another."""
-    colour = "ink" if wire.source else "open"
+    colour = "ink" if isinstance(wire, Line) or wire.source else "open"
     *points, (x, y) = wire.points
     end = x, y
     if wire.arrow:
-        dx, dy = STEPS[heading(points[-1], end)]
+        run = math.dist(points[-1], end) or 1.0
+        dx, dy = (x - points[-1][0]) / run, (y - points[-1][1]) / run
         length, half, inset = scale * ARROW[0], scale * ARROW[1], scale * OUTLINE / 4
         bx, by = x - dx * (length + inset), y - dy * (length + inset)
         barbs = (bx + dy * half, by + dx * half), (bx - dy * half, by - dx * half)

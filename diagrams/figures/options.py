@@ -32,6 +32,10 @@ class FigureOptions:
         The subsystems to open, with those around them.
     pins
         Each pinned block's direction from its neighbour, and that neighbour.
+    hidden
+        The blocks to leave out, and whether signals pass through each.
+    network
+        Whether to draw a network as its graph, or the agent to open beside that.
     """
 
     labels: dict[str, str] = field(default_factory=dict)
@@ -42,10 +46,11 @@ class FigureOptions:
     font_size: float | None = None
     frames: set[str] = field(default_factory=set)
     highlight: set[str] = field(default_factory=set)
-    hidden: set[str] = field(default_factory=set)
+    hidden: dict[str, bool] = field(default_factory=dict)
     pins: dict[str, tuple[int, str]] = field(default_factory=dict)
     flips: set[str] = field(default_factory=set)
     positions: dict[Key, Position] = field(default_factory=dict)
+    network: str | bool = False
 
 
 def gather(d: Diagram, given: Mapping[str, Any]) -> FigureOptions:
@@ -66,12 +71,14 @@ def gather(d: Diagram, given: Mapping[str, Any]) -> FigureOptions:
     expand = own.get("expand", [])
     chosen = subsystems if expand is True else expand or []
     found.frames = {path for path in subsystems if any(_within(name, path) for name in chosen)}
+    agent = own.get("network", False)
+    found.network = agent if isinstance(agent, str) or not own.get("positions") else False
     found.signals = found.signals if found.named else {}
-    found.flips = set(own.get("flip", ())) - found.hidden
+    found.flips = set(own.get("flip", ())) - found.hidden.keys()
     found.pins = {
         name: (SIDES.index(side), other)
         for name, (side, other) in own.get("pin", {}).items()
-        if not {name, other} & found.hidden
+        if not {name, other} & found.hidden.keys()
     }
     return found
 
@@ -96,7 +103,7 @@ def _add_level(found: FigureOptions, d: Diagram, prefix: str, own: Mapping[str, 
     found.labels |= {prefix + name: label for name, label in labels.items()}
     found.signals |= {prefix + port: label for port, label in signals.items()}
     found.highlight |= {prefix + name for name in own.get("highlight", ())}
-    found.hidden |= {prefix + name for name in own.get("hide", ())}
+    found.hidden |= {prefix + name: True for name in own.get("hide", ())}
     for place, (x, y, *rest) in own.get("positions", {}).items():
         kind, _, name = place.rpartition(".")
         facing = FACINGS.index(rest[0]) if rest else None

@@ -103,6 +103,8 @@ def paint(layout: Picture, ax: Axes) -> None:
         painter.marks(ink.shape_marks(shape, layout.scale))
     for _, wire, branches in strokes(layout):
         painter.marks(ink.wire_marks(wire, branches, layout.scale))
+    for line in layout.lines:
+        painter.marks(ink.wire_marks(line, False, layout.scale))
     for label in layout.labels:
         painter.label(label)
     ax.add_artist(painter)

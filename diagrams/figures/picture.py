@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from seekblocks.diagrams.figures.layout.graph import Key
 from seekblocks.diagrams.figures.layout.grid import STEPS, Box, Point, Position, corners
 from seekblocks.diagrams.figures.text import SIZE, Text, source
 
-__all__ = ["Box", "Picture", "Point", "Shape", "TextBox", "Wire", "strokes"]
+__all__ = ["Box", "Line", "Picture", "Point", "Shape", "TextBox", "Wire", "strokes"]
 
 
 class TextBox(NamedTuple):
@@ -83,8 +83,14 @@ class Wire(NamedTuple):
 
     def moved(self, dx: float, dy: float, scale: float = 1.0) -> Wire:
         """Return the wire shifted, and then scaled."""
-        points = ((round((x + dx) * scale, 3), round((y + dy) * scale, 3)) for x, y in self.points)
-        return self._replace(points=tuple(points))
+        return self._replace(points=_moved_points(self.points, dx, dy, scale))
+
+
+class Line(NamedTuple):
+    """An edge of a network's graph."""
+
+    points: tuple[Point, ...]
+    arrow: bool
 
 
 @dataclass(frozen=True)
@@ -108,6 +114,8 @@ class Picture:
         What would pin each node of the top level where it is. Fitting does not change them.
     corner
         Its lower left corner, which is the origin once it is fitted.
+    lines
+        The edges of a network's graph.
     """
 
     shapes: tuple[Shape, ...]
@@ -118,6 +126,7 @@ class Picture:
     font_size: float
     positions: dict[Key, Position] = field(default_factory=dict)
     corner: Point = (0.0, 0.0)
+    lines: tuple[Line, ...] = ()
 
     @property
     def boxes(self) -> dict[str, Box]:
@@ -151,17 +160,17 @@ class Picture:
             self.font_size * scale,
             {key: position.moved(dx, dy) for key, position in self.positions.items()},
             ((self.corner[0] + dx) * scale, (self.corner[1] + dy) * scale),
+            tuple(
+                Line(_moved_points(points, dx, dy, scale), arrow) for points, arrow in self.lines
+            ),
         )
 
     def cropped(self, border: float) -> Picture:
         """Return the picture with the corner and the size that its contents need."""
         boxes = [*(shape.box for shape in self.shapes), *(note.box for note in self.notes)]
         points = [point for wire in (*self.wires, *self.leads) for point in wire.points]
-        xs, ys = (
-            zip(*points, *(b[:2] for b in boxes), *(b[2:] for b in boxes), strict=True)
-            if boxes or points
-            else ((0,), (0,))
-        )
+        points += [corner for box in boxes for corner in (box[:2], box[2:])]
+        xs, ys = zip(*points or [(0.0, 0.0)], strict=True)
         size = max(xs) - min(xs) + 2 * border, max(ys) - min(ys) + 2 * border
         return replace(self, size=size, corner=(min(xs) - border, min(ys) - border))
 
@@ -212,15 +221,14 @@ def strokes(picture: Picture) -> list[tuple[Wire, Wire, bool]]:
     return found
 
 
+def _moved_points(points: Iterable[Point], dx: float, dy: float, scale: float) -> tuple[Point, ...]:
+    return tuple([(round((x + dx) * scale, 3), round((y + dy) * scale, 3)) for x, y in points])
+
+
 def _moved(box: Box, dx: float, dy: float, scale: float) -> Box:
-    x0, y0, x1, y1 = box
-    return (
-        round((x0 + dx) * scale, 3),
-        round((y0 + dy) * scale, 3),
-        round((x1 + dx) * scale, 3),
-        round((y1 + dy) * scale, 3),
-    )
+    low, high = _moved_points((box[:2], box[2:]), dx, dy, scale)
+    return low + high
 
 
 def _between(a: Point, p: Point, b: Point) -> bool:
-    return all(min(a[k], b[k]) <= p[k] <= max(a[k], b[k]) for k in (0, 1))
+    return (p[0] - a[0]) * (p[0] - b[0]) <= 0 and (p[1] - a[1]) * (p[1] - b[1]) <= 0

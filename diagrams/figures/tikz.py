@@ -75,6 +75,10 @@ def tikz(layout: Picture) -> str:
         "Wires": [
             line for _, wire, dot in strokes(layout) for line in _wire(wire, dot, names, layout)
         ],
+        "Edges of the graph": [
+            rf"\draw[wire{', -' * (not arrow)}] {' -- '.join(map(_point, points))};"
+            for points, arrow in layout.lines
+        ],
         "Signals and signs": [_note(label) for label in layout.notes],
     }
     body = "\n".join(
@@ -130,9 +134,10 @@ def _shape(shape: Shape, name: str, scale: float) -> Iterator[str]:
             yield rf"\draw[{style}, shift=({name})] {' -- '.join(offsets)};"
         if shape.jump:
             yield from _labels(shape, name)
-    elif shape.kind in ("sum", "product", "loose"):
-        style = {"sum": "", "product": ", times", "loose": ", loose"}[shape.kind]
+    elif shape.kind in ("sum", "product", "loose", "agent"):
+        style = {"product": ", times", "loose": ", loose"}.get(shape.kind, "")
         yield rf"\node[round={_number(x1 - x0)}{style}{extra}] {place} {{}};"
+        yield from _labels(shape, name)
     elif shape.kind in ("input", "output"):
         yield rf"\node[bare={size}] {place} {{{text}}};"
     else:

@@ -85,6 +85,13 @@ def _subsystems(d: Diagram, option: str, given: object) -> list[str] | bool:
     return _names(option, given, known, "subsystem")
 
 
+def _agent(d: Diagram, option: str, given: object) -> str | bool:
+    if not isinstance(given, str):
+        return _truth(d, option, given)
+    _subsystems(d, option, given)
+    return given
+
+
 def _labels(d: Diagram, option: str, given: object) -> dict[str, str]:
     labels = texts(option, given)
     _blocks(d, option, labels)
@@ -172,4 +179,5 @@ _CHECKS: dict[str, Callable[[Diagram, str, Any], object]] = {
     "pin": _pins,
     "flip": _top_blocks,
     "positions": _positions,
+    "network": _agent,
 }

@@ -13,6 +13,11 @@ _ROUNDS = (2.5, 1.5, 2.5, 1.5, 2.0, 0.6)
 """The temperature at which each round starts. Each goes on from the best arrangement so far."""
 _PATIENCE = 3
 """The search ends after this many rounds in a row that find nothing better."""
+_HOT_ROUNDS, _HOT_EFFORT = (4.0, 3.0, 3.5, 2.5, 3.0, 1.0), 2.5
+"""The same for a second search, and how much longer its rounds are."""
+_TIDY_BASE, _TIDY, _MOST_HOT_NODES = 15.0, 3.8, 24
+"""The second search is made if the score is above a base and so much for each node, and if the
+figure has no more than so many nodes."""
 _STEPS_PER_NODE = 60
 _MOST_WORK = 50_000
 """The bound on a round's steps times the number of links."""
@@ -39,19 +44,40 @@ def anneal(
     work = _MOST_WORK * len(graph.nodes) // max(crowd, len(graph.nodes))
     steps = min(_STEPS_PER_NODE * len(free), work // len(graph.links))
     passes = min(1 + steps // (10 * len(free)), _MOST_DESCENTS)
+
+    def change(trial: list[Pose]) -> None:
+        mover.change(trial)
+        enforce(trial)
+
     best = _descend(graph, poses, judge, free, enforce, passes)
+    best = _search(best, judge, change, rng, _ROUNDS, steps)
+    best = _descend(graph, best, judge, free, enforce, passes)
+    if judge(best) > _TIDY * len(graph.nodes) + _TIDY_BASE and crowd <= _MOST_HOT_NODES:
+        best = _search(best, judge, change, rng, _HOT_ROUNDS, int(_HOT_EFFORT * steps))
+        best = _descend(graph, best, judge, free, enforce, passes)
+    return best
+
+
+def _search(
+    best: list[Pose],
+    judge: Judge,
+    change: Callable[[list[Pose]], None],
+    rng: random.Random,
+    heats: Sequence[float],
+    steps: int,
+) -> list[Pose]:
+    """Anneal in one round from each temperature, and return the best arrangement seen."""
     least = judge(best)
     exceeded: dict[tuple[Pose, ...], float] = {}
     records = []
-    for heat in _ROUNDS:
+    for heat in heats:
         records.append(least)
         if records.count(least) > _PATIENCE:
             break
         poses, score = best, least
         for step in range(steps):
             trial = list(poses)
-            mover.change(trial)
-            enforce(trial)
+            change(trial)
             if trial == poses:
                 continue
             limit = score - heat * (1 - step / steps) * math.log(1 - rng.random())
@@ -63,7 +89,7 @@ def anneal(
                 poses, score = trial, found
                 if score < least - 1e-6:
                     best, least = poses, score
-    return _descend(graph, best, judge, free, enforce, passes)
+    return best
 
 
 def _descend(

@@ -1,5 +1,6 @@
 """A first arrangement: forward paths on top, and feedback folded back beneath them."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -131,7 +132,7 @@ def _forward_path(graph: Graph, flow: nx.DiGraph, loop: list[int]) -> list[int]:
         plants = [j for j in probed if not nodes[j].is_circle]
     if plants and (dithered or not entries):
         path = _actuation(graph, flow, plants[0], members)
-        return path + _conditioning(graph, inside, path)
+        return path + (_beside(graph, inside, path) or _conditioning(graph, inside, path))
 
     start = (comparisons or entries or loop)[0]
     if plants:
@@ -169,6 +170,27 @@ def _actuation(graph: Graph, flow: nx.DiGraph, plant: int, loop: set[int]) -> li
             break
         path.insert(0, before[0])
     return path if len(path) < len(loop) and len(path) <= _LONGEST_CHAIN else [plant]
+
+
+def _beside(graph: Graph, loop: nx.DiGraph, path: list[int]) -> list[int]:
+    """Return the other maps of the plant's input, such as a barrier.
+
+    If a few blocks soon add them to the plant's output, as in a Lagrangian, these follow.
+    """
+    feeders = set(loop.pred[path[0]])
+    maps = [
+        i
+        for i in sorted(set(loop) - set(path))
+        if set(loop.pred[i]) == feeders and getattr(graph.nodes[i].block, "role", "") == "plant"
+    ]
+    sums = [i for i in loop.succ[path[-1]] if graph.nodes[i].kind == "sum"]
+    for start, end in itertools.product(maps, sums):
+        onward = nx.subgraph_view(loop, filter_node=lambda i: i not in path)
+        if nx.has_path(onward, start, end):
+            chain = _between(nx.DiGraph(onward), start, end)
+            if len(chain) <= _LONGEST_CHAIN + 1 and not feeders & set(chain):
+                return list(dict.fromkeys([*maps, *chain]))
+    return maps
 
 
 def _conditioning(graph: Graph, loop: nx.DiGraph, path: list[int]) -> list[int]:

@@ -159,10 +159,10 @@ def graph_of(
     d: Diagram,
     opened: Collection[str],
     boxed: Collection[str],
-    hidden: Collection[str] = (),
+    hidden: Mapping[str, bool],
     prefix: str = "",
     reached: tuple[Iterable[str], Iterable[str]] = ((), ()),
-    absent: Collection[str] = (),
+    absent: Collection[tuple[str, str]] = (),
 ) -> Graph:
     """Return the graph of `d`.
 
@@ -173,25 +173,27 @@ def graph_of(
     boxed
         The paths of the blocks with a label from the user, for which a circle has no room.
     hidden
-        The paths of the blocks to leave out.
+        The paths of the blocks to leave out, and whether signals pass through each.
     reached
         Inputs and outputs inside `d` that wires from outside reach. They count as its ports.
     absent
-        The inputs of `d` that only hidden blocks feed.
+        Each (port, direction) of `d` that is wired to hidden blocks only.
     """
     entries = [*d.inputs, *(f".{port}" for port in reached[0])]
     wiring = Wiring(
         [*d.connections, *((f".{port}", port) for port in reached[0])],
-        {**d.outputs, **{port: port for port in reached[1]}},
+        {k: v for k, v in d.outputs.items() if (k, "output") not in absent}
+        | {port: port for port in reached[1]},
     )
-    gone = {name for name in d.blocks if prefix + name in hidden}
-    entries = [key for key in entries if key.removeprefix(".") not in absent]
-    feeds, exits, dropped = without(wiring, gone, absent, prefix)
+    gone = {name: hidden[prefix + name] for name in d.blocks if prefix + name in hidden}
+    unfed = {port for port, direction in absent if direction == "input"}
+    entries = [key for key in entries if key.removeprefix(".") not in unfed]
+    feeds, exits, dropped = without(wiring, gone, unfed, prefix)
     sources = {source for source, _ in feeds} | set(exits.values())
     targets = {target for _, target in feeds}
     plants = _plants(d)
     nodes = []
-    for name in sorted(d.blocks.keys() - gone, key=natural):
+    for name in sorted(d.blocks.keys() - gone.keys(), key=natural):
         block, path = d.blocks[name], prefix + name
         ins = tuple(port for port in block.inputs if (f"{name}.{port}", "input") not in dropped)
         outs = tuple(port for port in block.outputs if (f"{name}.{port}", "output") not in dropped)
@@ -199,14 +201,11 @@ def graph_of(
             extra = _inside(name, targets), _inside(name, sources)
             node = _node(path, "box", (*ins, *extra[0]), (*outs, *extra[1]), block)
             if path in opened:
-                unfed = {
-                    port.partition(".")[2]
-                    for port, way in dropped
-                    if way == "input" and port.startswith(f"{name}.")
-                }
-                inner = graph_of(block, opened, boxed, hidden, f"{path}.", extra, unfed)
-                node = _node(path, "frame", node.inputs, (*block.outputs, *extra[1]), block)
-                node = replace(node, inner=_of_plant(inner) if name in plants else inner)
+                parts = ((*port.partition(".")[::2], direction) for port, direction in dropped)
+                lost = {(port, direction) for owner, port, direction in parts if owner == name}
+                inner = graph_of(block, opened, boxed, hidden, f"{path}.", extra, lost)
+                inner = _of_plant(inner) if name in plants else inner
+                node = replace(node, kind="frame", inner=inner)
         else:
             outs = outs or block.outputs
             node = _node(path, _kind(block, ins, path in boxed), _ordered(ins), outs, block)

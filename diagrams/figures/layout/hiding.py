@@ -1,7 +1,7 @@
 """The wires that are left when blocks are hidden."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from seekblocks.solver.errors import DiagramError
@@ -15,12 +15,13 @@ class Wiring(NamedTuple):
 
 
 def without(
-    wiring: Wiring, hidden: Collection[str], absent: Collection[str], prefix: str
+    wiring: Wiring, hidden: Mapping[str, bool], absent: Collection[str], prefix: str
 ) -> tuple[list[tuple[str, str]], dict[str, str], set[tuple[str, str]]]:
     """Return the feeds and exits that are left, and each (port, direction) that lost its wires.
 
-    A hidden block that one visible signal reaches becomes a wire. One that none reaches, such as a
-    source of noise, takes its wires with it, as do the `absent` inputs of the level.
+    `hidden` tells for each hidden block whether signals may pass it. If one visible signal does,
+    the block becomes a wire. If none does, as for a source of noise, it takes its wires with it.
+    So do the `absent` inputs of the level.
     """
     if not hidden and not absent:
         return *wiring, set()
@@ -28,12 +29,13 @@ def without(
     for source, target in wiring.feeds:
         feeders[_block(target)].append(source)
 
+    outside = {name if "." not in name else f".{name}" for name in absent}
+
     def origins(port: str) -> list[str]:
         ports = [port]
         for upstream in ports:
-            if _block(upstream) in hidden:
+            if hidden.get(_block(upstream)):
                 ports += [p for p in dict.fromkeys(feeders[_block(upstream)]) if p not in ports]
-        outside = {name if "." not in name else f".{name}" for name in absent}
         return [p for p in ports if _block(p) not in hidden and p not in outside]
 
     feeds = []

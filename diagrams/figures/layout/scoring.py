@@ -207,6 +207,8 @@ def _facing_costs(graph: Graph, parts: Fold, i: int) -> list[float]:
         return [6.0, 3.5, 6.0, 0.0]
     if i == parts.anchor:
         up = down = back = 100.0
+    elif getattr(node.block, "role", "") == "plant" and parts.facing(i) == EAST:
+        up = down = back = 15.0
     elif not node.inputs and not _is_dither(graph, parts, i):
         up, down, back = 3.5, 2.0, 2.0
     elif not node.inputs:

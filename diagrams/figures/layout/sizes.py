@@ -49,6 +49,7 @@ class Air:
 
 
 ROOMY = Air(padding=5.5, stretch=1.04, arrow=18.0, gap=12.0, radius=7.0, box=26.0, law=60.0)
+SNUG = Air(padding=4.0, stretch=1.05, arrow=14.5, gap=10.0, radius=6.8, box=22.0, law=0.0)
 TIGHT = Air(padding=2.8, stretch=1.07, arrow=11.5, gap=8.5, radius=6.5, box=18.0, law=0.0)
 
 
@@ -68,7 +69,7 @@ def sizes(texts: Mapping[Piece, Text], air: Air) -> dict[Piece, list[float]]:
         for piece, text in texts.items():
             node = piece.node
             boxed = (kind := outline(piece, text)) == "box" or (axis and kind in ICONS)
-            if boxed and node.role != "plant" and (axis or not node.reach):
+            if boxed and not node.is_shaded and (axis or not node.reach):
                 lines[piece.points[-1][axis]].append(found[piece])
         for line in lines.values():
             largest = float("inf")
@@ -81,7 +82,7 @@ def sizes(texts: Mapping[Piece, Text], air: Air) -> dict[Piece, list[float]]:
 
 def port_rows(node: Vertex, height: float) -> tuple[float, float]:
     """Return the margin beyond a node's outer ports, and half the least distance between two."""
-    margin = _PORT_MARGIN if node.role == "plant" else min(height / 2, 2 * _PORT_MARGIN)
+    margin = _PORT_MARGIN if node.is_shaded else min(height / 2, 2 * _PORT_MARGIN)
     if node.icon == "bar" or node.icon in ICONS:
         margin = PORT_MARGIN
     return margin, max(_PORT_STEP, (height - 2 * margin) / node.reach)
@@ -107,6 +108,6 @@ def size_of(piece: Piece, text: Text, air: Air) -> list[float]:
     width, height = air.stretch * label.width + 2 * air.padding, max(label.height + 9, 23.0)
     if node.adds:
         width, height = width + 2 * SIGN, height + 2 * SIGN * (piece.facing % 2)
-    if node.role == "plant":
+    if node.is_shaded:
         return [max(width + 2 * air.padding, 2.4 * air.box), max(height + 4, 31.0)]
     return [max(width, air.law if node.name == "law" else 0.0, air.box), height]
