@@ -17,8 +17,6 @@ START = (-8, 9)
 
 COLUMN, PAGE, TYPE = 252, 516, {"font_size": 8}
 """The widths of an IEEE column and page, and the type of their figures, in points."""
-WIDE = ()
-"""The schemes that take the width of a page."""
 
 
 def paper(law: sb.Block) -> sb.Diagram:
@@ -109,7 +107,7 @@ def figures() -> Iterator[tuple[str, sb.Diagram, dict[str, Any]]]:
     """Yield each figure's name, its diagram and the options of `draw`."""
     newton, gradient = paper(b.FixedTimeLaw(0.025)), paper(b.GradientLaw(0.025))
     yield "paper", newton, {}
-    yield "column", newton, {"width": 250}
+    yield "column", newton, {"width": COLUMN, **TYPE}
     yield "gradient", gradient, {}
     yield "unfinished", gradient.replace("law", b.NewtonLaw(0.025)), {"highlight": ["law"]}
     yield "cascade", cascade(), {"values": True}
@@ -119,10 +117,16 @@ def figures() -> Iterator[tuple[str, sb.Diagram, dict[str, Any]]]:
 
     for scheme in names():
         name = scheme.removesuffix("_seeker")
-        width = PAGE if name in WIDE else COLUMN
-        yield name, ring() if name == "distributed" else starter(scheme), {"width": width, **TYPE}
+        if name == "distributed":
+            yield name, ring(), {"width": PAGE, **TYPE}
+        elif name != "extremum":
+            yield name, starter(scheme), {"width": COLUMN, **TYPE}
     game = starter("nash_seeker")
-    yield "nash_opened", game, {"labels": {"plant": "Game"}, "expand": True, "width": COLUMN, **TYPE}
+    yield (
+        "nash_opened",
+        game,
+        {"labels": {"plant": "Game"}, "expand": True, "width": COLUMN, **TYPE},
+    )
 
 
 if __name__ == "__main__":

@@ -238,11 +238,15 @@ def _arrangements(d: Diagram, options: FigureOptions) -> Iterator[tuple[Arrangem
     wishes = Wishes(options.pins, options.flips, len(nodes))
     wording = Wording(graph, options.labels, options.signals, options.values, options.named)
     if any(node.key in options.positions for node in nodes):
-        # Positions that were taken from a narrow figure need its short labels.
-        for style in _STYLES:
-            pinned = Pinned(graph, options.positions, wishes, (wording, *style))
-            if not options.width or style == _STYLES[-1] or not pinned.is_crowded():
-                yield pinned, _SMALLEST
+        # Positions that were taken from a narrow figure need its spacing and its short labels.
+        crowded = []
+        for style in _STYLES if options.width else _STYLES[:1]:
+            way = Pinned(graph, options.positions, wishes, (wording, *style))
+            if way.crowding():
+                crowded.append(way)
+            else:
+                yield way, _SMALLEST
+        yield from ((way, _SMALLEST) for way in sorted(crowded, key=Pinned.crowding))
         return
     usual = sketch(graph, wishes)
     for air, widest in _STYLES:

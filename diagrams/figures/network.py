@@ -71,7 +71,9 @@ def one_agent(d: Diagram, options: FigureOptions) -> tuple[Diagram, nx.Graph, st
     # A bar that feeds nothing only collects the agents' signals for the record.
     sources = (*(source for source, _ in d.connections), *d.outputs.values())
     used = {port.partition(".")[0] for port in sources}
-    idle = [n for n, block in d.blocks.items() if getattr(block, "icon", "") == "bar" and n not in used]
+    idle = [
+        n for n, block in d.blocks.items() if getattr(block, "icon", "") == "bar" and n not in used
+    ]
     options.hidden |= dict.fromkeys({*agents, *idle, network.coupling} - {chosen}, False)
     options.hidden.pop(chosen, None)
     options.frames.add(chosen)

@@ -4,20 +4,21 @@ import math
 import random
 from collections.abc import Callable, Iterator, Sequence
 
+import networkx as nx
+
 from seekblocks.diagrams.figures.layout.folding import Fold
 from seekblocks.diagrams.figures.layout.graph import Graph, Link
 from seekblocks.diagrams.figures.layout.grid import NORTH, SOUTH, STEPS, Pose, facings
 from seekblocks.diagrams.figures.layout.scoring import Judge
+from seekblocks.diagrams.figures.layout.stencils import CROSSING
 
 _ROUNDS = (2.5, 1.5, 2.5, 1.5, 2.0, 0.6)
 """The temperature at which each round starts. Each goes on from the best arrangement so far."""
 _PATIENCE = 3
 """The search ends after this many rounds in a row that find nothing better."""
 _HOT_ROUNDS, _HOT_EFFORT = (4.0, 3.0, 3.5, 2.5, 3.0, 1.0), 2.5
-"""The same for a second search, and how much longer its rounds are."""
-_TIDY_BASE, _TIDY, _MOST_HOT_NODES = 15.0, 3.8, 24
-"""The second search is made if the score is above a base and so much for each node, and if the
-figure has no more than so many nodes."""
+"""The same for a second search, made if the first leaves a tangle, and its factor on the steps."""
+_MOST_HOT_NODES = 24
 _STEPS_PER_NODE = 60
 _MOST_WORK = 50_000
 """The bound on a round's steps times the number of links."""
@@ -52,10 +53,20 @@ def anneal(
     best = _descend(graph, poses, judge, free, enforce, passes)
     best = _search(best, judge, change, rng, _ROUNDS, steps)
     best = _descend(graph, best, judge, free, enforce, passes)
-    if judge(best) > _TIDY * len(graph.nodes) + _TIDY_BASE and crowd <= _MOST_HOT_NODES:
+    if crowd <= _MOST_HOT_NODES and judge(best) > _tidy_score(graph):
         best = _search(best, judge, change, rng, _HOT_ROUNDS, int(_HOT_EFFORT * steps))
         best = _descend(graph, best, judge, free, enforce, passes)
     return best
+
+
+def _tidy_score(graph: Graph) -> float:
+    """Return about the score of a tidy figure, with a crossing if the graph cannot do without."""
+    signals = nx.Graph()
+    for link in graph.links:
+        nx.add_path(signals, [link.source, link[:2], link.target])
+    outside = ((-1, i) for i, node in enumerate(graph.nodes) if node.role in ("plant", "dither"))
+    signals.add_edges_from(outside)
+    return 15 + 3.8 * len(graph.nodes) + CROSSING * (not nx.is_planar(signals))
 
 
 def _search(

@@ -19,6 +19,7 @@ from seekblocks.diagrams.figures.layout.grid import (
     Box,
     Point,
     Position,
+    corners,
     opposite,
 )
 from seekblocks.diagrams.figures.layout.placement import Wishes
@@ -31,7 +32,6 @@ from seekblocks.diagrams.figures.layout.wiring import (
     Request,
     bounds,
     lay_wires,
-    meeting,
 )
 from seekblocks.diagrams.figures.notation import name_as_text
 from seekblocks.diagrams.figures.picture import Picture, Shape, TextBox, Wire
@@ -75,7 +75,9 @@ class Pinned:
         guesses = [self._size(i, positions.get(node.key)) for i, node in enumerate(nodes)]
         self._positions = seat(graph, positions, guesses, wishes.flips, automatic)
         if facing is not None:
-            self._positions = _within_frame(nodes, self._positions, guesses, facing)
+            self._positions = _within_frame(
+                nodes, self._positions, guesses, facing, self._air.arrow
+            )
         for i in self._frames:
             if self._positions[i].facing == WEST:
                 self._frames[i] = contents(i, WEST)
@@ -87,10 +89,13 @@ class Pinned:
         """The width of the figure."""
         return self.picture(()).size[0]
 
-    def is_crowded(self) -> bool:
-        """Tell whether two blocks leave no room for an arrow between them."""
-        boxes = np.array([shape.box for shape in self._shapes])
-        return any(meeting(boxes, shape.box, 8.0).sum() > 1 for shape in self._shapes)
+    def crowding(self) -> int:
+        """Return how many wires join blocks that are too close for their spacing."""
+        boxes = np.array([shape.box for shape in self._shapes]).reshape(-1, 4)
+        pairs = np.array([(s, t) for s, _, t, _ in self._graph.links if s != t], int).reshape(-1, 2)
+        a, b = boxes[pairs[:, 0]], boxes[pairs[:, 1]]
+        gaps = np.maximum(a[:, :2] - b[:, 2:], b[:, :2] - a[:, 2:]).max(axis=1)
+        return int((gaps < self._air.arrow - 0.5).sum())
 
     def picture(self, highlight: Collection[str]) -> Picture:
         """Return all that is to be painted, in the coordinates of the positions."""
@@ -242,8 +247,8 @@ class Pinned:
             points = list(wire.points)
             for k, key in ((0, ("input", wire.source)), (-1, ("output", wire.target))):
                 if key in ports and inside.positions[key][:2] == points[k]:
-                    points[k] = ports[key], points[k][1]
-            return wire._replace(points=tuple(points))
+                    points.insert(len(points) if k else 0, (ports[key], points[k][1]))
+            return wire._replace(points=tuple(corners(points)))
 
         box = 0.0, 0.0, width, height
         shape = Shape(frame.name, "frame", box, facing, title(text, box), frame.is_shaded)
@@ -271,7 +276,11 @@ def _around(centre: Point, dx: float, dy: float) -> Box:
 
 
 def _within_frame(
-    nodes: tuple[Vertex, ...], positions: list[Position], extents: list[Point], facing: int
+    nodes: tuple[Vertex, ...],
+    positions: list[Position],
+    extents: list[Point],
+    facing: int,
+    gap: float,
 ) -> list[Position]:
     """Move a subsystem's own ports to its sides, and mirror it all if it points to the left."""
     blocks = [
@@ -281,7 +290,7 @@ def _within_frame(
         if not node.is_terminal
     ]
     left, _, right, _ = bounds(blocks or [(0, 0)])
-    sides, taken, moved = {"input": left - 18, "output": right + 18}, set[Point](), []
+    sides, taken, moved = {"input": left - gap, "output": right + gap}, set[Point](), []
     for node, (x, y, direction, pitch) in zip(nodes, positions, strict=True):
         x, y = round(sides.get(node.kind, x), 2), round(y, 2)
         while node.is_terminal and any(x == a and abs(y - b) < 9 for a, b in taken):

@@ -79,6 +79,16 @@ class Judge:
             for i, node in enumerate(nodes)
             if node.is_terminal and not node.upright
         ]
+        # One wire cannot come straight down on two products that stand in one column.
+        mixers = [
+            link
+            for link in graph.links
+            if nodes[link.target].kind == "product"
+            and link.target in parts.feedback
+            and link.source not in parts.side
+        ]
+        pairs = itertools.combinations(mixers, 2)
+        self._staggered = [(a.target, b.target) for a, b in pairs if a[:2] == b[:2]]
         self._graph, self._parts = graph, parts
         self._dithers = {i for i in range(len(nodes)) if _is_dither(graph, parts, i)}
         signals = [[*links] for _, links in itertools.groupby(graph.links, lambda link: link[:2])]
@@ -165,6 +175,8 @@ class Judge:
         for i, level in self._gaps:
             x, y = poses[i][0], poses[i][1] + level
             cost += _WEDGED * len([pose for pose in poses if pose[1] == y and pose[0] > x])
+        for i, j in self._staggered:
+            cost += _WEDGED * (poses[i][0] == poses[j][0])
         for i, j in self._alike:
             if poses[i][0] != poses[j][0] or poses[i][2] != poses[j][2]:
                 cost += _MISALIGNED
@@ -207,8 +219,6 @@ def _facing_costs(graph: Graph, parts: Fold, i: int) -> list[float]:
         return [6.0, 3.5, 6.0, 0.0]
     if i == parts.anchor:
         up = down = back = 100.0
-    elif getattr(node.block, "role", "") == "plant" and parts.facing(i) == EAST:
-        up = down = back = 15.0
     elif not node.inputs and not _is_dither(graph, parts, i):
         up, down, back = 3.5, 2.0, 2.0
     elif not node.inputs:

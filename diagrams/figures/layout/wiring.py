@@ -19,7 +19,7 @@ from seekblocks.diagrams.figures.layout.maze import Heading, Maze
 Boxes = NDArray[np.float64]
 Path = tuple[Point, ...]
 
-_STUB, _LANE = 9.0, 8.5
+_STUB, _LANE = 8.5, 8.5
 """The straight run at a port, and the distance that a wire keeps from blocks and other wires."""
 _NEAR, _IN_LINE = 5.0, 0.75
 """A wire this near to something pays for it, and ports that are this far out of line are in it."""

@@ -11,11 +11,12 @@ import pytest
 import seekblocks as sb
 from seekblocks import blocks as b
 from seekblocks.diagrams.figures.drawing import arrange
+from seekblocks.diagrams.schemes.starters import names
 
 TOLERANCE = 0.01
 DOCS = Path(__file__).parents[3] / "docs"
 GALLERY = {name: rest for name, *rest in runpy.run_path(DOCS / "make_gallery.py")["figures"]()}
-CROSSINGS = {"paper": 1, "column": 1, "newton": 1, "predictor": 1, "unbiased": 1}
+CROSSINGS = {"paper": 1, "column": 1, "newton": 1, "predictor": 1, "safe": 1}
 
 
 class Ports(sb.Block):
@@ -224,16 +225,17 @@ def test_dropping_an_estimator_keeps_the_loop_in_order(paper, gradient):
 @pytest.mark.parametrize("name", GALLERY)
 def test_every_scheme(name):
     d, options = GALLERY[name]
-    layout = arrange(d, **options)
+    layout = arrange(d, network=True, **options)
     assert_clean(layout)
     assert crossings(layout) == CROSSINGS.get(name, 0)
-    if "expand" not in options:
+    if not layout.frames:
         assert_faithful(d, layout)
+    if "width" in options:
+        assert (layout.size[0], layout.font_size) == (options["width"], 8)
 
 
 def test_the_gallery_has_every_scheme():
-    schemes = {name.removesuffix("_seeker") for name in sb.schemes.__all__ if "_seeker" in name}
-    assert schemes - {"extremum"} <= set(GALLERY)
+    assert {name.removesuffix("_seeker") for name in names()} - {"extremum"} <= set(GALLERY)
     page = (DOCS / "gallery.md").read_text("utf-8")
     for name in GALLERY:
         assert f"(gallery/{name}.svg)" in page
@@ -371,8 +373,8 @@ def test_pins_and_flips(side, step):
 
 def test_the_public_layout_holds_the_positions_of_the_picture():
     d, options = GALLERY["nash_opened"]
-    layout, picture = sb.layout(d, width=300, **options), arrange(d, width=300, **options)
+    layout, picture = sb.layout(d, **options), arrange(d, **options)
     assert (layout.boxes, layout.frames) == (picture.boxes, picture.frames)
     assert [(w.source, w.target, w.points) for w in layout.wires] == [w[:3] for w in picture.wires]
     assert "Game" in [label.text for label in layout.labels]
-    assert layout.size[0] == 300
+    assert layout.size[0] == 252
