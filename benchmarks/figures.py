@@ -4,6 +4,7 @@ Run ``python benchmarks/figures.py``. The yardstick is a first matplotlib plot s
 """
 
 import random
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -69,6 +70,22 @@ def measure(name: str) -> tuple[float, ...]:
     return tuple(times)
 
 
+def edit() -> tuple[float, float]:
+    """Return the median and the longest time to redraw 200 pinned blocks after moving one."""
+    from seekblocks.diagrams.figures.canvas import canvas
+
+    d, rng, times = tangle(200, 5), random.Random(0), []
+    positions = d.figure["positions"] = sb.layout(d).positions
+    canvas(d)
+    for _ in range(30):
+        name = rng.choice(list(positions))
+        positions[name][1] = float(positions[name][1]) + 10
+        start = time.process_time()
+        canvas(d)
+        times.append(time.process_time() - start)
+    return statistics.median(times), max(times)
+
+
 def main() -> None:
     """Print the least of a few runs of each case."""
     print(f"{'':32} first call  again  first / plot")
@@ -79,6 +96,7 @@ def main() -> None:
         first, again = map(min, zip(*runs, strict=True))
         yardstick = yardstick or first
         print(f"{name:32} {first:8.1f} s {again:4.1f} s {first / yardstick:13.1f}")
+    print("moving one of 200 pinned blocks: median {:.3f} s, longest {:.3f} s".format(*edit()))
 
 
 if __name__ == "__main__":

@@ -59,8 +59,7 @@ class PlotFigure(PrintFigure):
     def choose_fonts(self) -> None:
         """Give another font to each text with a character that TeX's lacks, such as ``_``."""
         for shown in self.findobj(Text):
-            if shown.get_fontfamily() == ["cmr10"]:
-                shown.set_fontfamily(text.typeface(shown.get_text()))
+            _choose_font(shown)
 
     def _repr_html_(self) -> None:
         """Close when shown as a cell's value, or a notebook would show the figure twice."""
@@ -183,8 +182,14 @@ def legend(ax: Axes, keys: Sequence[tuple[Artist, str]]) -> None:
         )
         for shown, label in zip(made.get_texts(), labels, strict=True):
             shown.set(text=label, usetex=False, parse_math=True)
+            _choose_font(shown)
         if made.get_window_extent().width <= room:
             return
+
+
+def _choose_font(shown: Text) -> None:
+    if shown.get_fontfamily() == ["cmr10"]:
+        shown.set_fontfamily(text.typeface(shown.get_text()))
 
 
 def _given(ax: Where, count: int) -> list[Axes]:

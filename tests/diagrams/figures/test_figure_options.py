@@ -8,8 +8,16 @@ import xml.etree.ElementTree as ET
 import networkx as nx
 import numpy as np
 import pytest
-from test_figure_formats import loop, needs_tex, pdflatex
-from test_figure_geometry import (
+
+import seekblocks as sb
+from seekblocks import blocks as b
+from seekblocks.diagrams.figures.canvas import canvas, icon
+from seekblocks.diagrams.figures.drawing import arrange
+from seekblocks.diagrams.figures.icons import ICONS
+from seekblocks.diagrams.figures.layout import wiring
+
+from .test_figure_formats import loop, needs_tex, pdflatex
+from .test_figure_geometry import (
     GALLERY,
     assert_clean,
     assert_faithful,
@@ -18,13 +26,6 @@ from test_figure_geometry import (
     random_diagram,
     runs,
 )
-
-import seekblocks as sb
-from seekblocks import blocks as b
-from seekblocks.diagrams.figures.canvas import canvas, icon
-from seekblocks.diagrams.figures.drawing import arrange
-from seekblocks.diagrams.figures.icons import ICONS
-from seekblocks.diagrams.figures.layout import wiring
 
 OPTIONS = {
     "labels": {"plant": "$G$"},
@@ -73,7 +74,7 @@ def test_a_file_keeps_the_options_of_each_level(tmp_path):
 def test_a_bad_table_is_explained(line, message, tmp_path):
     text = f'format = 1\n[blocks]\nlag = {{ type = "LowPass", cutoff = 1 }}\n[figure]\n{line}\n'
     (path := tmp_path / "d.toml").write_text(text)
-    with pytest.raises(sb.DiagramError, match=message):
+    with pytest.raises(sb.Error, match=message):
         sb.load(path)
 
 
