@@ -12,13 +12,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
+from seekblocks.diagrams.figures.graph_picture import graph_picture
 from seekblocks.diagrams.figures.layout.geometry import Geometry
 from seekblocks.diagrams.figures.layout.graph import graph_of
 from seekblocks.diagrams.figures.layout.pinned import Pinned
 from seekblocks.diagrams.figures.layout.placement import Wishes
 from seekblocks.diagrams.figures.layout.sizes import ROOMY, SNUG, TIGHT
 from seekblocks.diagrams.figures.layout.sketch import sketch
-from seekblocks.diagrams.figures.network import Arrangement, WithGraph, graph_picture, one_agent
+from seekblocks.diagrams.figures.network import Arrangement, WithGraph, one_agent
 from seekblocks.diagrams.figures.options import FigureOptions, gather, kept
 from seekblocks.diagrams.figures.picture import Picture
 from seekblocks.diagrams.figures.positions import Layout, layout_of

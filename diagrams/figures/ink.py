@@ -84,7 +84,7 @@ def wire_marks(wire: Wire | Line, branches: bool, scale: float) -> Iterator[Mark
         dx, dy = (x - points[-1][0]) / run, (y - points[-1][1]) / run
         length, half, inset = scale * ARROW[0], scale * ARROW[1], scale * OUTLINE / 4
         bx, by = x - dx * (length + inset), y - dy * (length + inset)
-        barbs = (bx + dy * half, by + dx * half), (bx - dy * half, by - dx * half)
+        barbs = (bx - dy * half, by + dx * half), (bx + dy * half, by - dx * half)
         yield Mark(((x - dx * inset, y - dy * inset), *barbs), 0.2 * scale, colour, colour, True)
         end = bx + dx * length / 4, by + dy * length / 4
     yield Mark((*points, end), scale * WIRE, None, colour)

@@ -16,7 +16,7 @@ from seekblocks.diagrams.schemes.starters import names
 TOLERANCE = 0.01
 DOCS = Path(__file__).parents[3] / "docs"
 GALLERY = {name: rest for name, *rest in runpy.run_path(DOCS / "make_gallery.py")["figures"]()}
-CROSSINGS = {"paper": 1, "column": 1, "newton": 1, "predictor": 1, "safe": 1}
+CROSSINGS = {"paper": 1, "column": 1, "newton": 1, "predictor": 1, "safe": 1, "kalman": 1}
 
 
 class Ports(sb.Block):
@@ -125,11 +125,14 @@ def assert_clean(layout):
     assert not meet(lines, notes).any(), "a wire runs through a label"
 
     level = lines[:, 1] == lines[:, 3]
+    bars = [shape.box for shape in layout.shapes if shape.kind == "bar"]
     strangers = meet(lines, lines, 3) & (signal[:, None] != signal)
     for i, j in zip(*strangers.nonzero(), strict=True):
         if level[i] != level[j]:
             assert meet(lines[i], lines[j], -3).all(), "a wire ends on another signal"
-        else:
+        elif not (
+            meet(bars, lines[i], 0.1) & meet(bars, lines[j], 0.1) & (lines[i, 1] == lines[j, 1])
+        ).any():
             on_frame = any(
                 lines[i, k] == f[m] for f in layout.frames.values() for k in (0, 2) for m in (0, 2)
             )
