@@ -146,10 +146,12 @@ def _is_output(plant: Plant, constraint: Plant) -> bool:
 
 def _cost(plant: Plant, constraints: Constraints, cost: str | None) -> str | None:
     """Return the cost's port. By default it is the plant's one output that is no constraint."""
-    if cost is not None or not isinstance(plant, Block | Diagram):
-        return cost
-    others = [name for name in plant.outputs if name not in _listed(constraints)]
-    return others[0] if len(others) == 1 < len(plant.outputs) else None
+    outputs = plant.outputs if isinstance(plant, Block | Diagram) else ("y",)
+    for each in _listed(constraints):
+        if isinstance(each, str) and each.isidentifier() and each not in (*outputs, "u"):
+            raise ParameterError(unknown_name("output", each, outputs, "the plant"))
+    others = [name for name in outputs if name not in _listed(constraints)]
+    return others[0] if cost is None and len(others) == 1 < len(outputs) else cost
 
 
 def _add_constraints(d: Diagram, name: str, constraints: Constraints) -> str:
@@ -167,13 +169,9 @@ def _add_constraints(d: Diagram, name: str, constraints: Constraints) -> str:
 
 
 def _add_constraint(d: Diagram, name: str, constraint: Plant, symbol: str) -> str:
-    plant = d.blocks["plant"]
-    if _is_output(plant, constraint):
+    if _is_output(d.blocks["plant"], constraint):
         d.signal_labels[f"plant.{constraint}"] = f"${symbol}$"
         return f"plant.{constraint}"
-    if isinstance(constraint, str) and constraint.isidentifier() and constraint != "u":
-        missing = unknown_name("output", constraint, plant.outputs, "the plant")
-        raise ParameterError(f"{name}: {missing}")
     try:
         block = wiring.as_block(name, constraint)
     except ParameterError as error:

@@ -172,9 +172,9 @@ class _Swap:
         """Add the filters for the estimate `port`, like the present ones. Return the last."""
         structure = Structure(d)
         first, second, *_ = *_filters(structure, present[0].mixer, reader), None, None
-        eps2 = _time_constant(first, port) if self.eps2 is None else self.eps2
         fitting = (each.mixer for each in present if each.of_hessian == (port != "gradient"))
         names = [next(fitting, None) or _add_demodulation(d, present[0])]
+        eps2 = _time_constant(first, port) if self.eps2 is None else self.eps2
         block: Block = b.GradientFilter(eps2)
         if port != "gradient":
             for wave in nx.ancestors(structure.graph, present[0].demodulator):

@@ -135,3 +135,29 @@ def test_the_discrete_seeker_obeys_its_difference_equations(lag):
         z = controller.ask()
         controller.tell((z[0] - 1) ** 2 + 2 * (z[1] + 2) ** 2)
     assert_allclose(controller.ask(), rows[-1] + 0.2 * np.sin(omega * t), atol=1e-9)
+
+
+def prescribed(**changes):
+    settings = {"k": 0.3, "deadline": 5, "decay": 0.2, **FAST, **changes}
+    return schemes.prescribed_time_seeker(BOWL, [0, 0], **settings)
+
+
+@pytest.mark.parametrize(
+    ("act", "words"),
+    [
+        (lambda: prescribed(deadline=-1), "deadline must be finite and later than t = 0"),
+        (lambda: sb.simulate(prescribed(), 9, t_start=6), "deadline is already past"),
+        (lambda: sb.Controller(prescribed(), 0.001), "dt = 0.001 is too slow"),
+        (lambda: schemes.classic_seeker(BOWL, [0, 0], k=1, period=0.02, **FAST), "half a cycle"),
+        (lambda: schemes.event_triggered_seeker(BOWL, [0, 0], k=1, sigma=0.5, floor=0, **FAST),
+         "floor must be positive"),
+        (lambda: schemes.accelerated_seeker(BOWL, [0, 0], k=1, restart=(2, 1), **FAST), "T0 < T1"),
+        (lambda: schemes.pi_seeker("u", 0, a=1, omega=1, k=1, tau=1, high_pass=9), "static map"),
+        (lambda: schemes.perturb_and_observe(BOWL, [0, 0], step=1, period=1), "a single input"),
+        (lambda: sb.assemble(kalman().with_parameters({"gradient.process_noise": [1, 2]})),
+         "one number, or 3"),
+    ],
+)  # fmt: skip
+def test_bad_input_is_named(act, words):
+    with pytest.raises(sb.Error, match=words):
+        act()

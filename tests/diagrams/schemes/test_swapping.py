@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 import seekblocks as sb
 from seekblocks import blocks as b
+from seekblocks.diagrams.model.netlist import flatten
+from seekblocks.diagrams.schemes import starters
 
 with_law = sb.schemes.with_law
 
@@ -158,3 +160,96 @@ def test_a_hessian_that_would_be_wrong_is_refused(d, message):
 def test_a_laws_inputs_must_be_signals_of_the_scheme():
     with pytest.raises(sb.DiagramError, match=r"law\.u is not.*gradient, hessian, inverse_hessian"):
         seeker(b.Gain(-1))
+
+
+def renamed(d):
+    """Return `d` with every block under the name of the next one."""
+    d, names = d.copy(), list(d.blocks)
+    for name in names:
+        d.rename(name, f"old {name}")
+    for name, new in zip(names, [*names[1:], names[0]], strict=True):
+        d.rename(f"old {name}", new)
+    return d
+
+
+def shape(d):
+    """Return the blocks and wires, with each block's value in place of its name."""
+
+    def end(port):
+        name, _, rest = port.partition(".")
+        return repr(d.blocks[name]), rest
+
+    return sorted(map(repr, d.blocks.values())), sorted((*map(end, w),) for w in d.connections)
+
+
+def test_the_names_of_the_blocks_do_not_matter():
+    for (old, _), (new, _) in itertools.product(LAWS.values(), repeat=2):
+        d = seeker(old, low_pass=9, high_pass=2, maximize=True, phase_lag=0.1)
+        assert shape(with_law(renamed(d), new, xi1_0=0.3)) == shape(with_law(d, new, xi1_0=0.3))
+
+
+def test_a_negative_gain_before_the_integrator_is_a_law():
+    d = classic().replace("times_M", b.Product())
+    d.remove("law")
+    d.add("descent", b.Gain(-0.2))
+    d.chain("gradient", "descent", "x")
+    swapped = with_law(d, b.NewtonLaw(1), eps2=2)
+    assert ("riccati.y", "descent.inverse_hessian") in swapped.connections
+    assert ("gradient.y", "descent.gradient") in swapped.connections
+    assert swapped.blocks["riccati"].eps2 == 2
+
+
+DITHER = {"a": 0.3, "omega": [1000, 1500], "low_pass": 3, "high_pass": 20}
+
+
+def test_an_estimator_taken_whole_gains_and_loses_its_hessian():
+    d = sb.Diagram()
+    d.add("estimator", sb.schemes.gradient_estimator(**DITHER))
+    d.add("descent", b.GradientLaw(0.2))
+    d.add("state", b.Integrator(X0))
+    d.add("sum", b.Sum())
+    d.add("map", BOWL)
+    d.chain("estimator.gradient", "descent", "state", "sum.u1", "map", "estimator.cost")
+    d.connect("estimator.dither", "sum.u2")
+    newton = with_law(d, b.NewtonLaw(0.2), xi1_0=0.3)
+    by_scheme = with_law(classic(), b.NewtonLaw(0.2), xi1_0=0.3)
+    assert_allclose(sb.simulate(newton, 3)["state"][-1], sb.simulate(by_scheme, 3)["x"][-1], 1e-5)
+    back = with_law(newton, b.GradientLaw(0.2))
+    assert structure(back.blocks["estimator"]) == structure(d.blocks["estimator"])
+
+
+def test_the_hessian_estimator_finds_the_derivatives():
+    d = sb.Diagram()
+    d.add("estimator", sb.schemes.hessian_estimator(**DITHER | {"low_pass": 1}, eps2=1))
+    d.add("map", BOWL)
+    d.chain("estimator.dither", "map", "estimator.cost")
+    result = sb.simulate(d, 15, t_eval=15 - np.arange(50)[::-1] * 2 * np.pi / 500 / 50)
+    expected = {"gradient": -H @ [1, 2], "hessian": H, "inverse_hessian": np.linalg.inv(H)}
+    for name, value in expected.items():
+        assert_allclose(result[f"estimator.{name}"].mean(axis=0), value, atol=0.02)
+
+
+def test_every_player_gets_the_law_and_keeps_its_label():
+    settings = {**DITHER, "plant": "[4 * (u[0] - 1)**2, 0.2 * (u[1] - 2)**2]", "x0": X0}
+    d = sb.schemes.nash_seeker(law=b.NewtonLaw(0.1), **settings)
+    swapped = with_law(sb.schemes.nash_seeker(k=1, **settings), b.NewtonLaw(0.1))
+    assert structure(swapped.blocks["player2"]) == structure(d.blocks["player2"])
+    assert swapped.labels == d.labels
+    # Newton's flow has one rate, though the curvatures differ twentyfold.
+    result = sb.simulate(d, 20, t_eval=[10, 20])
+    errors = np.array([result["player1.x"] - 1, result["player2.x"] - 2])
+    assert_allclose(errors[:, 1] / errors[:, 0], np.exp(-1), rtol=0.1)
+
+
+@pytest.mark.parametrize("name", starters.names())
+def test_every_scheme_takes_the_laws_that_have_a_meaning_in_it(name):
+    no_gradient = ("lie_bracket", "bounded_rate", "pi_", "sliding", "perturb")
+    no_hessian = (*no_gradient, "unbiased", "prescribed", "kalman")
+    d = starters.starter(name)
+    for law, refusing in (b.FixedTimeGradientLaw(1), no_gradient), (b.NewtonLaw(1), no_hessian):
+        if name.startswith(refusing):
+            with pytest.raises(sb.DiagramError, match="Use `replace`"):
+                with_law(d, law)
+        else:
+            blocks = flatten(with_law(d, law)).blocks
+            assert {repr(blocks[path]) for path in blocks if path.endswith("law")} == {repr(law)}
