@@ -1,17 +1,20 @@
 """The methods by name, and the choice between them."""
 
-import contextlib
 import functools
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from seekblocks.solver.errors import ParameterError, SimulationError
+from seekblocks.solver.graph.calls import replace
+from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.methods import direct, scipy_solvers
 from seekblocks.solver.methods.job import Job
-from seekblocks.solver.methods.periods import Rhythm, Unsuited, check_structure, rhythm
-from seekblocks.solver.methods.stroboscopic import Stroboscope
+from seekblocks.solver.methods.skipping import halving
+from seekblocks.solver.methods.skipping.collocation import Indices, Mask
+from seekblocks.solver.methods.skipping.periods import Period, Unsuited, find_periods
+from seekblocks.solver.methods.skipping.runs import skip
+from seekblocks.solver.methods.skipping.stroboscopic import Setback
 
 # With fewer cycles than this, following them all takes well under a second, and is more accurate.
 _SKIP_FROM_CYCLES = 20_000
@@ -21,10 +24,6 @@ _SKIP_FROM_PERIODS = 500
 _MOST_ATTEMPTS = 4
 
 _REFUSAL = "The method 'stroboscopic' cannot take this run, because {}. Use 'auto'."
-_TOO_LIVELY = (
-    "its states change too much in one period: it is stiff, or its dither is too slow for the "
-    "tolerances. Or else its events and corners in time leave no room for a leap"
-)
 
 
 def integrate(job: Job) -> None:
@@ -40,62 +39,108 @@ def integrate(job: Job) -> None:
             break
 
 
-def run_auto(job: Job, runs: Any) -> None:
-    """Integrate each run by the method that suits it."""
-    unrepeatable = any(not box.repeatable for box in job.system.black_boxes)
-    if unrepeatable or job.options.step is not None:
+def run_auto(job: Job, runs: Indices) -> None:
+    """Integrate each run by the method that suits it, and note why."""
+    noisy = [box.owner for box in job.system.black_boxes if not box.repeatable]
+    if noisy or job.options.step is not None:
         # An error estimate would chase a noisy function's noise.
+        why = (
+            f"{noisy[0]} gives different values for the same input" if noisy else "a step is given"
+        )
         direct.run_fixed(job, runs)
+        _explain(job, runs, dict.fromkeys(runs.tolist(), why))
         return
-    rhythms = {}
-    with contextlib.suppress(Unsuited):
-        check_structure(job.system)
-        for run in runs:
-            with contextlib.suppress(Unsuited):
-                if _pays(job, found := rhythm(job, run)):
-                    rhythms[run] = found
-    left = [run for scope in _skip(job, rhythms) for run in scope.runs[scope.given_up]]
-    _follow(job, [*left, *(run for run in runs if run not in rhythms)])
+    is_long = _is_long(job)[runs]
+    obstacles = {run: _too_short(job, run) for run in runs[~is_long].tolist()}
+    periods = {}
+    for run, found in find_periods(job, runs[is_long]).items():
+        if isinstance(found, Unsuited):
+            obstacles[run] = str(found)
+        elif obstacle := _does_not_pay(job, found):
+            obstacles[run] = obstacle
+        else:
+            periods[run] = found
+    setbacks = skip(job, periods, must_pay=True)
+    obstacles |= {run: setback.value for run, setback in setbacks.items()}
+    left = np.array(sorted(obstacles), dtype=int)
+    began = {run for run in setbacks if job.starts[run].t > job.t_start}
+    # A tolerance that the user gives is left to the adaptive methods.
+    is_seeker = job.span >= _SKIP_FROM_CYCLES * job.cycles[left]
+    is_seeker &= ~np.isin(left, [run for run in began if setbacks[run] is Setback.ENDING])
+    if is_seeker.any() and not (job.options.rtol or job.options.atol) and halving.suits(job.system):
+        left = np.union1d(left[~is_seeker], halving.run_halving(job, left[is_seeker]))
+    _follow(job, left.tolist())
+    _explain(job, runs, obstacles, began)
 
 
-def run_stroboscopic(job: Job, runs: Any) -> None:
+def run_stroboscopic(job: Job, runs: Indices) -> None:
     """Skip periods, or refuse. A direct method still takes over to find where a run fails."""
-    try:
-        check_structure(job.system)
-        rhythms = {run: rhythm(job, run) for run in runs}
-    except Unsuited as obstacle:
-        raise ParameterError(_REFUSAL.format(obstacle)) from None
-    left = []
-    for scope in _skip(job, rhythms):
-        refused = ~scope.has_leapt & ~scope.has_failed
-        left += list(scope.runs[scope.given_up & ~refused])
-        for run in scope.runs[refused]:
-            job.errors[run] = SimulationError(_REFUSAL.format(_TOO_LIVELY), job.t_start)
-    _follow(job, left)
+    periods = {}
+    for run, found in find_periods(job, runs).items():
+        if isinstance(found, Unsuited):
+            raise ParameterError(_REFUSAL.format(found))
+        periods[run] = found
+    obstacles = {}
+    for run, setback in skip(job, periods, must_pay=False).items():
+        if setback is Setback.ENDING or job.starts[run].t > job.t_start:
+            obstacles[run] = setback.value
+        else:
+            job.errors[run] = SimulationError(_REFUSAL.format(setback.value), job.t_start)
+    _follow(job, list(obstacles))
+    _explain(job, runs, obstacles, [run for run in obstacles if job.starts[run].t > job.t_start])
 
 
-def _pays(job: Job, found: Rhythm) -> bool:
-    periods = max(_SKIP_FROM_PERIODS, len(job.times) / 4)
-    return job.span >= max(_SKIP_FROM_CYCLES * found.cycle, periods * found.period)
+def _is_long(job: Job) -> Mask:
+    """Tell which runs have enough cycles, of a wave or of a schedule, for skipping to pay."""
+    s = job.system
+    later = evaluate(replace(s.instants, s.ticks, s.ticks + 2 * _SKIP_FROM_CYCLES), job.at_starts)
+    is_busy = np.any(later <= job.t_end, axis=0)
+    return np.asarray(is_busy | (job.span >= _SKIP_FROM_CYCLES * job.cycles))
 
 
-def _skip(job: Job, rhythms: dict[int, Rhythm]) -> Iterator[Stroboscope]:
-    for group in job.groups(list(rhythms)):
-        scope = Stroboscope(job, group, [rhythms[run] for run in group])
-        scope.run()
-        yield scope
+def _too_short(job: Job, run: int) -> str:
+    if job.cycles[run] == np.inf:
+        return "the model has no fast periodic source"
+    return f"the run has only {job.span / job.cycles[run]:.0f} cycles, which are quick to follow"
+
+
+def _does_not_pay(job: Job, period: Period) -> str:
+    """Return why following would be quicker, or nothing."""
+    count = job.span / period.length
+    if count < _SKIP_FROM_PERIODS:
+        return f"the run has only {count:.0f} common periods of its fast sources"
+    if count < len(job.times) / 4:
+        return "it records several times in each period"
+    return ""
+
+
+def _explain(
+    job: Job, runs: Indices, obstacles: dict[int, str], began: Collection[int] = ()
+) -> None:
+    """Note for each run which method has ended it, and why that did not skip periods.
+
+    The runs in `began` did skip periods at first.
+    """
+    for run in runs.tolist():
+        words = "and skipped most periods of its fast sources"
+        if run in obstacles:
+            verb = "stopped skipping" if run in began else "did not skip"
+            words = f"and {verb} periods, because {obstacles[run]}"
+        method = job.methods[run]
+        cause = " for its stiffness" if method in ("stiff", "BDF") else ""
+        job.reasons[run] = f"The run used the method {method!r}{cause}, {words}."
 
 
 def _follow(job: Job, runs: list[int]) -> None:
     """Integrate every cycle, by adaptive steps."""
     dense = direct.run_switching(job, runs)
-    if dense and job.system.delays:
+    if dense and not job.system.features.keys() <= scipy_solvers.HANDLED:
         direct.run_explicit(job, dense)
     elif dense:
         scipy_solvers.run_scipy("BDF", job, dense)
 
 
-METHODS: dict[str, Callable[[Job, Any], None]] = {
+METHODS: dict[str, Callable[[Job, Indices], None]] = {
     "auto": run_auto,
     "rk4": direct.run_fixed,
     "adaptive": direct.run_explicit,

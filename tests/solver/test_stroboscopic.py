@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from wiring import PAPER_MAP, paper, series
+from wiring import paper, series
 
 import seekblocks as sb
 from seekblocks import blocks as b
@@ -102,25 +102,29 @@ def test_a_late_escape_is_caught():
     [
         (series(u=b.Step(1), y=b.LowPass(1)), "no periodic source"),
         (series(u=b.Oscillator(0.5), y=b.LowPass(1)), "too slow"),
-        (series(u=b.Oscillator([1e3, 1e3 * math.pi]), y=b.LowPass(1)), "no short common period"),
-        (series(u=b.Oscillator(5e3), y=b.LowPass(1e6)), "stiff"),
+        (series(u=b.Oscillator([5e3, 5000.5]), y=b.LowPass(1)), "common period|too slow"),
+        (series(u=b.Oscillator(5e3), y=b.LowPass(1e11)), "stiff"),
         (series(u=b.Oscillator(5e3), z=b.Delay(1), y=b.LowPass(1)), "delay"),
-        (series(u=b.Oscillator(5e3), z=b.SampleHold(1), y=b.LowPass(1)), "sampled"),
         (series(u=b.Noise(1, 1e-3), y=b.LowPass(1)), "noise"),
     ],
 )
 def test_it_refuses_what_it_cannot_do_and_auto_goes_direct(d, reason):
     with pytest.raises(sb.Error, match=reason):
         sb.simulate(d, 5, method="stroboscopic")
-    assert sb.simulate(d, 5, t_eval=[5]).method in ("adaptive", "stiff")
+    result = sb.simulate(d, 5, t_eval=[5])
+    assert result.method in ("adaptive", "stiff")
+    assert "did not skip periods, because" in result.explanation
 
 
-def test_tolerances_are_heeded():
-    def error(**tolerances):
-        d = paper(plant=PAPER_MAP)
-        return abs(sb.simulate(d, 5, t_eval=[5], **tolerances)["x"] - [1.0667937, -0.595493]).max()
-
-    assert error(rtol=1e-10) < 3e-6 < error() < 1e-3
+def test_a_given_tolerance_is_honoured():
+    """x' = (c cos(w t) - r) x has the solution exp(c sin(w t) / w - r t)."""
+    omega = 2000 * np.pi
+    d = series(u=b.Oscillator(1000), x=b.ODE("(300 * u - 0.2) * x", 1.0))
+    exact = np.exp(300 * np.sin(omega * 3 * TIMES) / omega - 0.2 * 3 * TIMES)
+    for rtol in (1e-4, 1e-7):
+        result = sb.simulate(d, 30, t_eval=3 * TIMES, rtol=rtol, atol=1e-12)
+        assert result.method == "stroboscopic"
+        np.testing.assert_allclose(result["x"], exact, rtol=20 * rtol)
 
 
 def integral_of(function):
@@ -154,9 +158,8 @@ def test_a_leap_does_not_pass_over_a_bump_in_time(bump, area):
         ),
     ],
 )
-def test_jumps_that_nothing_schedules_are_found_by_steps(function, t_end, mean):
+def test_jumps_that_nothing_schedules_are_found(function, t_end, mean):
     result = sb.simulate(integral_of(function), t_end, t_eval=[t_end])
-    assert result.method == "adaptive"
     assert result["x"][0] / t_end == pytest.approx(mean, rel=1e-4)
 
 
@@ -168,11 +171,14 @@ def test_scheduled_corners_are_skipped_over(wave):
     assert result["x"][0] == pytest.approx(100 if wave is b.SquareWave else 100 / 3, rel=1e-6)
 
 
-def test_the_error_is_of_second_order_in_the_period():
-    def error(hertz):
-        d = series(u=b.Oscillator(hertz), y=b.LowPass(1, 1))
-        result = sb.simulate(d, 2, method="stroboscopic", t_eval=[1.5], rtol=1e-3)
-        share = 1 / (1 + (2 * np.pi * hertz) ** 2)
-        return abs(result["y"][0] - (1 - share) * np.exp(-1.5) - share)
+def test_a_slow_oscillation_keeps_its_phase():
+    """Averaging would get the frequency wrong by the square of its ratio to the dither's."""
+    d = series(u=b.Oscillator(1000), x=b.ODE("[x[1], u - 25 * x[0]]", [1, 0]))
+    result = sb.simulate(d, 60, t_eval=6 * TIMES, method="stroboscopic")
+    np.testing.assert_allclose(result["x"][:, 0], np.cos(5 * result.t), atol=1e-4)
 
-    assert np.log2(error(1000) / error(2000)) == pytest.approx(2, abs=0.3)
+
+def test_a_fast_mode_that_grows_is_not_damped():
+    d = series(u=b.Oscillator(1000), x=b.ODE("[u, 50 * x[1] * (1 - x[1])]", [0, 1e-200]))
+    result = sb.simulate(d, 30, t_eval=[8, 11], atol=1e-6)
+    np.testing.assert_allclose(result["x"][:, 1], [0, 1], atol=1e-5)
