@@ -91,8 +91,6 @@ def _check_structure(system: System) -> None:
     for box in system.black_boxes:
         if not box.repeatable:
             raise Unsuited(f"{box.owner} gives different values for the same input")
-    if not system.free and not len(system.held):
-        raise Unsuited("the model has no state to integrate")
 
 
 def _find_period(job: Job, run: int) -> Period:
@@ -118,6 +116,8 @@ def _find_period(job: Job, run: int) -> Period:
             f"the dither is too slow: the run has {job.span / length:.3g} of its periods"
         )
     ticks = np.where(repeats < 1.5 * length, np.rint(2 * length / repeats), 0)
+    if not system.free and not depends_on(system.updates, system.due[ticks > 0]):
+        raise Unsuited("the model has no state to integrate")
     if ticks.any():
         _check_schedules(system, ticks)
         # The instants must not drift against the periods, even by rounding.
