@@ -36,14 +36,13 @@ class ExpressionWriter(Writer):
     """
 
     def __init__(
-        self, module: Module, base: str, slots: dict[Node, int], roots: Iterable[Node]
+        self, module: Module, base: str, slots: dict[Node, int], uses: Counter[Node]
     ) -> None:
         super().__init__(module)
         self.base, self.slots = base, slots
         self.values: dict[Node, str | Place] = {}
         self._rows: dict[Node, rows.Row] = {}
-        roots = list(roots)
-        self._uses = Counter([*roots, *(arg for node in in_order(roots) for arg in node.args)])
+        self._uses = uses
 
     def real(self, node: Node) -> str:
         """Return the value of `node` as a number."""
@@ -213,6 +212,11 @@ class ExpressionWriter(Writer):
         return self.emit(f"fmul {m.real} {number}, {m.splat('double', '0x3CA0000000000000')}")
 
 
+def count_uses(roots: Iterable[Node], nodes: Iterable[Node]) -> Counter[Node]:
+    """Count how often each node is one of `roots`, or an argument of one of `nodes`."""
+    return Counter([*roots, *[arg for node in nodes for arg in node.args]])
+
+
 def _define_function(module: Module, op: str) -> str:
     """Return the name of the code for an elementary function, which is written at its first use."""
     m = module.widened(1)
@@ -220,7 +224,7 @@ def _define_function(module: Module, op: str) -> str:
     if name not in m.functions:
         m.functions[name], m.quick = name, False
         x, value = elementary.formula(op)
-        writer = ExpressionWriter(m, "", {}, [value])
+        writer = ExpressionWriter(m, "", {}, count_uses([value], in_order([value])))
         writer.values[x] = "%x"
         last = f"ret {m.real} {writer.real(value)}"
         head = f"define internal {m.real} {name}({m.real} %x) nounwind {{"

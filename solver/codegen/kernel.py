@@ -14,7 +14,7 @@ from seekblocks.solver.codegen import elementary
 from seekblocks.solver.codegen.jit import compile_text, vector_lanes
 from seekblocks.solver.codegen.statements import translate
 from seekblocks.solver.codegen.writer import CACHE_LINE, Module, TooLong
-from seekblocks.solver.graph.calls import BlackBox, Routine, callees
+from seekblocks.solver.graph.calls import BlackBox, Routine, callees_among
 from seekblocks.solver.graph.native import NativeRoutine
 from seekblocks.solver.graph.nodes import building, in_order
 from seekblocks.solver.graph.program import Program, expressions
@@ -38,7 +38,7 @@ class Kernel:
     @building()
     def __init__(self, program: Program, lanes: int = 1) -> None:
         nodes = in_order(expressions(program.body))
-        routines = [c for c in callees(nodes) if isinstance(c, Routine)]
+        routines = [c for c in callees_among(nodes) if isinstance(c, Routine)]
         size = len(nodes) + sum(len(routine.nodes) for routine in routines)
         lanes = 1 if any(isinstance(routine, NativeRoutine) for routine in routines) else lanes
         rolls = size > _STRAIGHT_UP_TO

@@ -4,7 +4,8 @@ They keep the code short enough to optimise. A single run also fills the vector 
 neighbouring members, which gives the same bits as taking them one by one.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +34,9 @@ class LoopWriter(ExpressionWriter):
     """Computes many values at once, and leaves those that come from loops in memory."""
 
     def __init__(
-        self, module: Module, base: str, slots: dict[Node, int], roots: Iterable[Node]
+        self, module: Module, base: str, slots: dict[Node, int], uses: Counter[Node]
     ) -> None:
-        super().__init__(module, base, slots, roots)
+        super().__init__(module, base, slots, uses)
         self._arrays = {base: 0}
         self._homes: dict[Node, Place] = {}
         self._frames: dict[Node, tuple[str, list[Place]]] = {}

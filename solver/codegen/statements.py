@@ -5,7 +5,7 @@ import operator
 
 from seekblocks.solver.codegen import rows
 from seekblocks.solver.codegen.dependence import Dependence
-from seekblocks.solver.codegen.expressions import Place
+from seekblocks.solver.codegen.expressions import Place, count_uses
 from seekblocks.solver.codegen.loops import LoopWriter, Stream
 from seekblocks.solver.codegen.native import write_call
 from seekblocks.solver.codegen.writer import CONTEXT, Module
@@ -64,10 +64,11 @@ class _ProgramWriter(LoopWriter):
     """
 
     def __init__(self, program: Program, module: Module, mask: str | None = None) -> None:
-        super().__init__(module, "%variables", program.slots, expressions(program.body))
         symbols = list(program.slots)
         variables = (symbols[places] for places, _ in program.variables.values())
         self.mask, self._dependence = mask, Dependence(program.body, variables)
+        uses = count_uses(expressions(program.body), self._dependence.reads)
+        super().__init__(module, "%variables", program.slots, uses)
         self._counters: dict[Node, str] = {}
 
     def body(self, statements: list[Statement]) -> None:

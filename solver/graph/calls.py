@@ -220,7 +220,7 @@ def depends_on(value: Any, *symbols: Any) -> bool:
 
 def callees(roots: Iterable[Node]) -> list[BlackBox | Routine]:
     """List what `roots` call, and what those routines call."""
-    return _callees_among(in_order(roots))
+    return callees_among(in_order(roots))
 
 
 def black_boxes(roots: Sequence[Node]) -> list[BlackBox]:
@@ -228,9 +228,10 @@ def black_boxes(roots: Sequence[Node]) -> list[BlackBox]:
     return [callee for callee in callees(roots) if isinstance(callee, BlackBox)]
 
 
-def _callees_among(nodes: list[Node]) -> list[BlackBox | Routine]:
+def callees_among(nodes: list[Node]) -> list[BlackBox | Routine]:
+    """Return `callees` for nodes that already include all their arguments."""
     direct = dict.fromkeys(node.data for node in nodes if node.op == "call")
-    inner = (_callees_among(callee.nodes) for callee in direct if isinstance(callee, Routine))
+    inner = (callees_among(callee.nodes) for callee in direct if isinstance(callee, Routine))
     return list(dict.fromkeys(itertools.chain(direct, *inner)))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from seekblocks.solver.graph.arrays import implements
 from seekblocks.solver.graph.calls import Routine
-from seekblocks.solver.graph.program import Program
+from seekblocks.solver.graph.program import Array, Program
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import Expr, flat, refuse, traced
 
@@ -27,26 +27,36 @@ class Solve(Routine):
 
     def __init__(self, order: int, columns: int) -> None:
         self.order, self.columns = order, columns
-        p, n, width = Program(), order, order + columns
-        both, scaled = p.variable("matrix", (n, width)), p.variable("pivot_row", width)
-        names = "determinant", "pivot", "largest", "factor"
-        determinant, pivot, largest, factor = map(p.variable, names)
-        m, row = p.array(both), p.array(scaled)
-        p.assign((determinant, 1))
-        with p.count(0, n) as k:
-            p.assign((pivot, k), (largest, m[k * width + k]))
-            with p.count(k + 1, n) as i, p.when(abs(m[i * width + k]) > abs(largest)):
-                p.assign((pivot, i), (largest, m[i * width + k]))
-            product = determinant * np.where(pivot == k, largest, -largest)
-            p.assign((determinant, np.where(determinant == 0, 0, product)), (factor, 1 / largest))
-            p.fill(row, 0, width, lambda j: m[pivot * width + j] * factor)
-            with p.when(pivot != k):
-                p.fill(m, pivot * width, width, lambda j: m[k * width + j])
-            with p.count(0, n) as i:
-                p.assign((factor, m[i * width + k]))
-                p.fill(m, i * width, width, lambda j: m[i * width + j] - factor * row[j])
-            p.fill(m, k * width, width, lambda j: row[j])
-        super().__init__(p, both, np.append(both[:, n:], determinant), "solve")
+        # Rows start on cache lines, and columns that are done are left out, 8 or more at a time.
+        p, width, stride = Program(), order + columns, -(-(order + columns) // 8) * 8
+        both, scaled = p.variable("matrix", (order, stride)), p.variable("pivot_row", width)
+        scalars = [p.variable(name) for name in ("determinant", "pivot", "largest", "factor")]
+        p.assign((scalars[0], 1))
+        for first in range(0, order, part := 8 * -(-order // 32)):
+            with p.count(first, min(first + part, order)) as k:
+                self._clear_column(p, p.array(both), p.array(scaled), scalars, k, first)
+        super().__init__(p, both[:, :width], np.append(both[:, order:width], scalars[0]), "solve")
+
+    def _clear_column(
+        self, p: Program, m: Array, row: Array, scalars: list[Expr], k: Expr, first: int
+    ) -> None:
+        """Add the statements that eliminate with column `k`, in the columns from `first` on."""
+        determinant, pivot, largest, factor = scalars
+        n, stride, count = self.order, len(m.entries) // self.order, len(row.entries) - first
+        p.assign((pivot, k), (largest, m[k * stride + k]))
+        with p.count(k + 1, n) as i, p.when(abs(m[i * stride + k]) > abs(largest)):
+            p.assign((pivot, i), (largest, m[i * stride + k]))
+        product = determinant * np.where(pivot == k, largest, -largest)
+        p.assign((determinant, np.where(determinant == 0, 0, product)), (factor, 1 / largest))
+        p.fill(row, 0, count, lambda j: m[pivot * stride + first + j] * factor)
+        with p.when(pivot != k):
+            p.fill(m, pivot * stride + first, count, lambda j: m[k * stride + first + j])
+        # The determinant alone does not need the rows above.
+        with p.count(0 if self.columns else k + 1, n) as i:
+            start = i * stride + first
+            p.assign((factor, m[i * stride + k]))
+            p.fill(m, start, count, lambda j: m[start + j] - factor * row[j])
+        p.fill(m, k * stride + first, count, lambda j: row[j])
 
     def expanded(self, args: Expr) -> Expr:
         """Return its values as plain expressions, for a language that has no loops."""

@@ -186,7 +186,7 @@ def test_a_root_may_call_python():
     assert in_lanes(program_of(u, root), [[1]], 1) == pytest.approx(0.7390851332151607, abs=1e-10)
 
 
-@pytest.mark.parametrize("n", [3, 7])
+@pytest.mark.parametrize("n", [3, 11])
 def test_linear_algebra_pivots_in_each_lane(n, tmp_path):
     u = unknowns("u", n * n + n)
     a, b = u[n:].reshape(n, n), u[:n]
