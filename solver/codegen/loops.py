@@ -5,14 +5,14 @@ neighbouring members, which gives the same bits as taking them one by one.
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from seekblocks.solver.codegen import patterns
+from seekblocks.solver.codegen import elementary, patterns
 from seekblocks.solver.codegen.expressions import ExpressionWriter, Place
-from seekblocks.solver.codegen.patterns import Forest, Group, Integers, Pattern
+from seekblocks.solver.codegen.patterns import Forest, Group, Integers, Pattern, Segment
 from seekblocks.solver.codegen.writer import Module, hexadecimal
 from seekblocks.solver.graph.nodes import Node, in_order, symbol
 
@@ -22,12 +22,21 @@ _COPY: Pattern = (patterns.LEAF,)
 _APART = 2**32
 
 
+# What is worth gathering its arguments for.
+_SLOW = frozenset({"div", "sqrt", *elementary.FUNCTIONS})
+
+
 class Stream(NamedTuple):
-    """What a loop reads, from `address` on. If it is `shared`, all lanes read the same number."""
+    """What a loop reads or writes, from `address` on.
+
+    If it is `shared`, all lanes read the same number. If it has `indices`, that table tells where
+    each turn's entry is.
+    """
 
     address: str
-    stride: int
+    stride: int = 1
     shared: bool = False
+    indices: str | None = None
 
 
 class LoopWriter(ExpressionWriter):
@@ -105,36 +114,53 @@ class LoopWriter(ExpressionWriter):
         self,
         length: int,
         root: Node,
-        target: str,
+        target: Stream,
         streams: Mapping[Node, Stream],
         fixed: Mapping[Node, str],
         mask: str | None = None,
     ) -> None:
         """Write `length` values of `root`, whose leaves are `streams` or `fixed` registers."""
         narrow, outside = self.module, self.values
-        width = narrow.register_lanes if narrow.lanes == 1 else 1
+        # A short body takes several registers at a turn, which hides the cost of counting.
+        steps = [node.op for node in in_order([root], {**streams, **fixed}) if node.args]
+        is_short = len(steps) <= 4 and set(steps) <= {"add", "sub", "mul"}
+        width = narrow.register_lanes * (4 if is_short else 1) if narrow.lanes == 1 else 1
         for i, step in self.batches(length, width):
             at = {node: self._move(stream, i) for node, stream in streams.items()}
-            place = self.address(target, i)
+            place = self._move(target, i)
             self.module = narrow.widened(step)
             self.values = {node: self._load(at[node], s, narrow) for node, s in streams.items()}
             for node, value in fixed.items():
                 self.values[node] = self.spread(value) if step > 1 else value
             value = self.real(root)
-            self.write(place, 0, self.select(mask, value, self.read(place, 0)) if mask else value)
+            if target.indices:
+                self.scatter(self._indexed(target, place), value)
+            else:
+                self.write(
+                    place, 0, self.select(mask, value, self.read(place, 0)) if mask else value
+                )
             self.module = narrow
         self.values = outside
 
     def _move(self, stream: Stream, i: int | str) -> str:
+        if stream.indices:
+            return self.emit(f"getelementptr i32, ptr {stream.indices}, i64 {i}")
         if stream.shared:
             return self.emit(f"getelementptr double, ptr {stream.address}, i64 {i}")
         return self.address(stream.address, i) if stream.stride else stream.address
 
     def _load(self, address: str, stream: Stream, narrow: Module) -> str:
+        if stream.indices:
+            return self.gather(self._indexed(stream, address))
         is_vector = stream.stride if narrow.lanes == 1 else not stream.shared
         if is_vector:
             return self.read(address, 0)
         return self.spread(self.emit(f"load double, ptr {address}"))
+
+    def _indexed(self, stream: Stream, at: str) -> str:
+        whole = self.module.vector("i32")
+        indices = self.emit(f"load {whole}, ptr {at}, align 4")
+        return self.emit(f"getelementptr double, ptr {stream.address}, {whole} {indices}")
 
     def _group(self, group: Group) -> None:
         homes = [self._homes.get(member) for member in group.members]
@@ -176,22 +202,39 @@ class LoopWriter(ExpressionWriter):
             for column in tables
         ]
         bases = list(self._arrays)
-        for length, strides, firsts in patterns.segments(addresses, addresses // _APART):
-            self.module.count_operations(len(in_order([root])))
-            arrays, slots = np.divmod(addresses[firsts], _APART)
-            for run, _ in self.batches(len(firsts), 1):
-                offsets = self._offsets(slots, run)
-                target, *starts = (
-                    self.address(bases[array], offset)
-                    for array, offset in zip(arrays[0, : 1 + len(stored)], offsets, strict=False)
-                )
-                streams = [Stream(*pair) for pair in zip(starts, strides[1:], strict=False)]
-                for table, offset in zip(constants, offsets[1 + len(stored) :], strict=True):
-                    start = self.emit(f"getelementptr double, ptr {table}, i64 {offset}")
-                    streams.append(Stream(start, 1, shared=True))
-                read = dict(zip((symbols[c] for c in stored + tables), streams, strict=True))
+        leaves_read = [symbols[column] for column in stored + tables]
+        for segment in patterns.segments(addresses, addresses // _APART):
+            arrays, slots = np.divmod(addresses[segment.firsts], _APART)
+            starts = [Stream(bases[array]) for array in arrays[0, : 1 + len(stored)]]
+            starts += [Stream(table, shared=True) for table in constants]
+            for length, (target, *streams) in self._runs(segment, root, starts, slots):
+                read = dict(zip(leaves_read, streams, strict=True))
                 self.elementwise(length, root, target, read, fixed, mask)
         return [Place(bases[number // _APART], number % _APART) for number in wanted.tolist()]
+
+    def _runs(
+        self, segment: Segment, root: Node, arrays: list[Stream], slots: Integers
+    ) -> Iterator[tuple[int, list[Stream]]]:
+        """Yield the length and the streams of a segment's runs, inside a loop over them."""
+        steps = in_order([root])
+        self.module.count_operations(len(steps))
+        is_slow = len(steps) > 5 * len(arrays) or any(node.op in _SLOW for node in steps)
+        if segment.length == 1 and self.module.lanes == 1 and is_slow:
+            yield len(slots), [self._along(*pair) for pair in zip(arrays, slots.T, strict=True)]
+            return
+        for run, _ in self.batches(len(slots), 1):
+            places = zip(arrays, self._offsets(slots, run), segment.strides, strict=True)
+            yield segment.length, [self._from(*place) for place in places]
+
+    def _along(self, array: Stream, slots: Integers) -> Stream:
+        """Return the stream that visits `slots` of an array."""
+        for stride in (1, 0):
+            if np.all(np.diff(slots) == stride):
+                return self._from(array, int(slots[0]), stride)
+        return array._replace(indices=self.module.constant("i32", slots.tolist()))
+
+    def _from(self, array: Stream, offset: int | str, stride: int) -> Stream:
+        return array._replace(address=self._move(array, offset), stride=stride)
 
     def _instance(self, pattern: Pattern, leaves: list[Node]) -> Node:
         """Return the expression that has a pattern, with these leaves."""

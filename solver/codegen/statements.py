@@ -202,12 +202,12 @@ class _ProgramWriter(LoopWriter):
         leaves = [arg for node in nodes if reads[node] & moving for arg in node.args] or [root]
         fixed = {leaf: self.real(leaf) for leaf in leaves if not reads[leaf] & moving}
         loads = (leaf for leaf in leaves if leaf.op == "load" and leaf not in fixed)
-        streams = {load: Stream(self._entry(load.data, load.args[0]), 1) for load in loads}
+        streams = {load: Stream(self._entry(load.data, load.args[0])) for load in loads}
         length, target = (
             int(loop.stop.data - loop.start.data),
             self._entry(store.table, store.index),
         )
-        self.elementwise(length, root, target, streams, fixed)
+        self.elementwise(length, root, Stream(target), streams, fixed)
 
     def _entry(self, array: Table, index: Node) -> str:
         """Return the address of an entry of an `Array`, in code with one lane."""
