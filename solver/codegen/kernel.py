@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from seekblocks.solver.codegen import elementary
 from seekblocks.solver.codegen.jit import compile_text, vector_lanes
@@ -19,6 +20,7 @@ from seekblocks.solver.graph.native import NativeRoutine
 from seekblocks.solver.graph.nodes import building, in_order
 from seekblocks.solver.graph.program import Program, expressions
 from seekblocks.solver.graph.tables import Floats, Table
+from seekblocks.solver.graph.tracer import Expr
 
 # Up to this many operations, a program is fastest as straight code, with its values in registers.
 _STRAIGHT_UP_TO = 3000
@@ -76,7 +78,7 @@ class Frame:
         self.kernel, self.runs, self.packs = kernel, runs, -(-runs // kernel.lanes)
         self.data = _aligned_zeros((self.packs, kernel.slots, kernel.lanes))
         self._flat = self.data.reshape(-1)
-        self._indices: dict[str, Any] = {}
+        self._indices: dict[str, NDArray[np.int64]] = {}
         self.memory: dict[Table, Floats] = {}
         self.exchanges: dict[BlackBox, Floats] = {}
         self._pointers = (ctypes.c_void_p * len(kernel.pointers))()
@@ -96,7 +98,7 @@ class Frame:
         """Return a copy of a variable."""
         return np.asarray(self._flat.take(self._index(name)))
 
-    def __setitem__(self, name: str, value: Any) -> None:
+    def __setitem__(self, name: str, value: ArrayLike) -> None:
         """Set a variable. Lanes that no run needs stay 0."""
         self._flat[self._index(name)] = value
 
@@ -122,7 +124,7 @@ class Frame:
         else:
             _call_with_stack(self.kernel.stack, self.kernel.code.run, *arguments)
 
-    def _index(self, name: str) -> Any:
+    def _index(self, name: str) -> NDArray[np.int64]:
         """Return where a variable's entries lie in the memory, by run."""
         if name not in self._indices:
             places, shape = self.kernel.variables[name]
@@ -132,7 +134,7 @@ class Frame:
         return self._indices[name]
 
 
-def compile_function(arguments: Sequence[Any], value: Any) -> Callable[..., Floats]:
+def compile_function(arguments: Sequence[Expr], value: Expr) -> Callable[..., Floats]:
     """Compile the tracer `value` as a function of the symbols in `arguments`."""
     program = Program()
     for i, symbols in enumerate(arguments):
@@ -141,7 +143,7 @@ def compile_function(arguments: Sequence[Any], value: Any) -> Callable[..., Floa
     frame, lock = Frame(Kernel(program)), threading.Lock()
     inputs, output = [frame.view(str(i)) for i in range(len(arguments))], frame.view("value")
 
-    def function(*args: Any) -> Floats:
+    def function(*args: ArrayLike) -> Floats:
         with lock:
             for view, arg in zip(inputs, args, strict=True):
                 view[...] = arg

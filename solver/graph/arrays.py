@@ -40,7 +40,7 @@ def _rearranged(function: Callable[..., Any], first: Any, *args: Any, **options:
     nodes = nodes_of(first)
     result = function(nodes, *args, **options)
     # A view stays one, so that writing to it changes the original.
-    is_view = isinstance(result, np.ndarray) and np.may_share_memory(result, nodes)
+    is_view = type(result) is np.ndarray and np.may_share_memory(result, nodes)
     return Tracer(result) if is_view else traced(result)
 
 

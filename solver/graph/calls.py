@@ -16,7 +16,7 @@ from seekblocks.solver.features import Feature
 from seekblocks.solver.graph.nodes import Node, in_order, special, substitute, symbols_in
 from seekblocks.solver.graph.program import Program, expressions
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import Expr, Operand, Tracer, as_expr, flat, nodes_of
+from seekblocks.solver.graph.tracer import Expr, Operand, Values, as_expr, flat, nodes_of
 
 Shape = tuple[int, ...]
 
@@ -53,9 +53,9 @@ class BlackBox:
         """How many numbers it returns."""
         return math.prod(self.shape)
 
-    def __call__(self, *args: Any) -> Any:
+    def __call__(self, *args: Operand) -> Expr:
         """Return the call's value on traced arguments."""
-        return Tracer(_items(self, flat(*args))).reshape(self.shape)
+        return as_expr(_items(self, flat(*args))).reshape(self.shape)
 
     def place(self, item: int) -> int:
         """Return where compiled code keeps one of its values."""
@@ -106,7 +106,7 @@ class BlackBox:
         return SimulationError(f"{self.owner} {what} when it was given {given}")
 
 
-def _real(value: Any, shape: Shape) -> Floats:
+def _real(value: object, shape: Shape) -> Floats:
     array = np.asarray(value)
     if array.shape != shape or array.dtype.kind not in "biuf":
         raise TypeError(f"its value {value!r} is not real numbers of shape {shape}")
@@ -167,17 +167,17 @@ class Function:
     A small function is inlined. A large one becomes a `Routine`.
     """
 
-    def __init__(self, arguments: Sequence[Any], value: Any, name: str = "equations") -> None:
+    def __init__(self, arguments: Sequence[Values], value: Values, name: str = "equations") -> None:
         self._shape, self._name = nodes_of(value).shape, name
         self._given, self._values = flat(*arguments), flat(value)
         self._nodes = in_order(self._values)
         self.is_inlined = sum(bool(node.args) for node in self._nodes) <= _inline_limit.get()
 
-    def __call__(self, *args: Any) -> Any:
+    def __call__(self, *args: Operand) -> Expr:
         """Return the function's value on traced arguments."""
         actual = dict(zip(self._given, flat(*args), strict=True))
         if self.is_inlined:
-            return Tracer(substitute(self._values, actual)).reshape(self._shape)
+            return as_expr(substitute(self._values, actual)).reshape(self._shape)
         inputs = [actual.get(node, node) for node in self._routine.inputs]
         return self._routine(as_expr(inputs)).reshape(self._shape)
 
@@ -203,7 +203,7 @@ def inlining_up_to(operations: int) -> Iterator[None]:
         _inline_limit.reset(token)
 
 
-def replace(value: Any, old: Any, new: Any) -> Expr:
+def replace(value: Values, old: Values, new: Values) -> Expr:
     """Return the tracer `value` with the nodes of `old` replaced by those of `new`.
 
     `old` and `new` are tracers, or tuples of them.
@@ -213,7 +213,7 @@ def replace(value: Any, old: Any, new: Any) -> Expr:
     return as_expr(nodes).reshape(nodes_of(value).shape)
 
 
-def depends_on(value: Any, *symbols: Any) -> bool:
+def depends_on(value: Values, *symbols: Values) -> bool:
     """Tell whether `value` depends on any of `symbols`."""
     return not symbols_in(flat(value)).isdisjoint(flat(*symbols))
 

@@ -7,7 +7,16 @@ import numpy as np
 
 from seekblocks.solver.graph.calls import Routine
 from seekblocks.solver.graph.nodes import ONE, ZERO, Node, apply, in_order, special
-from seekblocks.solver.graph.tracer import Expr, Tracer, as_expr, flat, nodes_of, traced
+from seekblocks.solver.graph.tracer import (
+    Expr,
+    Operand,
+    Tracer,
+    Values,
+    as_expr,
+    flat,
+    nodes_of,
+    traced,
+)
 
 Row = dict[int, Node]
 
@@ -59,7 +68,7 @@ _PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
 _STEEP = frozenset({"sqrt", "cbrt", "pow"})
 
 
-def sparse_jacobian(values: Any, variables: Any) -> list[Row]:
+def sparse_jacobian(values: Values, variables: Values) -> list[Row]:
     """Return, for each entry of `values`, its nonzero derivatives by the entries of `variables`."""
     rows: dict[Node, Row] = {node: {i: ONE} for i, node in enumerate(flat(variables))}
     roots = flat(values)
@@ -78,16 +87,16 @@ def sparse_entries(rows: list[Row]) -> tuple[Pattern, list[Node]]:
     return pattern, [slope for row in rows for slope in row.values()]
 
 
-def jacobian(values: Any, variables: Any) -> Any:
+def jacobian(values: Values, variables: Values) -> Expr:
     """Return the derivatives of `values` by `variables`, with the shapes of the two joined."""
     rows = sparse_jacobian(values, variables)
     matrix = np.full((len(rows), len(flat(variables))), ZERO, dtype=object)
     for i, row in enumerate(rows):
         matrix[i, list(row)] = list(row.values())
-    return Tracer(matrix.reshape(nodes_of(values).shape + nodes_of(variables).shape))
+    return as_expr(matrix.reshape(nodes_of(values).shape + nodes_of(variables).shape))
 
 
-def finite_slopes(slopes: Any) -> Any:
+def finite_slopes(slopes: Operand | Tracer) -> Expr:
     """Return `slopes` with 0 for those that are not finite, as a fixed-time law's is at zero."""
     return np.where(np.isfinite(slopes), slopes, 0.0)
 
@@ -167,11 +176,11 @@ def _through_routine(call: Node, rows: dict[Node, Row]) -> list[Row] | None:
 def _difference(item: Node, k: int) -> Node:
     """Return the central difference of one value of a call, by its argument `k`."""
     (call,) = item.args
-    at = Tracer(call.args[k])
+    at = as_expr(call.args[k])
     step = _STEP * np.maximum(abs(at), 1)
 
-    def shifted(argument: Any) -> Any:
+    def shifted(argument: Expr) -> Expr:
         args = (*call.args[:k], *flat(argument), *call.args[k + 1 :])
-        return Tracer(special("item", [special("call", args, call.data)], item.data))
+        return as_expr(special("item", [special("call", args, call.data)], item.data))
 
     return flat((shifted(at + step) - shifted(at - step)) / (2 * step))[0]

@@ -4,16 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from seekblocks.solver.graph.calls import BlackBox, Routine
 from seekblocks.solver.graph.native import NativeCall, perform
 from seekblocks.solver.graph.nodes import OPERATIONS, Node, in_order
 from seekblocks.solver.graph.program import Array, Assign, Branch, For, Statement, Store, walk
 from seekblocks.solver.graph.tables import Floats, Table, seek, uniform
-from seekblocks.solver.graph.tracer import flat, nodes_of
+from seekblocks.solver.graph.tracer import Values, flat, nodes_of
 
 
-def bind(*pairs: tuple[Any, Any]) -> dict[Node, Any]:
+def bind(*pairs: tuple[Values, ArrayLike]) -> dict[Node, Any]:
     """Give symbols their values. Further axes, after the symbols' own, evaluate many points."""
     values: dict[Node, Any] = {}
     for symbols, numbers in pairs:
@@ -24,7 +25,7 @@ def bind(*pairs: tuple[Any, Any]) -> dict[Node, Any]:
 
 
 def evaluate(
-    value: Any, known: Mapping[Node, Any], memory: Mapping[Table, Floats] | None = None
+    value: Values, known: Mapping[Node, Any], memory: Mapping[Table, Floats] | None = None
 ) -> Floats:
     """Return the tracer `value` at the `known` symbols, with their further axes last."""
     roots, values = flat(value), dict(known)
@@ -98,7 +99,7 @@ class _Interpreter:
         self._run(self._routine.program.body, np.ones(self._points, bool))
         return [self._known[node] * 1.0 for node in self._routine.outputs]
 
-    def _run(self, body: list[Statement], mask: Any) -> None:
+    def _run(self, body: list[Statement], mask: NDArray[np.bool_]) -> None:
         for statement in body:
             match statement:
                 case NativeCall(targets, values):
@@ -135,6 +136,6 @@ class _Interpreter:
         return [values[root] for root in roots]
 
 
-def _places(index: Any, entries: Floats) -> tuple[Any, ...]:
+def _places(index: ArrayLike, entries: Floats) -> tuple[Any, ...]:
     """Return what picks one of the `entries` for each point, which lie along the further axes."""
     return np.asarray(index).astype(int), *np.indices(entries.shape[1:], sparse=True)

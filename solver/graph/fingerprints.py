@@ -40,11 +40,11 @@ class _Reader:
     def read(self, value: object) -> None:
         if callable(value) and not isinstance(value, Routine):
             raise _Opaque
-        if value is None or isinstance(value, str | bytes | int | float | np.number | np.bool_):
-            self.words.append(value)
-        elif isinstance(value, Tracer):
+        if isinstance(value, Tracer):
             self._nodes(flat(value))
             self.words.append(value.shape)
+        elif value is None or isinstance(value, str | bytes | int | float | np.number | np.bool_):
+            self.words.append(value)
         elif isinstance(value, Node):
             self._nodes([value])
         elif isinstance(value, np.ndarray) and value.dtype != object:

@@ -222,6 +222,12 @@ def globals_in(code: types.CodeType, *operations: str) -> list[str]:
     return [*own, *(name for item in inner for name in globals_in(item, *operations))]
 
 
+def catches(code: types.CodeType) -> bool:
+    """Tell whether `code` has a ``try`` or a ``with``."""
+    inner = (item for item in code.co_consts if isinstance(item, types.CodeType))
+    return dis.opmap["PUSH_EXC_INFO"] in code.co_code[::2] or any(map(catches, inner))
+
+
 def _goes_outside(code: types.CodeType, names: list[str]) -> bool:
     opens = "open" in names and "open" in globals_in(code, "LOAD_GLOBAL")
     return opens or not _OUTSIDE.isdisjoint(names)

@@ -123,12 +123,12 @@ def _interp1d(real: Any, x: Expr) -> Expr:
         y = _spline(real._spline, x).reshape(values.shape[1:])
         y = np.where(x >= knots[-1], values[-1], y) if real._spline.k == 0 else y
     if isinstance(fill := real.fill_value, str):
-        return y
+        return traced(y)
     below, above = fill if isinstance(fill, tuple) and len(fill) == 2 else (fill, fill)
     if real.bounds_error:
         below = above = np.nan
     outside = np.where(x < knots[0], below, np.where(x > knots[-1], above, y))
-    return outside.reshape(y.shape)
+    return traced(outside.reshape(y.shape))
 
 
 def _rows(table: Floats, index: Operand) -> Expr:

@@ -85,43 +85,43 @@ _solver = functools.lru_cache(maxsize=32)(Solve)
 
 
 @implements(np.linalg.norm)
-def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+def _norm(x: Expr, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Expr:
     if ord is not None and axis is None and x.ndim == 2 and ord != "fro":
         refuse("it takes a matrix norm")
     if (ord not in (None, "fro") and not ord > 0) or isinstance(axis, tuple):
         refuse(f"it takes a norm of order {ord}, or along several axes")
     if x.size == 1 or ord == np.inf:
-        return np.max(np.abs(x), axis, keepdims=keepdims)
+        return traced(np.max(np.abs(x), axis, keepdims=keepdims))
     if ord in (None, 2, "fro"):
-        return np.sqrt(np.sum(x * x, axis, keepdims=keepdims))
-    return np.sum(np.abs(x) ** ord, axis, keepdims=keepdims) ** (1 / ord)
+        return traced(np.sqrt(np.sum(x * x, axis, keepdims=keepdims)))
+    return traced(np.sum(np.abs(x) ** ord, axis, keepdims=keepdims) ** (1 / ord))
 
 
 @implements(np.linalg.det)
-def _det(a: Any) -> Any:
+def _det(a: Expr) -> Expr:
     n = _order(a)
     if n <= _CLOSED_FORM:
-        return sum(a[0, j] * _cofactor(a, 0, j) for j in range(n))
+        return traced(sum(a[0, j] * _cofactor(a, 0, j) for j in range(n)))
     if _is_large(a):
-        return _solver(n, 0)(a)[-1]
+        return traced(_solver(n, 0)(a)[-1])
     return _eliminate(a)[1]
 
 
 @implements(np.linalg.inv)
-def _inv(a: Any) -> Any:
+def _inv(a: Expr) -> Expr:
     n = _order(a)
     if n <= _CLOSED_FORM:
         adjugate = traced([[_cofactor(a, j, i) for j in range(n)] for i in range(n)])
-        return adjugate * (1 / _det(a))
-    return _solve(a, np.eye(n))
+        return traced(adjugate * (1 / _det(a)))
+    return traced(_solve(a, np.eye(n)))
 
 
 @implements(np.linalg.solve)
-def _solve(a: Any, b: Any) -> Any:
+def _solve(a: Expr, b: Expr) -> Expr:
     a, b = traced(a), traced(b)
     n = _order(a)
     if n <= 2:
-        return _inv(a) @ b
+        return traced(_inv(a) @ b)
     both = np.column_stack([a, b])
     if _is_large(a):
         return _solver(n, both.shape[1] - n)(both)[:-1].reshape(b.shape)
@@ -136,25 +136,25 @@ def _is_large(a: Expr) -> bool:
 def _eliminate(both: Expr) -> tuple[Expr, Expr]:
     """Return the solution X of A X = B and the determinant of A, from A and B side by side."""
     rows, sign = _triangulate(both)
-    solution: list[Any] = []
+    solution: list[Expr] = []
     for i, row in enumerate(reversed(rows)):
         known = sum(row[1 + j] * value for j, value in enumerate(solution))
         solution.insert(0, (row[1 + i :] - known) * (1 / row[0]))
     return traced(solution), sign * np.prod([row[0] for row in rows])
 
 
-def _order(a: Any) -> int:
+def _order(a: Expr) -> int:
     if a.ndim != 2 or a.shape[0] != a.shape[1]:
         refuse("it needs a single square matrix")
     return len(a)
 
 
-def _cofactor(a: Any, i: int, j: int) -> Any:
+def _cofactor(a: Expr, i: int, j: int) -> Expr:
     minor = np.delete(np.delete(a, i, 0), j, 1)
-    return (-1) ** (i + j) * (_det(minor) if minor.size else 1)
+    return traced((-1) ** (i + j) * (_det(minor) if minor.size else 1))
 
 
-def _triangulate(matrix: Any) -> tuple[list[Any], Any]:
+def _triangulate(matrix: Expr) -> tuple[list[Expr], Expr]:
     """Eliminate with partial pivoting. Return each row from its pivot on, and the swaps' sign."""
     rows, done, sign = list(matrix), [], traced(1.0)
     while rows:

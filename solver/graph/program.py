@@ -8,13 +8,12 @@ import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
 from seekblocks.solver.graph.nodes import Node, substitute
 from seekblocks.solver.graph.tables import Table
-from seekblocks.solver.graph.tracer import Expr, Operand, flat, load, nodes_of, unknowns
+from seekblocks.solver.graph.tracer import Expr, Operand, Values, flat, load, nodes_of, unknowns
 
 
 @dataclasses.dataclass
@@ -89,11 +88,11 @@ class Program:
         self.body: list[Statement] = []
         self._open = self.body
 
-    def variable(self, name: str, shape: int | tuple[int, ...] = ()) -> Any:
+    def variable(self, name: str, shape: int | tuple[int, ...] = ()) -> Expr:
         """Declare a variable, and return it."""
         return self.adopt(name, unknowns(name, shape))
 
-    def adopt(self, name: str, symbols: Any) -> Any:
+    def adopt(self, name: str, symbols: Expr) -> Expr:
         """Declare a variable made of existing `symbols`, and return it."""
         start, shape = len(self.slots), nodes_of(symbols).shape
         self.slots.update({node: start + i for i, node in enumerate(flat(symbols))})
@@ -108,22 +107,22 @@ class Program:
         """Add a statement that is already made."""
         self._open.append(statement)
 
-    def assign(self, *pairs: tuple[Any, Any]) -> None:
+    def assign(self, *pairs: tuple[Values, Values]) -> None:
         """Set each (variable, value), all from the values that the variables had before."""
         targets = flat(*(target for target, _ in pairs))
         values = flat(*(np.broadcast_to(nodes_of(v), nodes_of(t).shape) for t, v in pairs))
         changes = {t: v for t, v in zip(targets, values, strict=True) if t is not v}
         self._open.append(Assign(list(changes), list(changes.values())))
 
-    def store(self, table: Table, index: Any, values: Any) -> None:
+    def store(self, table: Table, index: Operand, values: Values) -> None:
         """Write `values` to `table`, from `index` on."""
         self._open.append(Store(table, flat(index)[0], flat(values)))
 
-    def when(self, condition: Any) -> contextlib.AbstractContextManager[None]:
+    def when(self, condition: Operand) -> contextlib.AbstractContextManager[None]:
         """Open statements that run if `condition` holds."""
         return self._block(condition, repeats=False)
 
-    def loop(self, condition: Any) -> contextlib.AbstractContextManager[None]:
+    def loop(self, condition: Operand) -> contextlib.AbstractContextManager[None]:
         """Open statements that run for as long as `condition` holds."""
         return self._block(condition, repeats=True)
 
@@ -158,7 +157,7 @@ class Program:
                 statement.index = next(new)
 
     @contextlib.contextmanager
-    def _block(self, condition: Any, repeats: bool) -> Iterator[None]:
+    def _block(self, condition: Operand, repeats: bool) -> Iterator[None]:
         outer, block = self._open, Branch(flat(condition)[0], repeats, [])
         self._open = block.body
         yield

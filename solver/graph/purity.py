@@ -7,7 +7,7 @@ from typing import Any
 from seekblocks.solver.graph.branches import Traces, trace
 from seekblocks.solver.graph.constructors import with_traced_arrays
 from seekblocks.solver.graph.footprint import Footprint
-from seekblocks.solver.graph.tracer import Untraceable, refuse
+from seekblocks.solver.graph.tracer import Untraceable, in_users_code, refuse
 
 WATCHES = 8
 """How often a function is watched for random draws.
@@ -49,9 +49,11 @@ def _trace_watched(
     footprint: Footprint,
 ) -> Traces:
     def watched(target: Callable[..., Any]) -> Traces:
+        token = in_users_code.set(True)
         try:
             return run(target)
         finally:
+            in_users_code.reset(token)
             if footprint.restore():
                 refuse("it changes something outside itself")
 

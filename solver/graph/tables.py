@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 
@@ -27,7 +27,7 @@ class Table:
     memory that a running program is handed.
     """
 
-    def __init__(self, values: Any = None) -> None:
+    def __init__(self, values: ArrayLike | None = None) -> None:
         self.values: Floats | None = None if values is None else np.array(values, float).ravel()
         self._content = id(self) if self.values is None else self.values.tobytes()
 
@@ -43,15 +43,15 @@ class Table:
         return hash(self._content)
 
 
-def seek(table: Floats, value: Any, start: Any) -> Any:
+def seek(table: Floats, value: Floats, start: ArrayLike) -> Floats:
     """Return the value of the operation ``seek``."""
     place = np.asarray(start).astype(int)
     while np.any(step := np.where(table[place + 1] <= value, 1, -1 * (table[place] > value))):
         place = place + step
-    return (place + step) * 1.0
+    return np.asarray(place + step, float)
 
 
-def uniform(stream: int, seed: Any, index: Any) -> Any:
+def uniform(stream: int, seed: ArrayLike, index: ArrayLike) -> Any:
     """Return the value of the operation ``uniform``: a hash of its arguments, inside (0, 1)."""
     word: Any = np.uint64(stream)
     with np.errstate(over="ignore"):

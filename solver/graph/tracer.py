@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import contextvars
 import dataclasses
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, cast
 
 import numpy as np
@@ -45,6 +44,7 @@ class Path:
 
 
 current_path: contextvars.ContextVar[Path | None] = contextvars.ContextVar("path", default=None)
+in_users_code = contextvars.ContextVar("in_users_code", default=False)
 
 
 def refuse(reason: str) -> NoReturn:
@@ -70,14 +70,16 @@ class Tracer(NDArrayOperatorsMixin):
     def __copy__(self) -> Tracer:
         return Tracer(self.nodes.copy())
 
-    def __deepcopy__(self, memo: Any) -> Tracer:
+    def __deepcopy__(self, memo: object) -> Tracer:
         return self.__copy__()
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        """Answer users' ``isinstance`` and ``np.isscalar`` as the real signal would."""
-        is_ours = sys._getframe(1).f_globals.get("__name__", "").startswith("seekblocks.")
-        return type(self) if is_ours else real_type(self)
+        """While a user's code is traced, pass ``isinstance`` as the real signal would.
+
+        It always passes as a `Tracer` too, so code that may run then must ask for that first.
+        """
+        return real_type(self) if in_users_code.get() else type(self)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -223,6 +225,9 @@ else:
 Operand: TypeAlias = Expr | np.generic | float
 """An expression, or a number that stands for one."""
 
+Values: TypeAlias = "Operand | Tracer | Node | Sequence[Values]"
+"""Expressions, nodes or numbers, in any nesting."""
+
 
 def real_type(signal: Tracer) -> type:
     """Return the type of what `signal` stands for."""
@@ -231,7 +236,7 @@ def real_type(signal: Tracer) -> type:
     return np.bool_ if signal.nodes.item().is_test else np.float64
 
 
-def nodes_of(value: Any) -> Nodes:
+def nodes_of(value: Values) -> Nodes:
     """Return the nodes of a tracer, a number, or any nesting of them."""
     if isinstance(value, Tracer):
         return value.nodes
@@ -252,7 +257,7 @@ def nodes_of(value: Any) -> Nodes:
     return np.asarray(_to_node(array), dtype=object)
 
 
-def traced(value: Any) -> Expr:
+def traced(value: Values) -> Expr:
     """Return `value` as a tracer."""
     return as_expr(nodes_of(value))
 
@@ -262,20 +267,20 @@ def as_expr(nodes: Node | list[Node] | Nodes) -> Expr:
     return cast(Expr, Tracer(nodes))
 
 
-def is_truth(value: Any) -> bool:
+def is_truth(value: Values) -> bool:
     """Tell whether `value` stands for truth values, which NumPy adds by "or"."""
     nodes: Any = nodes_of(value)
     return all(node.is_test for node in nodes.flat)
 
 
-def of_one_type(value: Any) -> Any:
+def of_one_type(value: Values) -> Expr:
     """Return `value` as a tracer, in which truth values that are among numbers are numbers."""
     signal = traced(value)
     is_mixed = any(node.is_test for node in flat(signal)) and not is_truth(signal)
     return signal + 0.0 if is_mixed else signal
 
 
-def flat(*values: Any) -> list[Node]:
+def flat(*values: Values) -> list[Node]:
     """Return the nodes of all `values` in one list."""
     return [node for value in values for node in nodes_of(value).ravel().tolist()]
 
@@ -291,7 +296,7 @@ def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
     return [f"{name}[{','.join(map(str, i))}]" if i else name for i in np.ndindex(shape)]
 
 
-def each(op: str, *args: Any, data: Any = None) -> Expr:
+def each(op: str, *args: Values, data: object = None) -> Expr:
     """Apply one operation of the graph to each entry."""
 
     def one(*nodes: Node) -> Node:
@@ -301,12 +306,12 @@ def each(op: str, *args: Any, data: Any = None) -> Expr:
         return as_expr(np.frompyfunc(one, len(args), 1)(*map(nodes_of, args)))
 
 
-def load(table: Table, index: Any) -> Expr:
+def load(table: Table, index: Values) -> Expr:
     """Return the entries of `table` at `index`, which must be inside it."""
     return each("load", index, data=table)
 
 
-def _entry_node(entry: Any) -> Node:
+def _entry_node(entry: object) -> Node:
     if isinstance(entry, Tracer):
         entry = entry.nodes.item()
     return entry if isinstance(entry, Node) else constant(entry)

@@ -7,11 +7,11 @@ import pytest
 from scipy import special
 
 from seekblocks.solver.codegen.kernel import Frame, Kernel, compile_function
-from seekblocks.solver.codegen.program import Program
 from seekblocks.solver.graph.branches import trace
 from seekblocks.solver.graph.derivatives import jacobian
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import in_order
+from seekblocks.solver.graph.program import Program
 from seekblocks.solver.graph.tracer import Untraceable, each, flat, unknowns
 
 POINT = np.random.default_rng(1).uniform(0.1, 0.9, (4, 4))

@@ -10,7 +10,7 @@ import seekblocks as sb
 from seekblocks import blocks as b
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.purity import trace_pure
-from seekblocks.solver.graph.tracer import unknowns
+from seekblocks.solver.graph.tracer import Untraceable, unknowns
 
 X, Y = np.array([-1, 0, 0.5, 2, 3, 4.5, 6]), np.array([1, 0, 2, -1, 0.5, 3, 1])
 COLUMNS = np.column_stack([Y, Y**2])
@@ -63,3 +63,16 @@ def test_a_brief_pulse_in_a_table_is_integrated(f, area):
     d.add("t", b.Clock()), d.add("f", b.StaticMap(f, trace=True)), d.add("y", b.Integrator())
     d.chain("t", "f", "y")
     assert sb.simulate(d, 86400, t_eval=[86400])["y"][0] == pytest.approx(area, rel=1e-6)
+
+
+def test_an_error_outside_the_knots_can_still_be_caught():
+    table = si.interp1d(X, Y)
+
+    def padded(x):
+        try:
+            return table(x)
+        except ValueError:
+            return 0.0
+
+    with pytest.raises(Untraceable):
+        trace_pure(padded, lambda g: {0: g(unknowns("x"))})

@@ -94,10 +94,10 @@ COMPILED = {
     "argmax": lambda z: np.argmax(z) + 2 * z.argmin(),
     "average": lambda z: np.average(z, weights=[1, 2]) + np.isclose(z, 0, atol=0.3),
     "solve": lambda z: np.linalg.solve(np.array([[2 + z[0], 1], [0, 3]]), z),
+    "spline": interpolate.CubicSpline([-2, -1, 0, 1, 2], [1, 0, 3, 1, 2]),
 }
 
 CALLED = {
-    "spline": interpolate.CubicSpline([-2, -1, 0, 1, 2], [1, 0, 3, 1, 2]),
     "an endless table": lambda z: np.interp(z, [-0.5, 0.5, np.inf], [1, 3, 3]),
     "whole numbers": whole_numbers,
     "masked array": lambda z: (z * np.ma.array([1, 2], mask=[0, 1])).sum(),
