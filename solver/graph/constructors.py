@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.solver.graph.footprint import catches, globals_in, is_library, names_in
+from seekblocks.solver.graph.footprint import globals_in, is_library, names_in
 from seekblocks.solver.graph.interpolation import Interpolator, is_interpolator
 from seekblocks.solver.graph.tracer import FUNCTIONS, Tracer, flat, of_one_type, real_type, traced
 
@@ -21,37 +21,31 @@ from seekblocks.solver.graph.tracer import FUNCTIONS, Tracer, flat, of_one_type,
 _DEPTH = 4
 
 
-def with_traced_arrays(function: Any, depth: int = _DEPTH, is_guarded: bool = False) -> Any:
-    """Return a copy of `function` whose new arrays are tracers, or itself if it makes none.
-
-    If its caller catches exceptions, it `is_guarded`, and an interpolator must stay free to raise.
-    """
+def with_traced_arrays(function: Any, depth: int = _DEPTH) -> Any:
+    """Return a copy of `function` whose new arrays are tracers, or itself if it makes none."""
     if is_interpolator(function):
-        return function if is_guarded else Interpolator(function)
+        return Interpolator(function)
     if isinstance(function, types.FunctionType):
-        return (
-            _copy(function, depth, is_guarded) if depth and not is_library(function) else function
-        )
+        return _copy(function, depth) if depth and not is_library(function) else function
     if isinstance(function, functools.partial):
-        inner = with_traced_arrays(function.func, depth, is_guarded)
+        inner = with_traced_arrays(function.func, depth)
         partial = functools.partial(inner, *function.args, **function.keywords)
         return function if inner is function.func else partial
     method = function if isinstance(function, types.MethodType) else function.__call__
     if not isinstance(method, types.MethodType):
         return function
-    inner = with_traced_arrays(method.__func__, depth, is_guarded)
+    inner = with_traced_arrays(method.__func__, depth)
     return function if inner is method.__func__ else types.MethodType(inner, method.__self__)
 
 
-def _copy(function: types.FunctionType, depth: int, is_guarded: bool) -> types.FunctionType:
+def _copy(function: types.FunctionType, depth: int) -> types.FunctionType:
     names, own = names_in(function.__code__), function.__globals__
-    is_guarded = is_guarded or catches(function.__code__)
 
     def stand_in(value: Any) -> Any:
         if value is np:
             return value if _CONSTRUCTORS.keys().isdisjoint(names) else _NUMPY
         is_helper = isinstance(value, types.FunctionType) or is_interpolator(value)
-        return with_traced_arrays(value, depth - 1, is_guarded) if is_helper else value
+        return with_traced_arrays(value, depth - 1) if is_helper else value
 
     new = {name: stand_in(own[name]) for name in names if name in own}
     if "type" in names and "type" not in own:

@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from seekblocks.solver.graph.interpolation import is_interpolator
 from seekblocks.solver.graph.tracer import Tracer
 
 _DEPTH = 6
@@ -44,10 +45,14 @@ class Footprint:
     is_complete
         False if the function can reach an iterator, a file, a socket, a thread or a lock, or
         prints, warns or makes a random generator. Such effects cannot be seen or taken back.
+    may_hide_errors
+        Whether it can reach both an interpolator and code that catches exceptions. The error that
+        a tracer causes there could then pass for the one beyond the knots.
     """
 
     def __init__(self, function: Any) -> None:
         self.is_complete, self._has_clock = True, False
+        self._interpolates = self._catches = False
         self._places: list[tuple[Callable[[], bool], Callable[[], Any]]] = []
         self._generators: list[Any] = [random, np.random]
         self._depths: dict[int, int] = {}
@@ -58,6 +63,7 @@ class Footprint:
         while named := self._names.intersection(self._methods):
             for method, depth in (entry for name in named for entry in self._methods.pop(name)):
                 self._visit(method, depth)
+        self.may_hide_errors = self._interpolates and self._catches
         self._chance = list(map(_state, self._generators))
 
     def has_changed(self) -> bool:
@@ -79,6 +85,7 @@ class Footprint:
         if isinstance(value, _INERT) or self._depths.get(id(value), -1) >= depth:
             return
         self._depths[id(value)] = depth
+        self._interpolates |= is_interpolator(value)
         if isinstance(value, np.ndarray):
             self._keep_array(value)
         elif isinstance(value, random.SystemRandom) or _is_clock(value):
@@ -114,6 +121,7 @@ class Footprint:
     def _reach(self, function: types.FunctionType) -> list[Any]:
         names = names_in(function.__code__)
         self._names.update(names)
+        self._catches |= _catches(function.__code__)
         self.is_complete &= not _goes_outside(function.__code__, names)
         # An attribute, such as the t of v.t, does not reach a global of the same name.
         reached = globals_in(function.__code__, *_GLOBAL_OPERATIONS)
@@ -222,10 +230,10 @@ def globals_in(code: types.CodeType, *operations: str) -> list[str]:
     return [*own, *(name for item in inner for name in globals_in(item, *operations))]
 
 
-def catches(code: types.CodeType) -> bool:
+def _catches(code: types.CodeType) -> bool:
     """Tell whether `code` has a ``try`` or a ``with``."""
     inner = (item for item in code.co_consts if isinstance(item, types.CodeType))
-    return dis.opmap["PUSH_EXC_INFO"] in code.co_code[::2] or any(map(catches, inner))
+    return dis.opmap["PUSH_EXC_INFO"] in code.co_code[::2] or any(map(_catches, inner))
 
 
 def _goes_outside(code: types.CodeType, names: list[str]) -> bool:

@@ -31,6 +31,8 @@ def trace_pure(
         footprint = Footprint(function)
         if not footprint.is_complete:
             raise Untraceable("it prints, or uses something that cannot be watched, as a file")
+        if footprint.may_hide_errors:
+            raise Untraceable("it may catch the errors of an interpolator")
         try:
             values = _trace_watched(function, run, absent, footprint)
         except Untraceable:
