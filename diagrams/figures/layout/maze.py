@@ -29,6 +29,8 @@ class Maze:
         What a turn costs, and how much more if it is onto an unused lane.
     tolled_bend
         What a turn costs in a cell that has a toll.
+    too_dear
+        The cost from which a path with more bends is sought.
     """
 
     tolls: np.ndarray
@@ -36,6 +38,7 @@ class Maze:
     bend: int
     lane: int
     tolled_bend: int = BLOCKED
+    too_dear: int = BLOCKED
 
     def solve(
         self, starts: list[Heading], goals: list[Heading], margin: int = _MARGIN
@@ -78,7 +81,7 @@ class Maze:
             back = np.minimum.accumulate(np.flip(here + backwards[k], k), axis=k)
             costs[k] = np.flip(back, k) - backwards[k]
             best = min(costs[goal] for goal in goals)
-            if best <= self.bend * (sweep + 1) or (sweep >= _LEAST_SWEEPS and best < BLOCKED):
+            if best <= self.bend * (sweep + 1) or (sweep >= _LEAST_SWEEPS and best < self.too_dear):
                 break
         return costs
 

@@ -6,6 +6,7 @@ only the wires near the edit are routed again, and the figure is the same as one
 
 import functools
 import itertools
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -23,10 +24,13 @@ _STUB, _LANE = 8.5, 8.5
 """The straight run at a port, and the distance that a wire keeps from blocks and other wires."""
 _NEAR, _IN_LINE = 5.0, 0.75
 """A wire this near to something pays for it, and ports that are this far out of line are in it."""
+_TURNING = 350.0
 _PER_POINT = 10
 _BEND, _CROSSING, _BESIDE_BLOCK, _ON_WIRE, _THROUGH_BLOCK = 450, 1500, 800, 5000, 200_000
 _MARGINS = ((45.0, _CROSSING), (110.0, _THROUGH_BLOCK), (400.0, 0))
 """How far round its ends a wire looks for a way, and the toll at which it looks further."""
+_MANY_WIRES, _HASTY_MARGINS = 80, ((22.0, _THROUGH_BLOCK), (110.0, _THROUGH_BLOCK), (400.0, 0))
+"""Among so many wires, none looks further just to avoid a crossing."""
 
 
 class Anchor(NamedTuple):
@@ -101,6 +105,7 @@ class _Sheet:
         self._boxes = np.array(boxes, float).reshape(-1, 4)
         self._runs = np.empty((8 * wires + 8, 5))
         self._count = 0
+        self._margins = _HASTY_MARGINS if wires > _MANY_WIRES else _MARGINS
         self._trees: dict[int, tuple[Path, ...]] = defaultdict(tuple)
         self._taken: set[Anchor] = set()
 
@@ -115,7 +120,7 @@ class _Sheet:
         ends = tuple(end for end in request.ends if end not in self._taken) or request.ends
         span = bounds(port.point for port in (request.start, *ends))
         runs, tree = self._runs[: self._count], self._trees[request.signal]
-        for margin, too_dear in _MARGINS:
+        for margin, too_dear in self._margins:
             boxes = self._boxes[meeting(self._boxes, span, margin + _LANE)]
             others = runs[meeting(runs, span, margin + _LANE) & (runs[:, 4] != request.signal), :4]
             path, end, cost = _search(
@@ -161,7 +166,7 @@ def _search(
         np.rint(_PER_POINT * line).astype(np.int64) + np.arange(len(line)) for line in lines
     )
     tolls = _tolls(lines, boxes, runs)
-    maze = Maze(tolls, (across, upwards), _BEND, 0, _ON_WIRE)
+    maze = Maze(tolls, (across, upwards), _BEND, 0, _ON_WIRE, _THROUGH_BLOCK)
     _, goal, cells = maze.solve(list(starts), goals)
     cost = sum(int(tolls[int(a[0] == b[0]), *b]) for a, b in itertools.pairwise(cells))
     lead = starts.get((0, *cells[0])) or starts[1, *cells[0]]
@@ -184,10 +189,14 @@ def _lines(
     """Return the coordinates along an axis where a wire may run, or where it meets something."""
     low, high = span[k] - margin, span[k + 2] + margin
     lengthwise = runs[runs[:, k] == runs[:, k + 2], k]
-    edges = boxes[:, k] - _STUB, (boxes[:, k] + boxes[:, k + 2]) / 2, boxes[:, k + 2] + _STUB
-    lines = np.concatenate([*edges, lengthwise - _LANE, lengthwise, lengthwise + _LANE]).round(2)
-    inside = lines[(low <= lines) & (lines <= high)]
-    return np.unique(np.concatenate([inside, [point[k] for point in fixed]]))
+    lanes = np.concatenate(
+        [boxes[:, k] - _STUB, boxes[:, k + 2] + _STUB, lengthwise - _LANE, lengthwise + _LANE]
+    )
+    # A very long wire turns only near its ends, which keeps its grid small.
+    lanes = lanes[(lanes < span[k] + _TURNING) | (lanes > span[k + 2] - _TURNING)]
+    lines = np.concatenate([lanes, (boxes[:, k] + boxes[:, k + 2]) / 2, lengthwise]).round(2)
+    lines = np.concatenate([lines, [point[k] for point in fixed]])
+    return np.unique(lines[(low <= lines) & (lines <= high)])
 
 
 def _tolls(lines: list[NDArray[np.float64]], boxes: Boxes, runs: Boxes) -> NDArray[np.int64]:
@@ -221,8 +230,8 @@ def _branches(tree: tuple[Path, ...], xs: list[float], ys: list[float]) -> dict[
     for path in tree:
         for n, (a, b) in enumerate(itertools.pairwise(path), start=1):
             (x0, y0), (x1, y1) = sorted((a, b))
-            for i in range(xs.index(x0), xs.index(x1) + 1):
-                for j in range(ys.index(y0), ys.index(y1) + 1):
+            for i in range(bisect_left(xs, x0), bisect_right(xs, x1)):
+                for j in range(bisect_left(ys, y0), bisect_right(ys, y1)):
                     gaps = (abs(xs[i] - x) + abs(ys[j] - y) for x, y in (path[0], path[-1]))
                     if min(gaps) > _STUB - 0.1:
                         found.setdefault((int(x0 == x1), i, j), path[:n])

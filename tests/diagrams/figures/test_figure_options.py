@@ -23,6 +23,7 @@ from .test_figure_geometry import (
     assert_faithful,
     centre,
     crossings,
+    meet,
     random_diagram,
     runs,
 )
@@ -123,6 +124,16 @@ def test_any_positions_give_right_angled_wires_between_the_ports(seed):
     layout = arrange(d)
     runs(layout)
     assert sorted((wire.source, wire.target) for wire in layout.wires) == sorted(d.connections)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_wires_go_round_blocks_that_leave_them_room(seed):
+    d = random_diagram(seed, 45)
+    d.figure["positions"] = {
+        name: [130 * (k % 9), 130 * (k // 9)] for k, name in enumerate(d.blocks)
+    }
+    layout = arrange(d)
+    assert not meet(runs(layout)[0], list(layout.boxes.values())).any()
 
 
 def test_a_move_routes_only_nearby_wires_and_gives_what_a_fresh_start_does():
