@@ -32,11 +32,15 @@ _NO_EQUATIONS = frozenset(
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Requirement:
-    """A condition that stops the run, with a message, when it is false."""
+    """A condition that stops the run, with a message, when it is false.
+
+    One that `fails_briefly`, as when a determinant passes zero, is searched for inside each step.
+    """
 
     holds: Expr
     owner: str
     message: str
+    fails_briefly: bool = False
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

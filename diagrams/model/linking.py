@@ -77,7 +77,7 @@ def link(
             *(r for loop in wires.loops for r in loop.requirements),
             *_delay_requirements(delays),
             *(
-                Requirement(wires(r.holds), r.owner, r.message)
+                dataclasses.replace(r, holds=wires(r.holds))
                 for m in models.values()
                 for r in m.requirements
             ),

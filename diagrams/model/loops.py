@@ -172,7 +172,9 @@ def _solve_cycle(
         value, demands = _solve_nonlinear(z, g, guess, what)
     solution = dict(zip(flat(z), flat(value), strict=True))
     solution |= zip(follows, substitute(follows.values(), solution), strict=True)
-    requirements = tuple(Requirement(holds, owner, message) for holds, message in demands)
+    requirements = tuple(
+        Requirement(holds, owner, message, is_linear) for holds, message in demands
+    )
     return solution, AlgebraicLoop(tuple(sizes), tuple(torn), is_linear, requirements)
 
 

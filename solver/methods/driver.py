@@ -73,7 +73,7 @@ class Driver:
         recorded = traced([] if recorded is None else recorded)
         self.gain, drive = _constant_factors(system.limited_rates[system.free])
         self._drive, self.recorded = self.function(drive), self.history.resolve(recorded)
-        if not self._drive.is_inlined and not system.black_boxes:
+        if not (self._drive.is_inlined or system.black_boxes or len(recorded) > len(drive) / 4):
             # Long equations are compiled once, for both the steps and the recording.
             self._drive = self.function(np.append(drive, self.recorded))
             self.recorded = self._drive(self.t, system.x)[len(drive) :]

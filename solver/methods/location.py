@@ -61,8 +61,10 @@ class Locator:
 
     def __init__(self, d: Driver) -> None:
         self._driver, p = d, d.program
-        # A jump that comes out of a variable delay is found like an event.
-        conditions = flat(d.events.conditions, d.history.arrivals)
+        # A jump that comes out of a variable delay, and a brief failure, are found like events.
+        brief = (r.holds for r in d.system.requirements if r.fails_briefly)
+        failures = (~holds for holds in brief if guards(d.system, flat(holds)).size)
+        conditions = flat(d.events.conditions, d.history.arrivals, *failures)
         self.is_needed = bool(conditions)
         if self.is_needed:
             a, b = guards(d.system, conditions)
@@ -107,7 +109,7 @@ class Locator:
         found, doubtful = p.variable("found"), p.variable("doubtful")
         armed, middle = p.variable("armed", len(self._low.conditions)), self._variable("middle")
         resolution = 2 * _EPSILON * np.maximum(abs(d.t), abs(self._end))
-        unfired = np.append(1 - d.events.memory, np.ones(len(d.history.arrivals)))
+        unfired = np.append(1 - d.events.memory, np.ones(len(armed) - len(d.events.memory)))
         p.assign((low, d.t), (width, np.inf), (shortest, resolution), (found, 0), (armed, unfired))
         with p.loop((low < self._end) & (found == 0)):
             p.assign((high, np.minimum(low + width, self._end)))

@@ -204,3 +204,14 @@ def test_samples_stay_on_time_behind_a_delay_of_one_period():
     d = series(clock=b.Clock(), hold=b.SampleHold(0.1), late=b.Delay(0.1))
     result = sb.simulate(d, 5000, t_eval=[5000])
     assert [*result["hold"], *result["late"]] == pytest.approx([5000, 4999.9], abs=1e-11)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "rk4"])
+def test_a_loop_whose_gain_passes_one_between_steps_stops_the_run(method):
+    d = series(clock=b.Clock())
+    d.add("f", b.StaticMap("1 + gain * z / 1.23456", inputs=("gain", "z")))
+    d.connect("clock", "f.gain")
+    d.connect("f", "f.z")
+    with pytest.raises(sb.SimulationError, match=r"f\.y.*no unique solution") as caught:
+        sb.simulate(d, 3, method=method)
+    assert caught.value.time == pytest.approx(1.23456, abs=1e-9)
