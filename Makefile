@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LINKS := .tools/typecheck/seekblocks
 
-.PHONY: paper edit test lint benchmark
+.PHONY: paper edit test lint benchmark portability oldest
 
 paper: .venv/installed
 	$(BIN)/seekblocks paper --out out/paper
@@ -28,6 +28,15 @@ benchmark: .venv/installed
 	bash benchmarks/install_peers.sh
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/peers.py
+
+portability: .venv/installed
+	bash tests/portability/run.sh
+
+# The tests with the lowest versions that pyproject.toml allows. uv can choose those.
+oldest: .venv/installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .tools/oldest
+	$(BIN)/uv pip install --quiet --python .tools/oldest --resolution lowest-direct --editable ".[test]"
+	OPENBLAS_NUM_THREADS=1 .tools/oldest/bin/pytest -q -n auto --dist worksteal
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -36,7 +36,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
-      - run: python -m pip install ".[dev]"
+      - run: python -m pip install ".[test]"
       - run: python tests/portability/smoke.py
       - run: python -m pytest -q -n auto
 

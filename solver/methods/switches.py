@@ -27,10 +27,10 @@ _RELATIVE, _ABSOLUTE = 10, 100
 # errors cancel, and to stop at each would take too long.
 _MOST_STAIRS = 3
 
-# How far a gap's least value may be off, as a share of its bend. A jump gets the benefit of that
-# doubt. A corner does not: so shallow a dip changes nothing, and a bounded seeker touches its
-# limit in every cycle.
-_DOUBT_AT_JUMPS, _DOUBT_AT_CORNERS = 1e-2, -2e-4
+# How far a gap's least value may be off, as a share of its bend. A step that may touch a switch is
+# taken again in shorter ones. At a corner that ends once the bend is this share of the two sides: a
+# dip that is still in doubt then changes nothing, and a bounded seeker has one in every cycle.
+_DOUBT, _NEGLIGIBLE_DIP, _GENTLE_BEND = 1e-2, 2e-4, 1e-3
 
 # The other side of a stair: a zero that is not the one of ``x < 0``.
 _WHOLE = constant(-0.0)
@@ -67,7 +67,7 @@ class Switches:
         self._driver, self._pairs = d, _pairs(s, roots)
         self._is_stair = np.array([other is _WHOLE for _, other in self._pairs], dtype=bool)
         kinds = ({node.op for node in nodes} for nodes in self._pairs.values())
-        self._is_corner = [ops <= {"min", "max", "fabs"} for ops in kinds]
+        self._is_corner = np.array([ops <= {"min", "max", "fabs"} for ops in kinds], dtype=bool)
         needs = _needs(roots, {node for nodes in self._pairs.values() for node in nodes})
         rows = (
             (*pair, np.any(traced([needs[n] for n in own]))) for pair, own in self._pairs.items()
@@ -121,7 +121,8 @@ class Switches:
         p.assign((hides, np.any(is_near & self._behind(crosses)) | self._encloses(crosses) | skips))
         with p.when((hides == 0) & np.any(turns)):
             gaps = traced([first, *(gap(sides(s)) for s in (0.25, 0.5, 0.75)), last])
-            doubt = np.where(self._is_corner, _DOUBT_AT_CORNERS, _DOUBT_AT_JUMPS) * abs(bend)
+            is_gentle = abs(bend) < _GENTLE_BEND * (abs(after[0]) + abs(after[1]))
+            doubt = np.where(self._is_corner & is_gentle, -_NEGLIGIBLE_DIP, _DOUBT) * abs(bend)
             p.assign((hides, np.any(turns & (side * _extreme(gaps) < doubt))))
         flips = np.any(~stays & (still < np.inf))
         return Passage(traced(np.any(crosses)), traced(flips), hides != 0, read(1))

@@ -129,3 +129,11 @@ def test_the_mean_of_a_quantised_sine(step):
     mean = step * (np.arccos(np.clip(levels, -1, 1)).sum() / np.pi - count)
     area = integral(3, u=b.Sine(1, offset=0.123), f=b.Quantizer(step))
     assert area == pytest.approx(3 * mean, abs=1e-6)
+
+
+@pytest.mark.parametrize("excess", [1e-4, 1e-5])
+def test_a_very_shallow_graze_of_a_corner_counts(excess):
+    d = series(wave=b.Sine(1000, 1 + excess), zone=b.DeadZone(-5, 1), area=b.Integrator(gain=1e8))
+    angle = np.arccos(1 / (1 + excess))
+    expected = 1e8 * ((1 + excess) * np.sin(angle) - angle) / np.pi
+    assert sb.simulate(d, 1, t_eval=[1])["area"][0] == pytest.approx(expected, rel=1e-3)
