@@ -15,6 +15,7 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
+from seekblocks.diagrams.model.events import warn_of_equalities
 from seekblocks.diagrams.model.netlist import Netlist
 from seekblocks.diagrams.model.tracing import BlockModel, NotTunable, Shared, trace_block
 from seekblocks.diagrams.model.variations import is_numeric
@@ -23,7 +24,7 @@ from seekblocks.solver.graph.fingerprints import fingerprint
 from seekblocks.solver.graph.footprint import is_library
 from seekblocks.solver.graph.nodes import ZERO, bounded, in_order, substitute, symbols_in
 from seekblocks.solver.graph.tables import Table
-from seekblocks.solver.graph.tracer import flat
+from seekblocks.solver.graph.tracer import as_expr, flat
 from seekblocks.solver.recent import Recent
 
 _MOST_VARIANTS = 4
@@ -91,6 +92,23 @@ def assembly_for(snapshot: Snapshot) -> Assembly:
     return assembly
 
 
+def with_constants(assembly: Assembly) -> Assembly:
+    """Return `assembly` with numbers for its tunable parameters, as the analyses need it."""
+    if not assembly.tunable:
+        return assembly
+    system, plain = assembly.system, copy.copy(assembly)
+    values = flat(*map(assembly.snapshot.net.value, assembly.tunable))
+    numbers = dict(zip(flat(system.parameters), values, strict=True))
+    plain.tunable = {}
+    plain.system = dataclasses.replace(
+        system.rewritten(lambda roots: substitute(roots, numbers)),
+        parameters=system.parameters[:0],
+        flows=as_expr(substitute(flat(system.flows), numbers)),
+        instants=as_expr(substitute(flat(system.instants), numbers)),
+    )
+    return plain
+
+
 def _read(snapshot: Snapshot) -> tuple[dict[str, bytes], Hashable, list[str]]:
     """Return the numeric parameters by name, all else that is known, and the untrusted blocks."""
     net = snapshot.net
@@ -126,6 +144,7 @@ def _reused(variant: _Variant, snapshot: Snapshot) -> Assembly | None:
             return None
         if before is None or _trace(model, old.shared) != before:
             return None
+    warn_of_equalities(old.system)
     assembly = copy.copy(old)
     assembly.snapshot = snapshot
     return assembly
