@@ -36,7 +36,7 @@ class FMU(Block):
     ----------
     path
         The ``.fmu`` file.
-    period
+    period : s
         The communication step. By default it is the one that the FMU proposes, or else 1 ms.
     start_values
         Values for the FMU's parameters and other variables, by its own names.

@@ -28,10 +28,18 @@ _MOST_CHANNELS = 100
 class TableMap(Block):
     """Map through a table: y = values[i, j, ...] where u = (points[0][i], points[1][j], ...).
 
-    `points` is one increasing list, and the map then acts on each entry of u; or it holds such a
-    list for each argument. Beyond the table, the edge value holds. In between, the map is a cubic
-    with a continuous gradient, which follows a smooth peak and does not ring at a corner.
-    ``smooth=False`` interpolates linearly.
+    Beyond the table, the edge value holds.
+
+    Parameters
+    ----------
+    points
+        One increasing list, and the map then acts on each entry of u; or such a list for each of
+        up to four arguments.
+    values
+        The value at each point, with an axis for each argument.
+    smooth
+        True gives a cubic with a continuous gradient, which follows a smooth peak and does not
+        ring at a corner. False interpolates linearly.
     """
 
     points: Any
@@ -42,8 +50,9 @@ class TableMap(Block):
     u = Input()
     y = Output()
 
-    label = "$\\phi(z)$\ntable"
-    short_label = r"$\phi(z)$"
+    icon = "table"
+    label = "$\\phi(@u)$\ntable"
+    short_label = r"$\phi(@u)$"
     symbols = {"u": "z", "y": "y"}
     role = "plant"
 
@@ -94,9 +103,17 @@ class TableMap(Block):
 class TimeSeries(Block):
     """Recorded signal: y = values[k] at t[k], and a straight line in between.
 
-    ``hold=True`` keeps each value until the next instead. Before and after the record, the edge
-    value holds. A time given twice is a jump. `values` has a row for each time, so that several
-    columns give a vector. Steps end on every time, so no spike is missed.
+    Before and after the record, the edge value holds. Steps end on every time, so no spike is
+    missed.
+
+    Parameters
+    ----------
+    t : s
+        The times, which must not decrease. A time given twice is a jump.
+    values
+        A number for each time, or a row, which gives a vector.
+    hold
+        Whether to keep each value until the next, in place of the straight line.
     """
 
     t: Value
@@ -106,6 +123,7 @@ class TimeSeries(Block):
 
     y = Output()
 
+    icon = "table"
     label = "Data\n$y(t)$"
     short_label = "$y(t)$"
 

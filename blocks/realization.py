@@ -89,7 +89,7 @@ class Realization:
     def output(self, x: Value, u: Value) -> Value:
         """Return C x + D u, as a scalar if there is one output. Without D it does not need u."""
         y = self._state(x) @ self.C.T
-        if not (isinstance(self.D, np.ndarray) and not self.D.any()):
+        if not (type(self.D) is np.ndarray and not self.D.any()):
             y = y + self._input(u) @ self.D.T
         return y[..., 0] if len(self.C) == 1 else y
 

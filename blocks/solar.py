@@ -12,6 +12,7 @@ from seekblocks.blocks.scope import Scope
 _ZERO_CELSIUS = 273.15
 _RATED_KELVIN = _ZERO_CELSIUS + 25
 _RATED_IRRADIANCE = 1000.0
+_NO_RESISTANCE = 1e-100
 _BOLTZMANN = 8.617333262145179e-5  # eV/K
 _BAND_GAP, _BAND_GAP_SLOPE = 1.121, -0.0002677  # Silicon's in eV, and its relative change per K.
 
@@ -24,14 +25,23 @@ class PVModule(Block):
 
     Parameters
     ----------
-    photocurrent, saturation_current, series_resistance, shunt_resistance, diode_voltage
-        I_L, I_0, R_s, R_sh and a = n N k T / q, at 1000 W/m^2 and 25 degrees Celsius. De Soto's
-        model for silicon carries them to other conditions.
-    current_coefficient
-        The photocurrent's rise with temperature, in A/K.
-    irradiance, temperature
-        In W/m^2, where a negative reading counts as darkness, and the cells' in degrees Celsius.
-        None makes either an input.
+    photocurrent : A
+        I_L at 1000 W/m^2 and 25 degrees Celsius, as are the next four. De Soto's model for silicon
+        carries them to other conditions.
+    saturation_current : A
+        The diode's I_0.
+    series_resistance : ohm
+        R_s, which may be 0.
+    shunt_resistance : ohm
+        R_sh, which may be infinite.
+    diode_voltage : V
+        a = n N k T / q, for N cells with the ideality n.
+    current_coefficient : A/K
+        The photocurrent's rise with temperature.
+    irradiance : W/m^2
+        A negative reading counts as darkness. None makes it an input.
+    temperature : degC
+        The cells' temperature. None makes it an input.
     """
 
     _: KW_ONLY
@@ -63,10 +73,11 @@ class PVModule(Block):
         check_positive(
             photocurrent=self.photocurrent,
             saturation_current=self.saturation_current,
-            series_resistance=self.series_resistance,
-            shunt_resistance=self.shunt_resistance,
             diode_voltage=self.diode_voltage,
         )
+        series, shunt = self.series_resistance, self.shunt_resistance
+        check("series_resistance", series, (series >= 0) & np.isfinite(series), "zero or more")
+        check("shunt_resistance", shunt, shunt > 0, "positive, or infinite")
 
     def equations(self, v: Scope) -> None:
         sun = np.maximum(condition(self, v, "irradiance"), 0) / _RATED_IRRADIANCE
@@ -91,7 +102,19 @@ class BoostConverter(Block):
 
     C v' = current - i, and L i' = v - R i - (1 - duty) bus_voltage. The output is the source's
     ``voltage`` v. The duty is clipped to [0, 1], and the diode keeps i from turning negative.
-    The converter starts with i = 0, at `initial` or else at the voltage that the duty asks for.
+
+    Parameters
+    ----------
+    bus_voltage : V
+        The voltage on the output side.
+    inductance : H
+        The inductor's L.
+    capacitance : F
+        The capacitor's C, across the source.
+    resistance : ohm
+        The inductor's R.
+    initial : V
+        The first v, with i = 0. By default it is the voltage that the duty asks for.
     """
 
     _: KW_ONLY
@@ -135,11 +158,13 @@ class BoostConverter(Block):
 def _diode_current(
     voltage: Value, light: Value, dark: Value, series: Value, leak: Value, a: Value
 ) -> Value:
-    """Solve the single-diode equation without ever forming its exponential."""
+    """Solve the single-diode equation. No exponential is formed, so nothing overflows."""
     divider = 1 + series * leak
     exponent = (series * (light + dark) + voltage) / (a * divider)
-    omega = _wright_omega(np.log(series * dark / (a * divider)) + exponent)
-    return (light + dark - leak * voltage) / divider - a / series * omega
+    # Any resistance below this one gives the ideal device, to rounding.
+    least = np.maximum(series, _NO_RESISTANCE)
+    omega = _wright_omega(np.log(least * dark / (a * divider)) + exponent)
+    return (light + dark - leak * voltage) / divider - a / least * omega
 
 
 def _wright_omega(z: Value) -> Value:

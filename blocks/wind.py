@@ -30,11 +30,17 @@ class WindRotor(Block):
     points, values
         Cp as in `TableMap`: over the tip-speed ratio w R / v, or over that and the pitch. Below the
         table's first ratio the torque coefficient holds, so that a rotor at rest can start.
-    radius, inertia, air_density
-        R, J and rho.
-    wind, pitch
-        v, and the pitch in the table's unit. None makes either an input.
-    initial
+    radius : m
+        The rotor's R.
+    inertia : kg m^2
+        J, of the rotor with its drive train.
+    air_density : kg/m^3
+        The air's rho.
+    wind : m/s
+        The wind's speed v. None makes it an input.
+    pitch
+        The pitch, in the table's unit. None makes it an input.
+    initial : rad/s
         The first speed. By default, that of the table's best ratio in the first wind.
     """
 
