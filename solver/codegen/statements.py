@@ -264,7 +264,8 @@ def _define(module: Module, routine: Routine) -> str:
         name = module.functions[routine] = f"@routine{len(module.functions)}"
         body = routine.program.body
         # Lanes that are not taking part hold anything, and must not keep a loop going.
-        is_masked = module.lanes > 1 and any(not isinstance(s, Assign) for s in body)
+        has_calls = any(node.op == "call" for node in routine.nodes)
+        is_masked = module.lanes > 1 and (has_calls or any(type(s) is not Assign for s in body))
         writer = _ProgramWriter(routine.program, module, "%mask" if is_masked else None)
         writer.body(body)
         arguments = f"ptr noalias %variables, {CONTEXT}, {module.truth} %mask"
