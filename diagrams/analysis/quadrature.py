@@ -1,5 +1,6 @@
 """Means over the dither's phases, on grids that are refined until two of them agree."""
 
+import functools
 import threading
 import warnings
 
@@ -34,7 +35,7 @@ class Quadrature:
         is_rough: bool,
     ) -> None:
         self._omega, self._lock = omega, threading.Lock()
-        self._cycle = lambda grid: Cycle(values, ripples, phases, grid)
+        self._cycle = functools.partial(Cycle, values, ripples, phases)
         is_called = black_boxes([*values, *ripples.sources()])
         fewest, cheap, self._most = _CALLED_POINTS if is_called else _COMPILED_POINTS
         grid = grids.fine(omega) if is_rough else grids.lattice(omega, fewest, cheap)

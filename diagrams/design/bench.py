@@ -119,9 +119,9 @@ class Bench:
     ) -> tuple[Complexes, Floats]:
         """Send level + push sin(omega t). Return gains by test and window, and their resolution."""
         sizes = abs(pushes).reshape(len(omega), -1).max(axis=1)
-        columns = [np.repeat(column, 2, axis=0) for column in (levels, pushes, omega, lengths)]
-        columns[1][1::2] *= -1
-        means = self._window_means(*columns, windows, seed)
+        signed = np.stack([pushes, -pushes], axis=1).reshape(-1, *pushes.shape[1:])
+        levels, omega, lengths = (np.repeat(v, 2, axis=0) for v in (levels, omega, lengths))
+        means = self._window_means(levels, signed, omega, lengths, windows, seed)
         up, down = means[::2], means[1::2]
         return (up - down) / sizes[:, None], _RESOLUTION * abs(up).max(axis=1) / sizes
 
@@ -208,7 +208,7 @@ class Bench:
         at_ends = np.take_along_axis(integrals, places.reshape(ends.shape), axis=1)
         for error in runs.errors[:1] if np.isnan(at_ends[:, -1]).all() else ():
             raise error or DiagramError("The plant's cost is not a number.")
-        return np.diff(at_ends, axis=1) / lengths[:, None]
+        return np.asarray(np.diff(at_ends, axis=1) / lengths[:, None], dtype=complex)
 
 
 def settled_mean(windows: Any, floors: Floats | float) -> tuple[Any, Floats]:

@@ -9,13 +9,14 @@ import numpy as np
 from seekblocks.blocks.laws import FixedTimeLaw
 from seekblocks.blocks.parameters import Parameter, Value
 from seekblocks.diagrams import schemes
+from seekblocks.diagrams.analysis.findings import round_up
 from seekblocks.diagrams.design.bench import Bench, Complexes
 from seekblocks.diagrams.design.demands import Demands
 from seekblocks.diagrams.design.optimum import Optimum
 from seekblocks.diagrams.design.searching import Box
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.schemes.wiring import Bounds
-from seekblocks.solver.errors import ParameterError, unknown_name
+from seekblocks.solver.errors import ParameterError
 from seekblocks.solver.graph.tables import Floats
 
 # The cycles of the slowest dither within the deadline, and the ratio of two neighbouring choices.
@@ -67,7 +68,7 @@ class Scaled:
     def fixed_time_factor(self) -> float:
         """By how much a fixed-time law is faster than a plain one, at the accuracy's edge."""
         slope = self.accuracy * float(self.curvatures.max())
-        return slope**-0.5 + slope
+        return float(slope**-0.5 + slope)
 
 
 def _sign(s: Scaled) -> dict[str, Value]:
@@ -99,9 +100,9 @@ def find_scheme(scheme: str | Callable[..., Diagram]) -> str:
     for name in SCHEMES:
         if scheme in (name, name.removesuffix("_seeker"), getattr(schemes, name)):
             return name
-    name = getattr(scheme, "__name__", scheme)
     raise ParameterError(
-        f"{unknown_name('scheme for tune', name, SCHEMES)} `optimize` tunes any other diagram."
+        f"tune has no recipe for the scheme {getattr(scheme, '__name__', scheme)!r:.80}. Choose "
+        f"from {', '.join(SCHEMES)}, or wire the seeker yourself and use `optimize`."
     )
 
 
@@ -117,9 +118,8 @@ class Candidates:
 
     def __init__(self, scheme: str, bench: Bench, demands: Demands, optimum: Optimum) -> None:
         self.scheme, self.demands = scheme, demands
-        widest = demands.half_widths / (4 if np.isinf(demands.amplitude) else 2)
-        self.largest = np.minimum(widest, demands.amplitude)
-        ratios = schemes.frequencies(len(widest), hessian="eps2" in SCHEMES[scheme](_UNIT))
+        self.largest = demands.largest_dither
+        ratios = schemes.frequencies(len(self.largest), hessian="eps2" in SCHEMES[scheme](_UNIT))
         self.omega = np.outer(_slowest(bench, demands, ratios[-1] / ratios[0]), ratios / ratios[0])
         offset, slope = self._sine_tests(bench, optimum)
         # Where two paths have different lags, the gain at the optimum is not 0. It biases x unless
@@ -212,7 +212,8 @@ def _slowest(bench: Bench, demands: Demands, span: float) -> Floats:
         limit = "max_frequency" if fastest == demands.frequency else "the plant's sampling rate"
         raise ParameterError(
             f"The demands cannot be met: {limit} allows only {cycles:.2g} cycles of the dither "
-            f"before the deadline. Raise it, or lengthen settling_time to {10 / top:.2g} or more."
+            "before the deadline. Raise it, or lengthen settling_time to "
+            f"{round_up(10 / top):g} or more."
         )
     count = int(np.log(cycles / _FEWEST_CYCLES) / np.log(_RUNG)) + 1
     return np.asarray(2 * np.pi * top / _RUNG ** np.arange(count)[::-1])

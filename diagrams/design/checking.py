@@ -131,7 +131,7 @@ def _loop_rate(trial: Trial, verdict: Verdict) -> float:
     rate = min(trial.parts.design.decays.values(), default=trial.parts.omega[0] / 30) / 3
     if verdict.has_arrived:
         gaps = np.linalg.norm(verdict.run.x - verdict.run.end, axis=1)
-        rate = min(rate, 1 / verdict.run.t[max(np.argmax(gaps <= gaps[0] / np.e), 1)])
+        rate = min(rate, 1 / verdict.run.t[max(int(np.argmax(gaps <= gaps[0] / np.e)), 1)])
     return float(rate)
 
 

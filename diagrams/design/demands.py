@@ -45,6 +45,11 @@ class Demands:
         return np.where(half > 0, half, half.max())
 
     @property
+    def largest_dither(self) -> Floats:
+        """The largest amplitude of each input that a search may choose."""
+        return np.minimum(self.half_widths / (4 if np.isinf(self.amplitude) else 2), self.amplitude)
+
+    @property
     def sign(self) -> float:
         """The factor that makes the cost one to minimise."""
         return -1.0 if self.maximize else 1.0

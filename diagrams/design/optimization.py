@@ -223,7 +223,7 @@ class _Search:
 
 def _range(d: Diagram, name: str, sides: Any) -> Floats:
     """Return a parameter's lower and upper limit and its present value, in one shape."""
-    if not (np.iterable(sides) and not isinstance(sides, str) and len(sides) == 2):
+    if not (isinstance(sides, list | tuple | np.ndarray) and len(sides) == 2):
         raise ParameterError(f"The range of {name} must be (lower, upper), not {sides!r:.80}.")
     lower, upper = (as_numbers(f"the range of {name}", side) for side in sides)
     first = next(iter(expand_patterns(d, {name: lower})))

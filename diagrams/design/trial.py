@@ -205,7 +205,7 @@ class Trial:
         entry = np.argmax(gaps.var(axis=0))
         distances = abs(gaps[:, entry].reshape(-1, 4).mean(axis=1))
         first, floor = (
-            max(idle, np.linalg.norm(gaps[0])),
+            max(idle, float(np.linalg.norm(gaps[0]))),
             4 * distances[len(distances) // 2 :].max(),
         )
 

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from typing import NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seekblocks.diagrams.analysis.findings import listed
 from seekblocks.diagrams.design.bench import Bench
 from seekblocks.diagrams.design.candidates import CHOICES, Candidates, Choice, seeker_parameters
 from seekblocks.diagrams.design.demands import Demands
-from seekblocks.diagrams.design.optimum import Optimum, Surveyor, corners
+from seekblocks.diagrams.design.exploring import explore
+from seekblocks.diagrams.design.optimum import Optimum, corners
 from seekblocks.diagrams.design.searching import evolve
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.run.studies.sweeps import sweep
@@ -40,31 +42,20 @@ def tune_by_trials(
     """Return a design of the first of `schemes` that meets the demands."""
     deadline, wave = demands.deadline, bench.scales.periods.max(initial=0)
     t_end = t_end or deadline + np.clip(wave, 2 * deadline, 50 * deadline)
-    optimum, searches = _optimum(bench, demands, t_end), []
+    (optimum, obstacle), searches = explore(bench, demands, t_end), list[_TrialSearch]()
+
+    def advance(done: float) -> None:
+        report((len(searches) - 1 + done) / len(schemes))
+
     with warnings.catch_warnings(action="ignore", category=DesignWarning):
         for scheme in schemes:
             candidates = Candidates(scheme, bench, demands, optimum)
-            searches.append(search := _TrialSearch(bench, candidates, optimum, t_end))
-            search.report = lambda done: report((len(searches) - 1 + done) / len(schemes))
+            searches.append(search := _TrialSearch(bench, candidates, optimum, t_end, advance))
             if (d := search.run()) is not None:
                 d.notes = _explanation(searches)
                 d.simulation["t_end"] = float(t_end)
                 return d
-    min(searches, key=lambda search: search.miss).refuse()
-
-
-def _optimum(bench: Bench, demands: Demands, t_end: float) -> Optimum:
-    centre, half = demands.centre.ravel(), demands.half_widths
-    bounds = np.array([side + 0 * centre for side in demands.bounds or (-np.inf, np.inf)])
-    surveyor = Surveyor(bench, demands.shape, (0.7 * demands.deadline, t_end))
-    box = centre - half, centre + half
-    if (optimum := surveyor.locate(box, bounds, demands.sign, demands.accuracy)) is None:
-        kind, other = ("maximum", False) if demands.maximize else ("minimum", True)
-        raise ParameterError(
-            f"No {kind} of the settled cost was found in or near the region. Look at the cost with "
-            f"`steady_map`. Then move the region, give `bounds`, or use maximize={other}."
-        )
-    return optimum
+    min(searches, key=lambda search: search.miss).refuse(obstacle)
 
 
 class _TrialSearch:
@@ -79,17 +70,23 @@ class _TrialSearch:
     """
 
     def __init__(
-        self, bench: Bench, candidates: Candidates, optimum: Optimum, t_end: float
+        self,
+        bench: Bench,
+        candidates: Candidates,
+        optimum: Optimum,
+        t_end: float,
+        report: Callable[[float], None],
     ) -> None:
         self.scales, self.candidates, self.optimum = bench.scales, candidates, optimum
         self.demands = demands = candidates.demands
-        self.t_end, self.report = t_end, lambda done: None
+        self.t_end, self.report = t_end, report
         self._rng, self._seed, self._sweeps = np.random.default_rng(0), _FRESH_SEEDS, 0
         outer = corners(len(demands.lower), 8)
         self._starts = np.tile(outer, (2 if len(outer) == 2 and self.scales.noisy else 1, 1))
         self._seeds = np.arange(len(self._starts))
         self._tried: list[tuple[float, Floats]] = []
-        self.best, self.miss, self.errors = np.full(len(Choice._fields), 0.5), np.inf, np.empty(0)
+        self.best, self.miss = np.full(len(Choice._fields), 0.5), np.inf
+        self.errors: Floats = np.empty(0)
         # Wide bounds keep a bad design from running away, which would take many steps.
         hull = np.vstack([demands.lower, demands.upper, optimum.points])
         room = 4 * demands.half_widths
@@ -107,7 +104,8 @@ class _TrialSearch:
             # Two opposite corners are enough to drop most of the designs.
             starts, t_end = self._starts[ends], min(self.t_end, 2 * self.demands.deadline)
             errors = self._errors(points, starts, self._seeds[ends], self._guard, t_end)
-            points = points[np.argsort(errors.max(axis=(1, 2)))[: _POPULATION // 2]]
+            misses, few = errors.max(axis=(1, 2)), _POPULATION // 3
+            points = points[np.union1d(_ranking(points, misses)[:few], np.argsort(misses)[:few])]
         self._misses(points)
         for _ in range(_ROUNDS):
             before = self.miss
@@ -115,8 +113,9 @@ class _TrialSearch:
                 ranked = sorted(self._tried, key=lambda pair: pair[0])[:_POPULATION]
                 first = np.resize([point for _, point in ranked], (_POPULATION, len(self.best)))
                 first[1:] += self._rng.normal(0, 0.08, first[1:].shape)
+                generations = _GENERATIONS if self.miss < 5 else _GENERATIONS // 3
                 self.miss, self._tried = np.inf, []
-                evolve(self._misses, np.clip(first, 0, 1), _GENERATIONS, _AIM)
+                evolve(self._misses, np.clip(first, 0, 1), generations, _AIM)
             if self.miss <= _LIMIT:
                 if (d := self._confirmed(self._gentlest())) is not None:
                     return d
@@ -124,23 +123,22 @@ class _TrialSearch:
                 break
         return None
 
-    def refuse(self) -> NoReturn:
-        """Say which demand to relax."""
+    def refuse(self, obstacle: str) -> NoReturn:
+        """Say which demand to relax. `obstacle` is what the cost's shape has against the region."""
         demands, (choice, rung) = self.demands, self.candidates.choice(self.best)
-        if not np.isfinite(self.miss):
-            raise ParameterError("The demands cannot be met: every run failed. Shrink the region.")
+        if obstacle or not np.isfinite(self.miss):
+            obstacle = obstacle or "every run failed. Shrink the region."
+            raise ParameterError(f"The demands cannot be met: {obstacle}")
         error, late = self.miss * demands.accuracy, self.errors[:, -self.errors.shape[1] // 4 :]
-        cures = [f"Loosen the accuracy to about {error / _AIM:.2g}"]
-        if late.max(axis=1).min() < late.max() / 4 > _LIMIT / 4:
-            cures.insert(0, "Shrink the region")
-            cause = (
-                "from some starts it does not get there: the cost may be flat, or have other optima"
-            )
-        elif late.max() < self.miss / 2 or not (self.scales.noisy or self.scales.drifts):
-            cures.append("lengthen settling_time")
-            cause = "the plant's lag limits the gain"
+        cures = [f"loosen the accuracy to about {error / _AIM:.2g}"]
+        cures = cures if error < demands.half_widths.max() / 2 else []
+        if late.max() < self.miss / 2 or not (self.scales.noisy or self.scales.drifts):
+            cause = "a higher gain does not get there sooner"
+            cures = ["lengthen settling_time", *cures, "shrink the region"]
+        elif late.max(axis=1).min() < late.max() / 4 or not cures:
+            cause, cures = "x does not get there from every start", ["shrink the region", *cures]
         else:
-            cause = "noise or drift moves x"
+            cause = "noise or drift keeps x away"
         if choice.amplitude > 0.8 and self.candidates.largest.max() == demands.amplitude:
             cures.append("raise max_amplitude")
         if self.candidates.omega[rung, -1] > 0.7 * 2 * np.pi * demands.frequency:
@@ -168,22 +166,24 @@ class _TrialSearch:
         errors = self._errors(points, self._starts, self._seeds, self._guard, t_end)
         misses = errors.max(axis=(1, 2))
         self._tried += zip(misses.tolist(), points.copy(), strict=True)
-        if misses[best := np.argmin(misses)] < self.miss:
+        if misses[best := _ranking(points, misses)[0]] < self.miss:
             self.best, self.miss, self.errors = points[best].copy(), misses[best], errors[best]
         self._sweeps += 1
         self.report(self._sweeps / (_ROUNDS * (_GENERATIONS + 2) + 1))
         return np.asarray(misses)
 
     def _gentlest(self) -> Floats:
-        """Return the best design with a smaller dither, as far as that costs no margin."""
-        choice, _ = self.candidates.choice(self.best)
+        """Return the design with the smallest dither, of the best few, that keeps its margin."""
         least = max(self.demands.accuracy / 4 / self.candidates.largest.max(), CHOICES.lower[1])
-        if self.miss > _AIM or choice.amplitude <= least:
-            return self.best
-        shares = np.geomspace(choice.amplitude, least, 5)[1:]
-        points = [CHOICES.point(np.array(choice._replace(amplitude=share))) for share in shares]
-        designs = [self.best, *points]
-        return designs[int(np.cumprod(self._misses(np.array(points)) <= _AIM).sum())]
+        best, miss = self.best, self.miss
+        if miss > _AIM or (most := self.candidates.choice(best)[0].amplitude) <= least:
+            return best
+        others = [point for _, point in sorted(self._tried, key=lambda pair: pair[0])[:3]]
+        choices = [self.candidates.choice(point)[0] for point in (best, *others)]
+        shares = np.geomspace(most, least, 5)[1:]
+        smaller = [choice._replace(amplitude=share) for choice in choices for share in shares]
+        points = np.array([best, *map(CHOICES.point, np.array(smaller))])
+        return np.asarray(points[_ranking(points, np.append(miss, self._misses(points[1:])))[0]])
 
     def _confirmed(self, point: Floats) -> Diagram | None:
         """Return the design if it passes on fresh starts and seeds, or else learn the worst."""
@@ -207,7 +207,7 @@ class _TrialSearch:
         return None
 
     def _errors(
-        self, points: Floats, starts: Floats, seeds: Floats, bounds: Bounds, t_end: float
+        self, points: Floats, starts: Floats, seeds: NDArray[np.intp], bounds: Bounds, t_end: float
     ) -> Floats:
         """Return the errors from the deadline on, by design, start and time, over the accuracy."""
         demands, candidates = self.demands, self.candidates
@@ -239,6 +239,13 @@ class _TrialSearch:
         return np.asarray(errors[np.argsort(order)])
 
 
+def _ranking(points: Floats, misses: Floats) -> NDArray[np.intp]:
+    """Order designs by their misses. Of those that are good enough, a gentler dither is first."""
+    rungs, amplitudes = points[:, 0], points[:, 1].round(6)
+    keys = misses, rungs, np.maximum(misses, _AIM / 2), amplitudes, np.maximum(misses, _AIM)
+    return np.lexsort(keys)
+
+
 def _explanation(searches: list[_TrialSearch]) -> str:
     *others, search = searches
     candidates, demands, points = search.candidates, search.demands, search.optimum.points
@@ -259,8 +266,8 @@ def _explanation(searches: list[_TrialSearch]) -> str:
     lines = [
         f"Holding the input shows that the optimum {place}.",
         f"The scheme is {candidates.scheme}{f', as {failed}' if failed else ''}.",
-        f"Of {len(candidates.omega)} frequencies, omega = {shown(settings['omega'])} rad/s did "
-        f"best, with a = {shown(settings['a'])}.",
+        f"Of {len(candidates.omega)} frequencies, omega = {shown(settings['omega'])} rad/s was "
+        f"chosen, with a = {shown(settings['a'])}.",
         f"Sine tests there give a lag of {shown(lags)} degrees. With the high-pass and the "
         f"trials, that makes phase_lag = {shown(settings['phase_lag'])}.",
         f"For a time constant of about {demands.deadline / choice.rate:.3g} s: "

@@ -1,6 +1,7 @@
 """Plots of what `response` and `steady_map` measure."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -8,14 +9,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from seekblocks.diagrams.design.measurements import Response, SteadyMap
 from seekblocks.diagrams.figures.plots import style
 from seekblocks.solver.errors import ParameterError
 from seekblocks.solver.graph.tables import Floats
 
-_DOT = {"marker": "o", "markersize": 2.5}
-_RING = {"marker": "o", "markersize": 5, "markerfacecolor": "none", "linestyle": "", "mew": 0.6}
+_DOT: dict[str, Any] = {"marker": "o", "markersize": 2.5}
+_RING: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 5,
+    "markerfacecolor": "none",
+    "linestyle": "",
+    "mew": 0.6,
+}
 
 
 def bode(
@@ -59,8 +67,8 @@ def cost_map(measured: SteadyMap, labels: Mapping[str, str] | None, ax: Axes | N
     with style.panels(ax) as (axes,):
         if len(varied) == 1:
             order = np.argsort(points[:, varied[0]])
-            parts = points[:, varied[0]], costs, measured.uncertainty, measured.settled
-            _curve(axes, 0, *(part[order] for part in parts))
+            x, errors = points[order, varied[0]], measured.uncertainty[order]
+            _curve(axes, 0, x, costs[order], errors, measured.settled[order])
             style.name_axes(axes, names[0], label("cost", "Settled cost"))
         else:
             x, y = points[:, varied].T
@@ -74,12 +82,14 @@ def cost_map(measured: SteadyMap, labels: Mapping[str, str] | None, ax: Axes | N
     return style.figure_of(axes)
 
 
-def _curve(ax: Axes, index: int, x: Floats, y: Floats, errors: Floats, settled: Floats) -> Artist:
+def _curve(
+    ax: Axes, index: int, x: Floats, y: Floats, errors: Floats, settled: NDArray[np.bool_]
+) -> Artist:
     """Draw measured points with bars of twice their uncertainty, and ring those not settled."""
     colour, bars = style.colour(index), np.where(settled, 2 * errors, np.nan)
     (line,) = ax.plot(x, y, **style.line_style(index), **_DOT)
     ax.vlines(x, y - bars, y + bars, color=colour, linewidth=0.6)
-    ax.plot(x[settled == 0], y[settled == 0], color=colour, **_RING)
+    ax.plot(x[~settled], y[~settled], color=colour, **_RING)
     return line
 
 
