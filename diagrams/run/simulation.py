@@ -11,7 +11,7 @@ from seekblocks.diagrams.model.assembler import Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import flatten
 from seekblocks.diagrams.run.results import Result, result_of
-from seekblocks.diagrams.run.reuse import assembly_for
+from seekblocks.diagrams.run.reuse import assembly_for, with_constants
 from seekblocks.diagrams.run.settings import (
     Progress,
     check_seed,
@@ -90,7 +90,7 @@ def simulate(
     except SimulationError as failure:
         failure.result = Result(np.empty(0), {}, {}, (), method)
         raise
-    for finding in evident_flaws(assembly) if assembly else ():
+    for finding in evident_flaws(with_constants(assembly)) if assembly else ():
         warnings.warn(str(finding), DesignWarning, stacklevel=2)
     with progress_bar(progress) as report:
         job = chosen.run(system, starts, chosen.times([(system, starts)]), report)
@@ -102,7 +102,11 @@ def simulate(
     if (error := job.errors[0]) is not None:
         error.result = result
         # An exception in the user's own code is its own explanation.
-        if assembly and error.__cause__ is None and (cause := likely_cause(assembly)):
+        if (
+            assembly
+            and error.__cause__ is None
+            and (cause := likely_cause(with_constants(assembly)))
+        ):
             error.args = (f"{error}\nThe likely cause is {cause}",)
         raise error
     return result

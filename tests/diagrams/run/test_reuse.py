@@ -1,5 +1,6 @@
 """Further values of a parameter compile nothing, and nothing stale is ever served."""
 
+import contextlib
 import dataclasses
 
 import numpy as np
@@ -117,3 +118,12 @@ def test_the_cache_is_bounded():
     assert [cache.get(key) for key in "abcd"] == ["a", None, "c", "d"]
     cache.put("too large", 1, 2_000_000), cache.put("large", 1, 999_999)
     assert [cache.get(key) for key in ("too large", "large", "a", "d")] == [None, 1, None, "d"]
+
+
+def test_a_design_is_examined_whatever_is_tunable(compiled):
+    for period in (0.004, 0.005, 0.15):
+        plant = series(f=b.StaticMap("(u - 1)**2"), meter=b.SampleHold(period))
+        plant.input("u", "f"), plant.output("y", "meter")
+        d = sb.schemes.classic_seeker(plant, 0, a=0.1, omega=40, k=0.1)
+        with pytest.warns(sb.DesignWarning) if period > 0.1 else contextlib.nullcontext():
+            sb.simulate(d, 1)
