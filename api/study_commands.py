@@ -36,8 +36,8 @@ def sweep(arguments: Namespace) -> None:
     values, options["seed"] = _cases(arguments, options.get("seed", 0))
     signal = arguments.signal
     if arguments.target is None:
-        shown = arguments.record or [signal]
-        runs = sweeps.sweep(d, values=values, **options | {"record": shown})
+        shown = options["record"] = arguments.record or [signal]
+        runs = sweeps.sweep(d, values=values, **options)
         table = runs.table(**{f"last {name}": runs[name][:, -1] for name in shown})
     else:
         goal = Goal(**_goal(arguments))

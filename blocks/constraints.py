@@ -1,6 +1,5 @@
 """Blocks that keep a seeker inside measured constraints."""
 
-import itertools
 import math
 from dataclasses import KW_ONLY
 
@@ -9,6 +8,7 @@ import numpy as np
 from seekblocks.blocks.arithmetic import Product
 from seekblocks.blocks.block import Block, Input, Output, State
 from seekblocks.blocks.parameters import Value, check, check_limits, check_positive, check_scalar
+from seekblocks.blocks.pivoting import multipliers
 from seekblocks.blocks.scope import Scope
 from seekblocks.solver.errors import DiagramError
 
@@ -19,7 +19,7 @@ _FARTHEST = 100.0
 # Barriers count as slightly less parallel than they are, so that the program has one solution.
 _MOST_PARALLEL = 1 - 1e-6
 
-_MOST_ACTIVE_SETS = 300
+_MOST_BARRIERS = 30
 
 
 class SafetyFilter(Block):
@@ -183,27 +183,13 @@ class OuterProduct(Product):
 
 
 def _pushes(normals: Value, excess: Value) -> Value:
-    """Return the multipliers of the least change y - u that has normals (y - u) >= excess.
-
-    Each set of barriers is tried as the active one. All trials are feasible in the dual program,
-    so the one with the least dual cost is the solution.
-    """
-    count, inputs = np.shape(normals)
-    if count == 1:
+    """Return the multipliers of the least change y - u that has normals (y - u) >= excess."""
+    if len(excess) == 1:
         return np.maximum(excess, 0)
-    sizes = range(1, min(count, inputs + 1) + 1)
-    if sum(math.comb(count, size) for size in sizes) > _MOST_ACTIVE_SETS:
+    if len(excess) > _MOST_BARRIERS:
         raise DiagramError(
-            f"{count} barriers on {inputs} inputs are too many. Join some into one by a smooth "
-            "minimum, or give plain limits as bounds."
+            f"it has {len(excess)} barriers, and the limit is {_MOST_BARRIERS}. Join some into one "
+            "by a smooth minimum, or give plain limits as bounds."
         )
-    gram = np.where(np.eye(count), 1.0, _MOST_PARALLEL * (normals @ normals.T))
-    best, least = np.zeros(count), 0.0
-    for size in sizes:
-        for active in map(list, itertools.combinations(range(count), size)):
-            part = gram[active][:, active]
-            trial = np.maximum(np.linalg.solve(part, excess[active]), 0)
-            cost = trial @ (part @ trial / 2 - excess[active])
-            best = np.where(cost < least, trial @ np.eye(count)[active], best)
-            least = np.minimum(cost, least)
-    return best
+    gram = np.where(np.eye(len(excess)), 1.0, _MOST_PARALLEL * (normals @ normals.T))
+    return multipliers(gram, excess)

@@ -110,4 +110,5 @@ def _constrained_step(
         for first in (start, free)
     )
     steps = [start, *(step for step in found if shortfall(step) <= allowed + 1e-7)]
-    return np.clip(min(steps, key=lambda step: cost(step)[0]), *np.transpose(box))
+    best = min(steps, key=lambda step: cost(step)[0])
+    return np.asarray(np.clip(best, *np.transpose(box)))

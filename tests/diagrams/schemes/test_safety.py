@@ -113,7 +113,7 @@ def test_an_unsafe_start_is_named_wherever_it_shows():
         ({"rate": 0}, "rate must be positive"),
         ({"margin": [0, 0]}, "one for each barrier"),
         ({"high_pass": None}, "high_pass must be"),
-        ({"barrier": ["1 - u @ u"] * 20}, "20 barriers on 2 inputs are too many"),
+        ({"barrier": ["1 - u @ u"] * 31}, "31 barriers, and the limit is 30"),
     ],
 )
 def test_bad_input_is_named(changes, words):
