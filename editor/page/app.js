@@ -45,7 +45,7 @@ export class App {
       open,
       menu: (at) => this.commands.contextMenu(at),
     });
-    this.palette = new Palette(this.store, this.canvas, this.gestures);
+    this.palette = new Palette(this.store, this.canvas);
     const stage = h("div", { class: "stage" }, breadcrumbs(this), this.canvas.element);
     const middle = h("main", {}, stage, this.#divider(), this.plots.element);
     const side = h(
@@ -107,7 +107,7 @@ export class App {
   /** @param {string} theme */
   setTheme(theme) {
     this.element.dataset.theme = theme;
-    if (this.store.view) this.plots.draw();
+    if (this.store.view) this.plots.panes.draw();
   }
 
   /** Run, and plot the likeliest signal if none is chosen. */
@@ -138,7 +138,7 @@ export class App {
     /** @param {ClipboardEvent} event */
     const paste = (event) =>
       canvas.element.matches(":focus") &&
-      this.commands.paste(event.clipboardData?.getData("text") ?? "");
+      this.commands.editing.paste(event.clipboardData?.getData("text") ?? "");
     document.addEventListener("paste", paste, { signal });
     // A control that goes, such as a deleted block's, leaves the focus outside the editor.
     document.addEventListener(
@@ -154,9 +154,13 @@ export class App {
       if (store.connected && !event.reason.stopped) store.tell(event.reason.message, "error");
     };
     addEventListener("unhandledrejection", report, { signal });
-    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.plots.draw(), {
-      signal,
-    });
+    matchMedia("(prefers-color-scheme: dark)").addEventListener(
+      "change",
+      () => this.plots.panes.draw(),
+      {
+        signal,
+      },
+    );
     store.on(["run", "sliders"], () => {
       const { file } = store.view;
       if (file)

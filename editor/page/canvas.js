@@ -72,6 +72,10 @@ export class Canvas {
     return this.#store.view.canvas.blocks.filter((shape) => shape.position);
   }
 
+  get ports() {
+    return this.shapes.flatMap((shape) => shape.ports);
+  }
+
   /** The wires that have both ends. */
   get wires() {
     return this.#store.view.canvas.wires.filter((wire) => wire.source && wire.target);
@@ -180,10 +184,20 @@ export class Canvas {
     this.element.classList.remove("dragging");
     this.#hint.hidden = canvas.blocks.length > 0;
     const shown = JSON.stringify([opened, inside]);
-    if (shown !== this.#shown) this.fit();
+    if (shown !== this.#shown || (this.#followsSize && !this.#isAllShown)) this.fit();
     this.#shown = shown;
     this.reveal(created ?? []);
     this.#mark();
+  }
+
+  get #isAllShown() {
+    const { left, top, right, bottom } = this.svg.getBoundingClientRect();
+    const [[x0, y0], [x1, y1]] = [
+      this.pointAt({ clientX: left, clientY: bottom }),
+      this.pointAt({ clientX: right, clientY: top }),
+    ];
+    const { box } = this.#store.view.canvas;
+    return box[0] >= x0 && box[1] >= y0 && box[2] <= x1 && box[3] <= y1;
   }
 
   #mark() {

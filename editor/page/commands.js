@@ -3,24 +3,36 @@
 /** @import { App } from "./app.js" */
 /** @import { Item } from "./overlays.js" */
 import * as dialogs from "./dialogs.js";
-import { distance, FACINGS, freeSpot, least, shifted } from "./geometry.js";
-import { endOf } from "./gestures.js";
+import { Editing } from "./editing.js";
 
 /** @typedef {{title: string, keys?: string[], anywhere?: boolean, enabled?: () => boolean, run: () => unknown}} Action */
 
 /** @type {Record<string, Point>} */
 const ARROWS = { ArrowRight: [1, 0], ArrowLeft: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
-const NUDGE = 5;
+
+/** @type {Record<string, (keyof Commands["all"])[][]>} */
+const MENUS = {
+  wire: [["plot", "plotToo"], ["add", "output"], ["remove"]],
+  canvas: [
+    ["add", "input", "paste"],
+    ["all", "tidy", "fit"],
+  ],
+  blocks: [
+    ["open", "rename", "plot"],
+    ["flip", "rotate", "group", "ungroup"],
+    ["cut", "copy", "duplicate", "remove"],
+  ],
+};
 
 export class Commands {
   #app;
-  /** The last copy, for a browser that keeps its clipboard from us. */ #copied = "";
-  #isOnClipboard = false;
 
   /** @param {App} app */
   constructor(app) {
     this.#app = app;
     const { store, canvas, runner } = app;
+    const editing = new Editing(store, canvas);
+    this.editing = editing;
     const some = () => store.selected.length > 0;
     const one = () => store.selected.length === 1;
     const hasFile = () => !!store.view.file;
@@ -39,7 +51,7 @@ export class Commands {
       leave: {
         title: "Deselect, or leave a subsystem",
         keys: ["Escape"],
-        run: () => this.#leave(),
+        run: () => editing.leave(),
       },
       rename: {
         title: "Rename",
@@ -47,71 +59,71 @@ export class Commands {
         enabled: one,
         run: () => app.inspector.focus("name"),
       },
-      wires: { title: "Select the block's next wire", keys: ["W"], run: () => this.#nextWire() },
+      wires: { title: "Select the block's next wire", keys: ["W"], run: () => editing.nextWire() },
       plot: {
         title: "Plot",
         keys: ["P"],
-        enabled: () => !!this.#signal(),
-        run: () => runner.plot(store.path(this.#signal())),
+        enabled: () => !!editing.signal(),
+        run: () => runner.plot(store.path(editing.signal())),
       },
       plotToo: {
         title: "Add to the plots",
         keys: ["Shift+P"],
-        enabled: () => !!this.#signal(),
-        run: () => runner.plot(store.path(this.#signal()), true),
+        enabled: () => !!editing.signal(),
+        run: () => runner.plot(store.path(editing.signal()), true),
       },
       output: {
         title: "Make it an output",
-        enabled: () => !!this.#signal(),
-        run: () => store.build({ do: "add_output", source: this.#signal() }),
+        enabled: () => !!editing.signal(),
+        run: () => store.build({ do: "add_output", source: editing.signal() }),
       },
       input: {
         title: "Add an input",
-        run: () => store.build({ do: "add_input", at: this.#freePlace() }),
+        run: () => store.build({ do: "add_input", at: editing.freePlace() }),
       },
-      flip: { title: "Flip", keys: ["F"], enabled: some, run: () => this.#turn(2) },
-      rotate: { title: "Rotate", keys: ["R"], enabled: some, run: () => this.#turn(3) },
+      flip: { title: "Flip", keys: ["F"], enabled: some, run: () => editing.turn(2) },
+      rotate: { title: "Rotate", keys: ["R"], enabled: some, run: () => editing.turn(3) },
       remove: {
         title: "Delete",
         keys: ["Delete", "Backspace"],
         enabled: () => some() || !!store.wire?.target,
-        run: () => this.#remove(),
+        run: () => editing.remove(),
       },
       all: {
         title: "Select all",
         keys: ["Ctrl+A"],
         run: () => store.select(canvas.shapes.map((shape) => shape.name)),
       },
-      copy: { title: "Copy", keys: ["Ctrl+C"], enabled: some, run: () => this.#copy() },
+      copy: { title: "Copy", keys: ["Ctrl+C"], enabled: some, run: () => editing.copy() },
       cut: {
         title: "Cut",
         keys: ["Ctrl+X"],
         enabled: some,
-        run: () => this.#copy().then(() => this.#remove()),
+        run: () => editing.copy().then(() => editing.remove()),
       },
       paste: {
         title: "Paste",
         keys: ["Ctrl+V"],
-        enabled: () => !!this.#copied,
-        run: () => this.paste(""),
+        enabled: () => editing.hasCopy,
+        run: () => editing.paste(""),
       },
       duplicate: {
         title: "Duplicate",
         keys: ["Ctrl+D"],
         enabled: some,
-        run: async () => this.#insert(await this.#excerpt(), null),
+        run: () => editing.duplicate(),
       },
       group: {
         title: "Group into a subsystem",
         keys: ["Ctrl+G"],
         enabled: some,
-        run: () => store.build({ do: "group", names: store.selected }),
+        run: () => editing.restructure({ do: "group", names: store.selected }),
       },
       ungroup: {
         title: "Ungroup",
         keys: ["Ctrl+Shift+G"],
         enabled: isSubsystem,
-        run: () => store.build({ do: "ungroup", name: store.selected[0] }),
+        run: () => editing.restructure({ do: "ungroup", name: store.selected[0] }),
       },
       tidy: {
         title: "Tidy up",
@@ -172,34 +184,14 @@ export class Commands {
   /** Open the menu of what is selected. @param {Point} at */
   contextMenu(at) {
     const { store, overlays } = this.#app;
-    if (store.wire)
-      overlays.menu(at, this.items(["plot", "plotToo", null, "add", "output", null, "remove"]));
-    else if (!store.selected.length)
-      overlays.menu(at, this.items(["add", "input", "paste", null, "all", "tidy", "fit"]));
-    else
-      overlays.menu(
-        at,
-        this.items([
-          "open",
-          "rename",
-          "plot",
-          null,
-          "flip",
-          "rotate",
-          "group",
-          "ungroup",
-          null,
-          "cut",
-          "copy",
-          "duplicate",
-          "remove",
-        ]),
-      );
+    const groups = store.wire ? MENUS.wire : store.selected.length ? MENUS.blocks : MENUS.canvas;
+    overlays.menu(at, this.items(groups.flatMap((group) => [null, ...group]).slice(1)));
   }
 
   /** @param {KeyboardEvent} event */
   key(event) {
     const { canvas, store } = this.#app;
+    const { editing } = this;
     const field = /** @type {HTMLElement} */ (event.composedPath()[0]);
     const isOnCanvas = field === canvas.element;
     const isLetter = /^[a-z]$/i.test(event.key);
@@ -212,7 +204,7 @@ export class Commands {
     if (event.altKey || action === this.all.paste) return;
     if (isOnCanvas && event.key in ARROWS) {
       event.preventDefault();
-      return event.shiftKey ? this.#nudge(ARROWS[event.key]) : this.#goTo(ARROWS[event.key]);
+      return event.shiftKey ? editing.nudge(ARROWS[event.key]) : editing.goTo(ARROWS[event.key]);
     }
     if (!isOnCanvas && event.key === "Escape") return canvas.element.focus({ preventScroll: true });
     const isText = field instanceof HTMLInputElement && ["text", "search"].includes(field.type);
@@ -225,123 +217,5 @@ export class Commands {
     // A key that follows another quickly must act on what that one has selected.
     const run = () => (action.enabled?.() ?? true) && action.run();
     return action === this.all.add ? run() : store.inTurn(async () => {}).then(run);
-  }
-
-  /** Paste the clipboard's text, or else the last copy. @param {string} text */
-  paste(text) {
-    const content = (this.#isOnClipboard ? text : this.#copied) || this.#copied || text;
-    return content && this.#insert(content, this.#app.canvas.pointer);
-  }
-
-  /** @param {string} text @param {Point | null} point */
-  #insert(text, point) {
-    return this.#app.store.build({ do: "paste", text, at: point ?? this.#freePlace() });
-  }
-
-  /** Return a place with room for as much as is selected. */
-  #freePlace() {
-    const { canvas, store } = this.#app;
-    const boxes = this.#selection().map((shape) => shape.box);
-    if (!boxes.length)
-      return freeSpot(canvas.middle, [40, 24], canvas.shapes, store.view.canvas.wires);
-    const [x0, y0, x1, y1] = [0, 1, 2, 3].map((k) =>
-      (k < 2 ? Math.min : Math.max)(...boxes.map((box) => box[k])),
-    );
-    return freeSpot(
-      [(x0 + x1) / 2, (y0 + y1) / 2],
-      [x1 - x0, y1 - y0],
-      canvas.shapes,
-      store.view.canvas.wires,
-    );
-  }
-
-  #selection() {
-    return this.#app.canvas.shapes.filter((shape) => this.#app.store.selected.includes(shape.name));
-  }
-
-  /** Return the source of the selected wire, or the first output of the selected block. */
-  #signal() {
-    const { store } = this.#app;
-    const block = store.selected.length === 1 ? store.block(store.selected[0]) : undefined;
-    return store.wire?.source ?? (block?.outputs.length ? `${block.name}.${block.outputs[0]}` : "");
-  }
-
-  /** @returns {Promise<string>} */
-  #excerpt() {
-    const { store } = this.#app;
-    const places = Object.fromEntries(
-      this.#selection().map((shape) => [shape.name, shape.position]),
-    );
-    return store.inTurn(() =>
-      store.call("copy", { inside: store.view.inside, names: store.selected, places }),
-    );
-  }
-
-  async #copy() {
-    this.#copied = await this.#excerpt();
-    this.#isOnClipboard = await (navigator.clipboard?.writeText(this.#copied).then(
-      () => true,
-      () => false,
-    ) ?? false);
-  }
-
-  #remove() {
-    const { store } = this.#app;
-    return store.build(
-      store.wire
-        ? { do: "disconnect", target: endOf(store.wire.target) }
-        : { do: "remove", names: store.selected },
-    );
-  }
-
-  #leave() {
-    const { store } = this.#app;
-    const { inside } = store.view;
-    if (store.selected.length || store.wire || !inside.length) return store.select([]);
-    return store.enter(inside.slice(0, -1)).then(() => store.select(inside.slice(-1)));
-  }
-
-  /** @param {number} quarters anticlockwise */
-  #turn(quarters) {
-    const places = this.#selection().map((shape) => {
-      const [x, y, facing = "right", ...rest] = shifted(shape, [0, 0]);
-      return [shape.name, [x, y, FACINGS[(FACINGS.indexOf(facing) + quarters) % 4], ...rest]];
-    });
-    return this.#app.store.build({ do: "move", places: Object.fromEntries(places) });
-  }
-
-  /** @param {Point} direction */
-  async #nudge([dx, dy]) {
-    const { store } = this.#app;
-    const by = [dx * NUDGE, dy * NUDGE];
-    const commands = [{ do: "pin_all" }, { do: "shift", names: store.selected, by }];
-    if (store.selected.length)
-      await store.change("edit", { commands, gesture: `nudge ${store.selected}` });
-  }
-
-  /** Select the nearest block in a direction. @param {Point} direction */
-  #goTo([dx, dy]) {
-    const { canvas, store } = this.#app;
-    const from = this.#selection()[0]?.centre;
-    /** @param {Shape} shape */
-    const cost = ({ centre }) => {
-      if (!from) return distance(centre, canvas.middle);
-      const [x, y] = [centre[0] - from[0], centre[1] - from[1]];
-      return x * dx + y * dy > 1 ? x * dx + y * dy + 2 * Math.abs(x * dy - y * dx) : Infinity;
-    };
-    const next = least(canvas.shapes, cost);
-    if (next) store.select([next.name]);
-    canvas.reveal(store.selected);
-  }
-
-  /** Go through the wires that leave the selected block, and then on through all others. */
-  #nextWire() {
-    const { canvas, store } = this.#app;
-    const wires = canvas.wires.sort((a, b) => a.source.localeCompare(b.source));
-    const present = wires.findIndex(
-      ({ source, target }) => source === store.wire?.source && target === store.wire?.target,
-    );
-    const own = wires.findIndex(({ source }) => source.split(".")[0] === store.selected[0]);
-    store.select([], wires[own >= 0 ? own : (present + 1) % wires.length]);
   }
 }

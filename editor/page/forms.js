@@ -177,3 +177,16 @@ function defaultNumbers(field) {
   const numbers = field.default.replace(/[[\]]/g, "").split(",").map(Number.parseFloat);
   return numbers.every(Number.isFinite) ? numbers : [];
 }
+
+/** @param {string} title @param {string} text */
+export function heading(title, text) {
+  return h("header", {}, h("h2", {}, title), text && h("p", {}, text));
+}
+
+/** Make a section, unless it would be empty. @param {string} title @param {Child[]} rows */
+export function section(title, ...rows) {
+  return (
+    rows.flat(3).some(Boolean) &&
+    h("section", { "data-key": title }, title && h("h3", {}, title), rows)
+  );
+}

@@ -1,72 +1,11 @@
-/** What the pointer does on the canvas: select, move, wire, branch, drop into a wire, pan and zoom. */
+/** What the pointer does on the canvas: which drag a press begins, clicks, hovering and the wheel. */
 
 /** @import { Canvas } from "./canvas.js" */
-/** @import { Stretch } from "./geometry.js" */
 /** @import { Runner } from "./runner.js" */
 /** @import { Store } from "./store.js" */
-import { rectangle } from "./canvas.js";
 import { s } from "./dom.js";
-import {
-  contains,
-  distance,
-  insertion,
-  least,
-  pathOf,
-  shifted,
-  stretchAt,
-  stretched,
-} from "./geometry.js";
-
-/** @typedef {{move?: (point: Point, event: PointerEvent) => void, drop?: (point: Point) => Promise<unknown> | void, click?: () => unknown}} Gesture */
-
-/** Distances in pixels. */
-const [DRAG, REACH, SNAP] = [4, 7, 6];
-
-/**
- * Follow the pointer from a press until it is let go, or until Escape.
- * @param {PointerEvent} press @param {Canvas} canvas @param {Gesture} gesture
- */
-export function follow(press, canvas, gesture) {
-  const ending = new AbortController();
-  const options = { signal: ending.signal, capture: true };
-  let hasMoved = false;
-  const cancel = () => {
-    ending.abort();
-    canvas.draw();
-  };
-  addEventListener("pointercancel", cancel, options);
-  addEventListener("keydown", (event) => event.key === "Escape" && cancel(), options);
-  /** @param {PointerEvent} event */
-  const move = (event) => {
-    hasMoved ||= distance([event.clientX, event.clientY], [press.clientX, press.clientY]) > DRAG;
-    if (hasMoved) gesture.move?.(canvas.pointAt(event), event);
-  };
-  /** @param {PointerEvent} event */
-  const release = async (event) => {
-    ending.abort();
-    if (!hasMoved) return void gesture.click?.();
-    try {
-      await gesture.drop?.(canvas.pointAt(event));
-    } finally {
-      canvas.draw();
-    }
-  };
-  addEventListener("pointermove", move, options);
-  addEventListener("pointerup", release, options);
-}
-
-/** Return how commands name the end of a wire. A name with no dot is an output of the diagram. @param {string} target */
-export function endOf(target) {
-  return target.includes(".") ? target : `output.${target}`;
-}
-
-/** Tell whether a wire is one of the open diagram, and not one inside a frame. @param {Store} store @param {Wire} wire */
-export function isOwn({ view }, { source, target }) {
-  return (
-    view.wires.some((w) => w[0] === source && w[1] === target) ||
-    view.outputs.some(([name]) => name === target)
-  );
-}
+import { dot, follow, hit, moving, selecting, wiring } from "./drags.js";
+import { pathOf } from "./geometry.js";
 
 export class Gestures {
   /** Whether the space bar is held, which makes a drag pan. */ isPanning = false;
@@ -92,57 +31,21 @@ export class Gestures {
     svg.addEventListener("contextmenu", (event) => {
       event.preventDefault();
       event.stopPropagation();
-      const { shape, wire } = this.#at(canvas.pointAt(event));
+      const { shape, wire } = hit(this.#store, canvas, canvas.pointAt(event));
       if (!shape || !store.selected.includes(shape.name))
         store.select(shape ? [shape.name] : [], wire);
       on.menu([event.clientX, event.clientY]);
     });
   }
 
-  /** Return the stretch of wire that a block would go into if it were dropped here. @param {Point} point */
-  wireUnder(point) {
-    const near = stretchAt(this.#canvas.wires, point, (1.5 * REACH) / this.#canvas.scale);
-    return near && isOwn(this.#store, near.wire) ? near : undefined;
-  }
-
-  /** @param {Point} point @returns {{port?: Port, shape?: Shape, wire?: Wire}} */
-  #at(point) {
-    const canvas = this.#canvas;
-    const reach = REACH / canvas.scale;
-    const shape = canvas.shapeAt(point);
-    const port = least(this.#ports(), (other) => distance(other.point, point), Math.min(reach, 5));
-    if (port && !(shape && contains(shape.box, point, -2))) return { port };
-    if (shape) return { shape };
-    const wire = stretchAt(this.#store.view.canvas.wires, point, reach)?.wire;
-    const isOpen = wire && !(wire.source && wire.target);
-    const direction = wire?.source ? "output" : "input";
-    const end =
-      isOpen &&
-      this.#ports().find(
-        (p) => p.direction === direction && p.name === (wire.source || wire.target),
-      );
-    return end ? { port: end } : { wire };
-  }
-
-  #ports() {
-    return this.#canvas.shapes.flatMap((shape) => shape.ports);
-  }
-
   /** @param {Point} point */
   #hover(point) {
     const canvas = this.#canvas;
     if (canvas.element.classList.contains("dragging")) return;
-    const { port, shape, wire } = this.#at(point);
+    const { port, shape, wire } = hit(this.#store, canvas, point);
     canvas.pointer = point;
-    canvas.svg.style.cursor = this.isPanning
-      ? "grab"
-      : port
-        ? "crosshair"
-        : shape
-          ? "move"
-          : wire
-            ? "pointer"
-            : "";
+    const cursor = (port && "crosshair") || (shape && "move") || (wire && "pointer") || "";
+    canvas.svg.style.cursor = this.isPanning ? "grab" : cursor;
     const name =
       port?.name ??
       shape?.name ??
@@ -177,7 +80,7 @@ export class Gestures {
     const [store, canvas] = [this.#store, this.#canvas];
     canvas.element.focus({ preventScroll: true });
     const start = canvas.pointAt(event);
-    const { port, shape, wire } = this.#at(start);
+    const { port, shape, wire } = hit(this.#store, canvas, start);
     const adds = event.shiftKey || event.ctrlKey || event.metaKey;
     if (
       event.button === 1 ||
@@ -193,7 +96,7 @@ export class Gestures {
       if (!wasSelected) store.select(adds ? [...store.selected, shape.name] : [shape.name]);
       const others = store.selected.filter((name) => name !== shape.name);
       const click = () => wasSelected && store.select(adds ? others : [shape.name]);
-      follow(event, canvas, { ...this.#moving(start), click });
+      follow(event, canvas, { ...moving(store, canvas, start), click });
     } else if (port || wire) {
       const { wires } = store.view.canvas;
       const own =
@@ -213,181 +116,15 @@ export class Gestures {
         store.select([], own);
         return this.#runner.plot(store.path(own.source), adds);
       };
-      follow(event, canvas, { ...this.#wiring(from, isPickedUp ? own : undefined), click });
+      follow(event, canvas, {
+        ...wiring(store, canvas, from, isPickedUp ? own : undefined),
+        click,
+      });
     } else {
       follow(event, canvas, {
-        ...this.#selecting(start, adds ? store.selected : []),
+        ...selecting(store, canvas, start, adds ? store.selected : []),
         click: () => store.select([]),
       });
     }
   }
-
-  /** @param {Point} start @param {string[]} before @returns {Gesture} */
-  #selecting(start, before) {
-    /** @param {Point} end @returns {Box} */
-    const span = ([x, y]) => [
-      Math.min(x, start[0]),
-      Math.min(y, start[1]),
-      Math.max(x, start[0]),
-      Math.max(y, start[1]),
-    ];
-    return {
-      move: (point) => this.#canvas.sketch.replaceChildren(rectangle(span(point), 0, "marquee")),
-      drop: (point) => {
-        const names = this.#canvas.shapes
-          .filter((shape) => contains(span(point), shape.centre))
-          .map((shape) => shape.name);
-        this.#store.select([...new Set([...before, ...names])]);
-      },
-    };
-  }
-
-  /** @param {Point} start @returns {Gesture} */
-  #moving(start) {
-    const [store, canvas] = [this.#store, this.#canvas];
-    const { wires, notes } = store.view.canvas;
-    const moved = canvas.shapes.filter((shape) => store.selected.includes(shape.name));
-    const still = canvas.shapes.filter((shape) => !moved.includes(shape));
-    const ports = moved.flatMap((shape) => shape.ports);
-    const moves = (/** @type {string} */ name, /** @type {string} */ direction) =>
-      ports.some((p) => p.name === name && p.direction === direction);
-    const sources = new Set(
-      wires
-        .filter((w) => moves(w.source, "output") || moves(w.target, "input"))
-        .map((w) => w.source || w.target),
-    );
-    const following = wires
-      .filter((wire) => sources.has(wire.source || wire.target))
-      .map((wire) => ({
-        wire,
-        start: wire.source ? moves(wire.source, "output") : true,
-        end: wire.target ? moves(wire.target, "input") : moves(wire.source, "output"),
-      }));
-    // Shifts at which a wire becomes straight come first, and then those that line the block up.
-    const straight = following
-      .filter((f) => f.start !== f.end)
-      .map(({ wire: { points }, start: isStart }) => {
-        const [own, other] = isStart
-          ? [points[0], points[points.length - 1]]
-          : [points[points.length - 1], points[0]];
-        return [other[0] - own[0], other[1] - own[1]];
-      });
-    const aligned = still.map(({ centre }) => [
-      centre[0] - moved[0].centre[0],
-      centre[1] - moved[0].centre[1],
-    ]);
-    const isLoose =
-      moved.length === 1 &&
-      ports.every((p) => p.open) &&
-      new Set(ports.map((p) => p.direction)).size === 2;
-    /** @type {Point} */ let shift = [0, 0];
-    /** @type {Stretch | undefined} */ let into;
-    return {
-      move: (point, event) => {
-        const snapped = (/** @type {0 | 1} */ k) => {
-          const free = point[k] - start[k];
-          const near = (/** @type {number[][]} */ shifts) =>
-            least(shifts, (by) => Math.abs(by[k] - free), event.altKey ? 0 : SNAP / canvas.scale);
-          return (near(straight) ?? near(aligned))?.[k] ?? Math.round(free);
-        };
-        shift = [snapped(0), snapped(1)];
-        into = isLoose
-          ? this.wireUnder([moved[0].centre[0] + shift[0], moved[0].centre[1] + shift[1]])
-          : undefined;
-        canvas.element.classList.add("dragging");
-        for (const { name, centre } of moved) {
-          canvas
-            .elementOf(name)
-            ?.setAttribute(
-              "transform",
-              `translate(${centre[0] + shift[0]} ${centre[1] + shift[1]})`,
-            );
-        }
-        notes.forEach(({ owner }, i) => {
-          if (sources.has(owner) || store.selected.includes(owner))
-            canvas.elementOf(i)?.setAttribute("visibility", "hidden");
-        });
-        const paths = following.map(({ wire, start: first, end }) => {
-          canvas.elementOf(wire.source, wire.target)?.setAttribute("visibility", "hidden");
-          return pathOf(stretched(wire.points, first ? shift : [0, 0], end ? shift : [0, 0]));
-        });
-        canvas.sketch.replaceChildren(
-          s("path", { class: "elastic", d: paths.join("") }),
-          ...(into ? [target(into.wire)] : []),
-        );
-      },
-      drop: () => {
-        const [{ name, box, centre }] = moved;
-        if (!into)
-          return store.build({
-            do: "move",
-            places: Object.fromEntries(moved.map((shape) => [shape.name, shifted(shape, shift)])),
-          });
-        const { at, places } = insertion(
-          into,
-          [centre[0] + shift[0], centre[1] + shift[1]],
-          [box[2] - box[0], box[3] - box[1]],
-          still,
-        );
-        return store.build(
-          { do: "move", places: { ...places, [name]: at } },
-          { do: "insert", name, target: endOf(into.wire.target) },
-        );
-      },
-    };
-  }
-
-  /** @param {{name: string, direction: string, point: Point}} from @param {Wire} [pickedUp] @returns {Gesture} */
-  #wiring(from, pickedUp) {
-    const [store, canvas] = [this.#store, this.#canvas];
-    const fits = (/** @type {Port} */ port) => port.direction !== from.direction;
-    const ports = this.#ports().filter(fits);
-    /** @param {Point} point @returns {{name: string, point: Point} | undefined} */
-    const endAt = (point) => {
-      const { port, shape, wire } = this.#at(point);
-      const own = shape?.ports.filter(fits) ?? [];
-      const inBlock = least(own, (p) => distance(p.point, point) + (p.open ? 0 : 1000));
-      const near = least(ports, (p) => distance(p.point, point), (2 * REACH) / canvas.scale);
-      const branch = wire && from.direction === "input" ? { name: wire.source, point } : undefined;
-      return (port && fits(port) ? port : undefined) ?? near ?? inBlock ?? branch;
-    };
-    return {
-      move: (point) => {
-        const end = endAt(point);
-        const [[x0, y0], [x1, y1]] = [from.point, end?.point ?? point];
-        if (pickedUp)
-          canvas.elementOf(pickedUp.source, pickedUp.target)?.setAttribute("visibility", "hidden");
-        canvas.element.classList.add("dragging");
-        const line = s("path", {
-          class: "elastic",
-          d: `M${x0} ${y0}H${(x0 + x1) / 2}V${y1}H${x1}`,
-        });
-        canvas.sketch.replaceChildren(
-          ...ports.filter((p) => p.open).map((p) => dot(p.point, 1.8)),
-          line,
-          dot([x1, y1], end ? 3 : 1),
-        );
-      },
-      drop: (point) => {
-        const end = endAt(point);
-        if (end?.name === pickedUp?.target) return;
-        const [source, to] = from.direction === "output" ? [from, end] : [end, from];
-        const cut = pickedUp ? [{ do: "disconnect", target: endOf(pickedUp.target) }] : [];
-        return store.build(
-          ...cut,
-          ...(source && to ? [{ do: "connect", source: source.name, target: endOf(to.name) }] : []),
-        );
-      },
-    };
-  }
-}
-
-/** @param {Point} point @param {number} r */
-function dot([cx, cy], r) {
-  return s("circle", { class: "port", cx, cy, r });
-}
-
-/** Mark the wire that a block would go into. @param {Wire} wire */
-export function target(wire) {
-  return s("path", { class: "halo chosen", d: pathOf(wire.points) });
 }

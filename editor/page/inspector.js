@@ -1,10 +1,10 @@
 /** The form of what is selected: a block, a wire, several blocks, or else the diagram. */
 
+import { diagramForm } from "./diagram_form.js";
 /** @import { App } from "./app.js" */
-/** @import { Child } from "./dom.js" */
 import { trust } from "./dialogs.js";
-import { button, choice, h, iconButton, textField, update } from "./dom.js";
-import { Forms } from "./forms.js";
+import { button, choice, h, iconButton, update } from "./dom.js";
+import { Forms, heading, section } from "./forms.js";
 
 const TABLES = [".csv", ".tsv", ".txt", ".dat"];
 const LABEL = "Mathematics goes between dollar signs, as in $\\xi_1$.";
@@ -53,7 +53,7 @@ export class Inspector {
         ? this.#several()
         : selected.length
           ? this.#block(selected[0])
-          : this.#diagram();
+          : diagramForm(this.#app, this.#forms);
     const list = (/** @type {string} */ id, /** @type {string[]} */ values) =>
       h(
         "datalist",
@@ -277,117 +277,6 @@ export class Inspector {
     ];
   }
 
-  #diagram() {
-    const { store } = this.#app;
-    const { view } = store;
-    const forms = this.#forms;
-    const shared = view.parameters.map(({ name, text, summary, numbers }) => {
-      const rename = (/** @type {string} */ typed) =>
-        store.edit({ do: "rename_parameter", old: name, new: typed }).finally(() => this.draw());
-      const remove = iconButton(
-        "close",
-        `Remove ${name}. Blocks keep its value.`,
-        () => store.edit({ do: "remove_parameter", name }),
-        { "data-key": "remove" },
-      );
-      const naming = textField(name, rename, {
-        class: "name",
-        "aria-label": `Name of the shared parameter ${name}`,
-      });
-      const tools = [forms.sliderButton(name, numbers), remove];
-      return forms.row(
-        `$${name}`,
-        naming,
-        text,
-        (typed) => ({ do: "enter", path: name, text: typed }),
-        { placeholder: summary, tools },
-      );
-    });
-    const value = (/** @type {string} */ option) =>
-      view.simulation.find(({ name }) => name === option)?.text ?? "";
-    /** @param {string} option @param {string} placeholder */
-    const setting = (option, placeholder) =>
-      forms.row(option, option, value(option), (text) => ({ do: "simulation", option, text }), {
-        placeholder,
-      });
-    const setMethod = (/** @type {string} */ text) =>
-      store.edit({ do: "simulation", option: "method", text: text === "auto" ? "" : text });
-    const method = choice(
-      value("method") || "auto",
-      store.catalog.methods.map((name) => [name, name]),
-      setMethod,
-      { id: "field-method" },
-    );
-    const width = (/** @type {string} */ text) => ({
-      do: "figure",
-      option: "width",
-      value: text ? Number(text) || text : null,
-    });
-    const uses = view.uses > 1 ? `It is used ${view.uses} times, and a change is made in all.` : "";
-    return [
-      heading(view.inside.length ? "Subsystem" : "Diagram", uses),
-      section(
-        "",
-        forms.row("title", "Title", view.title, (text) => ({ do: "title", text }), {
-          placeholder: "none",
-        }),
-      ),
-      section(
-        "Shared parameters",
-        shared,
-        !shared.length && h("p", { class: "quiet" }, "A value that several blocks use, as $name."),
-        h(
-          "div",
-          { class: "actions" },
-          button("Add a parameter", () => store.edit({ do: "declare" })),
-          this.#button("input"),
-        ),
-      ),
-      section(
-        "Figure",
-        forms.toggle("values", "Show values", !!view.figure.values, (on) => ({
-          do: "figure",
-          option: "values",
-          value: on || null,
-        })),
-        forms.toggle("signals", "Name signals", view.figure.signals !== false, (on) => ({
-          do: "figure",
-          option: "signals",
-          value: on ? null : false,
-        })),
-        forms.row("width", ["Width", h("i", {}, "pt")], String(view.figure.width ?? ""), width, {
-          placeholder: "as needed",
-        }),
-        !!view.figure.hide?.length &&
-          forms.frame(
-            "hidden",
-            "Hidden",
-            view.figure.hide.map((name) => button(name, () => store.select([name]))),
-          ),
-      ),
-      view.remarks &&
-        h(
-          "details",
-          { "data-key": "notes" },
-          h("summary", {}, "Notes"),
-          h("p", { class: "remarks" }, view.remarks),
-        ),
-      h(
-        "details",
-        { "data-key": "solver" },
-        h("summary", {}, "Solver"),
-        forms.frame("method", "method", method),
-        [
-          setting("t_start", "0"),
-          setting("rtol", "1e-9"),
-          setting("atol", "automatic"),
-          setting("step", "automatic"),
-          setting("seed", "0"),
-        ],
-      ),
-    ];
-  }
-
   /** @param {(keyof App["commands"]["all"])[]} names */
   #actions(names) {
     return h(
@@ -410,17 +299,4 @@ export class Inspector {
       "data-key": name,
     });
   }
-}
-
-/** @param {string} title @param {string} text */
-function heading(title, text) {
-  return h("header", {}, h("h2", {}, title), text && h("p", {}, text));
-}
-
-/** Make a section, unless it would be empty. @param {string} title @param {Child[]} rows */
-function section(title, ...rows) {
-  return (
-    rows.flat(3).some(Boolean) &&
-    h("section", { "data-key": title }, title && h("h3", {}, title), rows)
-  );
 }

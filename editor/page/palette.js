@@ -1,17 +1,15 @@
 /** The searchable list of block types. */
 
 /** @import { Canvas } from "./canvas.js" */
-/** @import { Gestures } from "./gestures.js" */
 /** @import { Stretch } from "./geometry.js" */
 /** @import { Store } from "./store.js" */
 import { h, s } from "./dom.js";
+import { dropMark, endOf, follow, wireUnder } from "./drags.js";
 import { distance, freeSpot, insertion, least, stretches } from "./geometry.js";
-import { endOf, follow, target } from "./gestures.js";
 
 export class Palette {
   #store;
   #canvas;
-  #gestures;
   #list = h("div", {
     class: "types",
     role: "listbox",
@@ -23,11 +21,10 @@ export class Palette {
   /** @type {BlockType[]} */ #found = [];
   #index = 0;
 
-  /** @param {Store} store @param {Canvas} canvas @param {Gestures} gestures */
-  constructor(store, canvas, gestures) {
+  /** @param {Store} store @param {Canvas} canvas */
+  constructor(store, canvas) {
     this.#store = store;
     this.#canvas = canvas;
-    this.#gestures = gestures;
     this.search = h("input", {
       type: "search",
       placeholder: "Search blocks",
@@ -189,9 +186,9 @@ export class Palette {
       move: (point, { clientX: x, clientY: y }) => {
         const { left, right, top, bottom } = canvas.svg.getBoundingClientRect();
         isOver = x > left && x < right && y > top && y < bottom;
-        into = isOver ? this.#gestures.wireUnder(point) : undefined;
+        into = isOver ? wireUnder(this.#store, canvas, point) : undefined;
         ghost.setAttribute("transform", `translate(${point.join(" ")})`);
-        canvas.sketch.replaceChildren(...(into ? [target(into.wire)] : []), ghost);
+        canvas.sketch.replaceChildren(...(into ? [dropMark(into.wire)] : []), ghost);
       },
       drop: (point) => (isOver ? this.#add(type, point, into) : undefined),
       click: () => this.#addNearSelection(type),

@@ -87,3 +87,24 @@ class Client:
 @pytest.fixture
 def opened(workers):
     return lambda file, types=(): Client(open_session(file, types), workers)
+
+
+@pytest.fixture(scope="session")
+def server(workers):
+    pytest.importorskip("playwright")
+    from editor_page import Server
+
+    server = Server(workers)
+    yield server
+    server.close()
+
+
+@pytest.fixture(scope="session")
+def browser():
+    pytest.importorskip("playwright")
+    from editor_page import CHROMIUM, chromium
+
+    if CHROMIUM is None:
+        pytest.skip("Chromium is not installed.")
+    with chromium() as browser:
+        yield browser

@@ -74,7 +74,7 @@ def test_a_field_takes_what_users_type(kind, name, text, value):
 
 @pytest.mark.parametrize("text", ["two", "1,5", "__import__('os').getcwd()", "9**9**9", "[1,"])
 def test_a_field_refuses_what_is_no_number(client, text):
-    with pytest.raises(sb.Error, match="^k: "):
+    with pytest.raises(sb.Error, match=r"^k: "):
         client.edit("enter", path="gain.k", text=text)
 
 

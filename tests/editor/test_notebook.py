@@ -1,0 +1,77 @@
+"""`sb.edit` in a real JupyterLab."""
+
+import json
+import os
+import secrets
+import subprocess
+import sys
+import time
+
+import pytest
+
+import seekblocks as sb
+
+CELLS = [
+    """import seekblocks as sb
+d = sb.schemes.classic_seeker(lambda z: (z - 3) ** 2, 0.0, a=0.1, omega=50.0, k=0.2)
+d.simulation = {"t_end": 60.0}
+editor = sb.edit(d)
+editor""",
+    """e = editor.diagram
+print("Now", e.blocks["law"].k, d.blocks["law"].k, "gain" in e.blocks, e.blocks["plant"].function(5))""",  # noqa: E501
+]
+
+
+@pytest.fixture
+def lab(tmp_path):
+    pytest.importorskip("jupyterlab")
+    common = {"cell_type": "code", "execution_count": None, "metadata": {}, "outputs": []}
+    notebook = {"nbformat": 4, "nbformat_minor": 4, "cells": [common | {"source": c} for c in CELLS]}
+    notebook["metadata"] = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    (tmp_path / "seeker.ipynb").write_text(json.dumps(notebook))
+    names = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
+    environment = os.environ | dict.fromkeys(names, str(home := tmp_path / ".jupyter"))
+    command = [
+        *(sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"),
+        *("--port=0", f"--IdentityProvider.token={(token := secrets.token_hex())}"),
+        # It asks no server for news, updates or extensions.
+        *("--LabApp.news_url=None", "--LabApp.extension_manager=readonly"),
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    ]
+    with subprocess.Popen(command, cwd=tmp_path, env=environment) as process:
+        try:
+            while not (pages := list(home.glob("jpserver-*-open.html"))):
+                assert process.poll() is None
+                time.sleep(0.1)
+            about = pages[0].with_name(pages[0].name.replace("-open.html", ".json"))
+            yield f"{json.loads(about.read_text())['url']}lab/tree/seeker.ipynb?token={token}"
+        finally:
+            process.terminate()
+
+
+def test_a_diagram_is_edited_in_jupyterlab_and_comes_back(browser, lab):
+    with browser.new_page(viewport={"width": 1500, "height": 1100}) as page:
+        page.set_default_timeout(120_000)
+        page.goto(lab)
+        page.get_by_text("| Idle").wait_for()
+        page.locator(".jp-Cell .cm-content").first.click()
+        page.keyboard.press("Control+Enter")
+        page.locator("[data-ready]").wait_for()
+        assert float(page.locator("figcaption output").inner_text()) == pytest.approx(3, abs=0.02)
+        page.locator('[data-block="law"]').click(force=True)
+        page.locator('[data-field="law.k"]').fill("0.4")
+        page.keyboard.press("Enter")
+        page.keyboard.press("Escape")
+        # In JupyterLab these keys would add a cell.
+        page.keyboard.type("again\n")
+        page.locator('[data-block="gain"]').wait_for()
+        assert page.locator(".jp-Cell").count() == 2
+        page.locator(".jp-Cell .cm-content").last.click()
+        page.keyboard.press("Control+Enter")
+        output = page.locator(".jp-OutputArea-output", has_text="Now")
+        assert output.inner_text().split() == ["Now", "0.4", "0.2", "True", "4"]
+
+
+def test_only_a_diagram_can_be_edited():
+    with pytest.raises(sb.Error, match="Read a file with `load`"):
+        sb.edit("seeker.toml")
