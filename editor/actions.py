@@ -74,8 +74,9 @@ class Actions:
         is_option = "file" in entry and field_of(kind, "file") is None
         if key == "file" and is_option:
             return self.read_table(name, text.strip())
+        field = None if is_option else field_of(kind, key)
         with located(key):
-            value = parsed(text, None if is_option else field_of(kind, key))
+            value = parsed(text, kind_of(field.type) if field else "any" if name else "number")
         return self._edit.set(path, value)
 
     def slide(self, path: str, index: int, number: float) -> None:

@@ -1,7 +1,6 @@
 """A parameter's value as the text in a form, and back."""
 
 import contextlib
-import dataclasses
 import re
 from typing import Any
 
@@ -48,13 +47,13 @@ def shown(value: Any) -> Table:
     }
 
 
-def parsed(text: str, field: dataclasses.Field[Any] | None = None) -> Any:
+def parsed(text: str, kind: str = "any") -> Any:
     """Return the value that a user means by `text`, as a document spells it. No text is None.
 
     Besides what a file takes, that may be a formula of numbers, such as ``2*pi``, or bare text.
+    `kind` is what the parameter takes, as `kind_of` tells it.
     """
-    kind, text = kind_of(field.type) if field else "any", text.strip()
-    if not text:
+    if not (text := text.strip()):
         return None
     if kind in ("text", "formula"):
         return {"text": text} if text.startswith("$") else text

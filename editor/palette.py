@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import inspect
 import re
 import warnings
@@ -81,7 +82,8 @@ def file_options(kind: type[Block]) -> list[inspect.Parameter]:
     return [option for option in options if option.kind is not option.VAR_KEYWORD]
 
 
-def _item(kind: type[Block]) -> Table:
+@functools.cache
+def _item(kind: Any) -> Table:
     module = kind.__module__.rpartition(".")[2]
     paragraphs = inspect.cleandoc(kind.__doc__ or "").split("\nParameters\n")[0].split("\n\n")
     texts = [" ".join(text.replace("`", "").split()) for text in paragraphs if ">>>" not in text]

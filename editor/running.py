@@ -201,7 +201,9 @@ def _prepared(d: Diagram) -> tuple[Diagram, dict[str, Any], list[str]]:
     part, left = runnable(d)
     if not part.blocks:
         raise DiagramError("No part of the diagram is finished yet. Wire the open inputs.")
-    notes = [f"Not run, as an input is open or a block is faulty: {listing(left, 8)}."] if left else []
+    notes = (
+        [f"Not run, as an input is open or a block is faulty: {listing(left, 8)}."] if left else []
+    )
     # Any wire may be clicked later, so all are recorded.
     return part, {"t_end": DEFAULT_END} | d.simulation | {"record": None}, notes
 

@@ -26,7 +26,11 @@ print("Now", e.blocks["law"].k, d.blocks["law"].k, "gain" in e.blocks, e.blocks[
 def lab(tmp_path):
     pytest.importorskip("jupyterlab")
     common = {"cell_type": "code", "execution_count": None, "metadata": {}, "outputs": []}
-    notebook = {"nbformat": 4, "nbformat_minor": 4, "cells": [common | {"source": c} for c in CELLS]}
+    notebook = {
+        "nbformat": 4,
+        "nbformat_minor": 4,
+        "cells": [common | {"source": c} for c in CELLS],
+    }
     notebook["metadata"] = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     (tmp_path / "seeker.ipynb").write_text(json.dumps(notebook))
     names = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")

@@ -89,7 +89,9 @@ def test_a_port_in_use_is_refused(server, file):
 def test_the_command_serves_on_loopback_and_outlives_being_killed(file):
     def start():
         command = [sys.executable, "-m", "seekblocks", "edit", file, "--port", "0", "--no-browser"]
-        process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+        process = subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        )
         found = re.search(r"http://127\.0\.0\.1:(\d+)/\?token=(\S{30,})", process.stdout.readline())
         return process, int(found[1]), found[2]
 

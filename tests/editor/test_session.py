@@ -16,7 +16,7 @@ from seekblocks import blocks as b
 from seekblocks.diagrams.schemes import starters
 from seekblocks.editor.document.document import Document
 from seekblocks.editor.document.workspace import NATIVE, faults
-from seekblocks.editor.fields import parsed
+from seekblocks.editor.fields import kind_of, parsed
 from seekblocks.editor.palette import first_values
 from seekblocks.editor.worker import Worker
 
@@ -69,7 +69,7 @@ def test_every_block_of_the_palette_has_an_icon_and_works_when_added(client):
     ],
 )
 def test_a_field_takes_what_users_type(kind, name, text, value):
-    assert repr(parsed(text, kind.__dataclass_fields__[name])) == repr(value)
+    assert repr(parsed(text, kind_of(kind.__dataclass_fields__[name].type))) == repr(value)
 
 
 @pytest.mark.parametrize("text", ["two", "1,5", "__import__('os').getcwd()", "9**9**9", "[1,"])
