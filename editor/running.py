@@ -156,7 +156,9 @@ class Running:
                 text = document.text if suffix == "toml" else python_code(document)
                 return _download(name, text.encode())
             if suffix in ("svg", "pdf", "png", "tex"):
-                return _download(name, _written(name, lambda path: draw(view.diagram, path)))
+                return _download(
+                    name, _written(name, lambda path: draw(view.diagram, path, network=False))
+                )
             if suffix in ("c", "fmu", "mo"):
                 document.check_sound()
         if suffix == "csv":

@@ -34,7 +34,7 @@ class Session:
     """
 
     requests = (
-        *("catalog", "view", "pulse", "edit", "edit_top", "undo", "redo", "copy", "laws"),
+        *("catalog", "view", "pulse", "edit", "undo", "redo", "copy", "laws"),
         *("numbers", "trust", "files", "start", "open", "save", "save_as", "revert"),
     )
 
@@ -56,10 +56,11 @@ class Session:
         types = palette(self.document.workspace)
         return {"types": types, "schemes": scheme_cards(), "methods": list(METHODS)}
 
-    def view(self, inside: list[str]) -> Table:
+    def view(self, inside: list[str], drawn: bool = True) -> Table:
         """Return the diagram inside these subsystems, and the state of the file."""
-        notes, self._notes = self._notes, []
-        return View(self.document, inside).state() | self._status() | {"notes": notes}
+        view, notes, self._notes = View(self.document, inside), self._notes, []
+        figure = dict(zip(("canvas", "figure_notes"), view.drawing(), strict=True)) if drawn else {}
+        return view.state() | figure | self._status() | {"notes": notes}
 
     def pulse(self) -> Table:
         """Look for a change of the file, and return what tells a page whether it is up to date."""
@@ -67,15 +68,28 @@ class Session:
             self._note(self.storage.follow())
         return self._status()
 
-    def edit(self, inside: list[str], commands: list[Table], gesture: str | None = None) -> Table:
-        """Carry out commands as one step. Return the view, with the names of new blocks."""
-        return self._edit(inside, inside, commands, gesture)
-
-    def edit_top(
-        self, inside: list[str], commands: list[Table], gesture: str | None = None
+    def edit(
+        self,
+        inside: list[str],
+        commands: list[Table],
+        *,
+        gesture: str | None = None,
+        at_top: bool = False,
+        drawn: bool = True,
     ) -> Table:
-        """The same for commands on the whole diagram, while the page shows a part."""
-        return self._edit([], inside, commands, gesture)
+        """Carry out commands as one step. Return the view, with the names of new blocks.
+
+        Commands `at_top` are on the whole diagram, whichever part the page shows. A slider does
+        without a `drawn` figure, which takes about as long as its run.
+        """
+        where = [] if at_top else inside
+        with self.document.edit(where, gesture) as edit:
+            actions = Actions(edit, View(self.document, where), self.document.workspace)
+            for command in commands:
+                actions.apply(command)
+        self.keep()
+        self._notes += edit.notes
+        return self.view(inside, drawn) | {"created": edit.created}
 
     def undo(self, inside: list[str]) -> Table:
         """Take back the last step."""
@@ -172,17 +186,6 @@ class Session:
         """Keep the draft up to date."""
         if self.storage:
             self.storage.keep_draft()
-
-    def _edit(
-        self, where: list[str], inside: list[str], commands: list[Table], gesture: str | None
-    ) -> Table:
-        with self.document.edit(where, gesture) as edit:
-            actions = Actions(edit, View(self.document, where), self.document.workspace)
-            for command in commands:
-                actions.apply(command)
-        self.keep()
-        self._notes += edit.notes
-        return self.view(inside) | {"created": edit.created}
 
     def _status(self) -> Table:
         document, storage = self.document, self.storage

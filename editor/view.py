@@ -54,9 +54,8 @@ class View:
         return drawn, list(dict.fromkeys([*notes, *(str(note.message) for note in caught)]))
 
     def state(self) -> Table:
-        """Return all that the page shows of the diagram."""
+        """Return all that the page shows of the diagram, but its figure."""
         d, data = self.diagram, self._document.revision.data
-        drawn, notes = self.drawing()
         levels = [data, *data.get("subsystems", {}).values()]
         entries = [entry for level in levels for entry in level.get("blocks", {}).values()]
         return {
@@ -69,8 +68,6 @@ class View:
             "outputs": list(d.outputs.items()),
             "wires": d.connections,
             "model": model_key(self._document),
-            "canvas": drawn,
-            "figure_notes": notes,
             "blocks": [self._block(name, block) for name, block in d.blocks.items()],
             "parameters": [_named(name, encode(value)) for name, value in d.parameters.items()],
             "signal_labels": list(self._signal_labels().items()),

@@ -35,7 +35,7 @@ export function problemList({ store, feedback, canvas }) {
         "div",
         { class: "actions" },
         commands.length > 0 &&
-          button("Fix", () => store.change("edit_top", { commands }), {
+          button("Fix", () => store.change("edit", { commands, at_top: true }), {
             class: "primary",
             disabled: !isCurrent,
           }),

@@ -4,6 +4,8 @@
 import { h, iconButton, short, textField, update } from "./dom.js";
 
 const STEPS = 200;
+/** The figure, which may show the value, is drawn once the slider has rested this many milliseconds. */
+const BEFORE_REDRAWING = 300;
 
 export class Sliders {
   element = h("div", { class: "sliders", role: "group", "aria-label": "Sliders" });
@@ -12,6 +14,7 @@ export class Sliders {
   #app;
   /** The sliders whose values are not sent yet. @type {Set<Slider>} */ #moved = new Set();
   #isSending = false;
+  #redrawing = 0;
   /** All moves of one drag are undone together. */ #gesture = Math.random();
 
   /** @param {App} app */
@@ -88,16 +91,15 @@ export class Sliders {
     this.#moved.add(slider);
     store.emit("sliders");
     if (this.#isSending) return;
+    clearTimeout(this.#redrawing);
     this.#isSending = feedback.isSliding = true;
     try {
       for (const next of this.#moved) {
         this.#moved.delete(next);
         const commands = [{ do: "slide", path: next.path, index: next.index, number: next.value }];
         runner.isAutomatic = true;
-        await store.change("edit_top", {
-          commands,
-          gesture: `slider ${next.name} ${this.#gesture}`,
-        });
+        const gesture = `slider ${next.name} ${this.#gesture}`;
+        await store.change("edit", { commands, gesture, at_top: true, drawn: false });
       }
     } catch (error) {
       this.#moved.clear();
@@ -105,6 +107,7 @@ export class Sliders {
       throw error;
     } finally {
       this.#isSending = feedback.isSliding = false;
+      this.#redrawing = setTimeout(() => store.refresh(), BEFORE_REDRAWING);
     }
   }
 

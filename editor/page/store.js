@@ -128,6 +128,8 @@ export class Store {
 
   /** @param {View} view */
   #show(view) {
+    view.canvas ??= this.view.canvas;
+    view.figure_notes ??= this.view.figure_notes;
     const isSame =
       this.view &&
       JSON.stringify([view.opened, view.inside]) ===

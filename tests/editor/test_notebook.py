@@ -6,6 +6,7 @@ import secrets
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -24,7 +25,7 @@ print("Now", e.blocks["law"].k, d.blocks["law"].k, "gain" in e.blocks, e.blocks[
 
 @pytest.fixture
 def lab(tmp_path):
-    pytest.importorskip("jupyterlab")
+    shared = Path(pytest.importorskip("jupyterlab.commands").get_app_dir()).parent
     common = {"cell_type": "code", "execution_count": None, "metadata": {}, "outputs": []}
     notebook = {
         "nbformat": 4,
@@ -35,6 +36,7 @@ def lab(tmp_path):
     (tmp_path / "seeker.ipynb").write_text(json.dumps(notebook))
     names = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
     environment = os.environ | dict.fromkeys(names, str(home := tmp_path / ".jupyter"))
+    environment["JUPYTER_PATH"] = str(shared)
     command = [
         *(sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"),
         *("--port=0", f"--IdentityProvider.token={(token := secrets.token_hex())}"),
@@ -73,7 +75,7 @@ def test_a_diagram_is_edited_in_jupyterlab_and_comes_back(browser, lab):
         page.locator(".jp-Cell .cm-content").last.click()
         page.keyboard.press("Control+Enter")
         output = page.locator(".jp-OutputArea-output", has_text="Now")
-        assert output.inner_text().split() == ["Now", "0.4", "0.2", "True", "4"]
+        assert output.text_content().split() == ["Now", "0.4", "0.2", "True", "4"]
 
 
 def test_only_a_diagram_can_be_edited():
