@@ -129,11 +129,14 @@ class TooLarge(DiagramError):
 @contextlib.contextmanager
 def building() -> Iterator[None]:
     """Pause Python's collector of cycles, which would take half the time of a large graph."""
+    global _sweep_at
     was_enabled = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
+        # A large graph may die soon, and should not wait for a still larger one to be swept out.
+        _sweep_at = min(_sweep_at, len(_plain) + _FIRST_SWEEP)
         if was_enabled:
             gc.enable()
 

@@ -1,5 +1,6 @@
 """Large programs are rolled into loops, which must change no value."""
 
+import gc
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import pytest
 
 from seekblocks.solver.codegen import kernel, writer
 from seekblocks.solver.codegen.kernel import Frame, Kernel
+from seekblocks.solver.graph import nodes
 from seekblocks.solver.graph.calls import Function, inlining_up_to
 from seekblocks.solver.graph.program import Program
 from seekblocks.solver.graph.tracer import unknowns
@@ -117,3 +119,19 @@ def test_code_that_has_no_loops_needs_no_large_stack():
         thread.start(), thread.join()
         print(frame["x"][0].round(9))"""
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "-0.5"
+
+
+def test_too_many_operations_are_refused(monkeypatch):
+    monkeypatch.setattr(nodes, "MOST_NODES", 1000)
+    x = unknowns("x", 100)
+    with pytest.raises(nodes.TooLarge), nodes.bounded():
+        np.sin(x[:, None] - x)
+    assert gc.isenabled()
+
+
+def test_a_huge_product_is_refused_before_it_is_made():
+    a, b = unknowns("a", (70, 70)), unknowns("b", (70, 70))
+    before = len(nodes._plain)
+    with pytest.raises(nodes.TooLarge), nodes.bounded():
+        a @ b
+    assert len(nodes._plain) <= before
