@@ -34,7 +34,7 @@ _LOOK_AHEAD = 64
 
 # A switch chatters if the whole run would take the first number of steps. The next hundredth of
 # the run then goes by fixed steps, of which the whole would take the second.
-_PATIENCE, _FIXED_STEPS = 2e7, 4e5
+_PATIENCE, _FIXED_STEPS = 2e6, 4e5
 
 # Below this share of the longest step, a small state has the usual tolerance. Else a state that
 # leaves its rest at a corner would never be accurate enough.

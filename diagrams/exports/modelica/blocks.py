@@ -8,7 +8,7 @@ from seekblocks.diagrams.exports.exportable import Exportable, expressions
 from seekblocks.diagrams.exports.modelica.body import ClassBody
 from seekblocks.diagrams.exports.modelica.discrete import Jumps
 from seekblocks.diagrams.exports.modelica.library import Library
-from seekblocks.diagrams.exports.modelica.text import RESERVED, array, pairs, real, size, string
+from seekblocks.diagrams.exports.modelica.text import RESERVED, array, pairs, real, size
 from seekblocks.solver.codegen.identifiers import Namespace
 from seekblocks.solver.graph.calls import depends_on, replace
 from seekblocks.solver.graph.nodes import Node, substitute
@@ -120,10 +120,7 @@ class BlockClass:
         body.write(body.equations, sides)
         for requirement in model.requirements:
             (holds,) = substitute(flat(requirement.holds), self._shown)
-            printer = body.printer([holds])
-            condition = printer.test(holds)
-            body.keep_variables(printer)
-            body.equations.append(f"assert(noEvent({condition}), {string(requirement.message)});")
+            body.require(as_expr(holds), requirement.message)
 
     def _exact_flows(self, states: list[str]) -> dict[str, Node]:
         """Give states that need no solver in closed form, as a dither's radius must not drift."""

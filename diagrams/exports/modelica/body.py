@@ -84,6 +84,13 @@ class ClassBody:
         codes = self.codes(as_expr([*sides.values()]), section is self.initial)
         section += [f"{left} = {code};" for left, code in zip(sides, codes, strict=True)]
 
+    def require(self, holds: Expr, message: str) -> None:
+        """Stop the run with `message` when `holds` is false."""
+        printer = self.printer(flat(holds))
+        condition = printer.test(flat(holds)[0])
+        self.keep_variables(printer)
+        self.equations.append(f"assert(noEvent({condition}), {string(message)});")
+
     def keep_variables(self, printer: ModelicaPrinter, at_start: bool = False) -> None:
         """Add a printer's variables, with their equations."""
         for name, code in printer.variables.items():

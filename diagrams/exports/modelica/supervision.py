@@ -28,6 +28,7 @@ def supervise(body: ClassBody, source: Exportable, flags: list[tuple[str, str]])
         _add_rounds(body, flags)
     for event in source.system.events:
         _add_watch(body, source, event)
+    _add_requirements(body, source)
     _add_crossings(body, source.system)
     _add_edges(body, source)
     if not source.system.free and (source.system.events or source.system.delays):
@@ -72,6 +73,14 @@ def _add_watch(body: ClassBody, source: Exportable, event: Event) -> None:
     message = f"The model has gone further into the condition of {event.name} after its reset"
     is_sound = f"firing or time > {until} or {inside} <= {depth}"
     body.equations += [*when(["not firing"], lines), f"assert({is_sound}, {string(message)});"]
+
+
+def _add_requirements(body: ClassBody, source: Exportable) -> None:
+    """Assert what no block does: that a linear loop has one solution, as a tool may pick any."""
+    own = {(r.owner, r.message) for model in source.blocks.values() for r in model.requirements}
+    for r in source.system.requirements:
+        if (r.owner, r.message) not in own and _is_printable(body, r.holds):
+            body.require(r.holds, f"{r.owner}: {r.message}")
 
 
 def _add_crossings(body: ClassBody, system: System) -> None:
