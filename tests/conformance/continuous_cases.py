@@ -123,6 +123,7 @@ def long_run(d, p):
     tolerance=1e-4,
     coarse=1e-4,
     refused={"Modelica": "Count the time from the start", "BDF": "no step is small enough"},
+    skips=True,
     left_out={"controller": "its clock starts at 0"},
 )
 def large_times(d, p):

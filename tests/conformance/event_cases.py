@@ -65,6 +65,14 @@ def grazed_guard(d, p):
     return lambda t, p: np.rint(50 * t)
 
 
+@case(0.3, 0.2, 0.4, span=40.0, step=1e-4, coarse=1e-3, skips=True, refused=NO_EVENTS)
+def events_far_apart_under_a_fast_dither(d, p):
+    """x = 0.1 t, with a ripple of 1e-7, turns a relay on at 10 p, which then counts the time."""
+    wave = b.Sine(1000.0, 3e-4, offset=0.1)
+    series(d, wave=wave, x=b.Integrator(), relay=b.Relay(p, -1.0), z=b.Integrator())
+    return lambda t, p: np.maximum(t - 10 * p, 0)
+
+
 @case(0.13, 0.17, 0.23, span=1.0, intervals=4, step=1e-5, coarse=1e-3, refused=NO_EVENTS)
 def chain_of_events(d, p):
     """An integrator resets itself by an edge, which samples the time in the same round."""

@@ -8,7 +8,8 @@ import numpy as np
 from seekblocks.diagrams.exports.c.clock import Epoch, later, since
 from seekblocks.diagrams.exports.c.online import OnlineMethod, variable_of
 from seekblocks.diagrams.exports.exportable import Exportable
-from seekblocks.solver.graph.calls import depends_on, replace
+from seekblocks.solver.graph.calls import replace
+from seekblocks.solver.graph.nodes import symbols_in
 from seekblocks.solver.graph.program import Statement
 from seekblocks.solver.graph.tracer import Expr, as_expr, flat, traced, unknowns
 from seekblocks.solver.methods.driver import Driver, all_finite
@@ -112,8 +113,8 @@ class Stepper:
 
     def _aim(self) -> None:
         d, p, s = self.driver, self.program, self.driver.system
-        timing = [depends_on(flat(s.flows, s.instants), x) for x in s.parameters]
-        timing = np.logical_or(timing, [depends_on([*self.epoch.phases], x) for x in s.parameters])
+        used = symbols_in(flat(self._source.system.flows, s.instants))
+        timing = [node in used for node in flat(s.parameters)]
         retuned = p.variable("retuned")
         p.assign(
             (retuned, np.any(np.append(s.parameters != self.given[:-1], False)[[*timing, True]]))

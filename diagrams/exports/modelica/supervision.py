@@ -7,7 +7,7 @@ from seekblocks.diagrams.exports.modelica.body import ClassBody
 from seekblocks.diagrams.exports.modelica.discrete import when
 from seekblocks.diagrams.exports.modelica.text import real, string
 from seekblocks.solver.graph.derivatives import sparse_jacobian
-from seekblocks.solver.graph.nodes import Node, in_order
+from seekblocks.solver.graph.nodes import Node, downstream, in_order
 from seekblocks.solver.graph.tracer import Expr, as_expr, flat, traced
 from seekblocks.solver.methods.edges import Edges
 from seekblocks.solver.methods.guards import approach, guards, margin, resets_own_guard
@@ -89,16 +89,23 @@ def _add_crossings(body: ClassBody, system: System) -> None:
     Otherwise one step could pass over a narrow window, or over a limit that is only grazed.
     """
     roots = flat(system.rates, system.limits, *(delay.source for delay in system.delays))
-    roots += flat(*(event.condition for event in system.events))
     written = set(in_order(roots))
     # The stairs of a rounding have a guard that is not in the equations. They can be very many.
-    gaps = [a - b for a, b in guards(system, roots).T if flat(a)[0] in written]
+    pairs = [pair for pair in guards(system, roots).T if flat(pair)[0] in written]
+    # A state slides along its limit, where events would follow each other without end.
+    limited = {x: y for x, y in zip(flat(system.x), flat(system.limits), strict=True) if x is not y}
+    held_back = downstream(limited.values(), limited)
+    gaps = [a - b for a, b in pairs if held_back.isdisjoint(flat(a, b))]
+    gaps += [a - b for a, b in guards(system, flat(*(e.condition for e in system.events))).T]
     moving = flat(system.x, system.t)
     speeds = np.append(system.rates, 1.0)
     slopes = [
         sum((as_expr(slope) * speeds[i] for i, slope in row.items()), traced(0.0))
         for row in sparse_jacobian(flat(*gaps), moving)
     ]
+    at_limits = [n for n in in_order(roots) if n.is_test and not held_back.isdisjoint(n.args)]
+    flickering = downstream(flat(*slopes), at_limits)
+    slopes = [slope for slope in slopes if flat(slope)[0] not in flickering]
     nodes = (node for node in dict.fromkeys(flat(*gaps, *slopes)) if not node.is_constant)
     tests = [flat(as_expr(node) > 0)[0] for node in nodes if _is_printable(body, as_expr(node))]
     if not tests:

@@ -139,7 +139,8 @@ def paper_scheme(law, **changes):
 
 
 def run(command, folder, **options):
-    done = subprocess.run(command, cwd=folder, capture_output=True, timeout=100, **options)
+    # `timeout` also ends the programs that the command has started.
+    done = subprocess.run(["timeout", "100", *command], cwd=folder, capture_output=True, **options)
     if done.returncode:
         raise ToolFailure((done.stderr + done.stdout[:2000]).decode(errors="replace"))
     return done.stdout
