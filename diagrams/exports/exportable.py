@@ -23,6 +23,7 @@ from seekblocks.solver.features import Feature, refuse_unhandled
 from seekblocks.solver.graph.calls import callees, depends_on
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import Node
+from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import (
     flat,
     unknowns,
@@ -82,11 +83,11 @@ class Exportable:
         if not self.outputs:
             raise DiagramError("The diagram has no output to export. Add a block that has one.")
 
-    def value(self, name: str) -> Any:
+    def value(self, name: str) -> Floats:
         """Return the value of a parameter."""
-        return self.assembly.snapshot.net.value(name)
+        return np.asarray(self.assembly.snapshot.net.value(name), dtype=float)
 
-    def first_input(self, name: str) -> Any:
+    def first_input(self, name: str) -> Floats:
         """Return the first value of an input."""
         return self.value(f"{self.feeders[name]}.value")
 
@@ -196,9 +197,10 @@ def _tunable_fields(plain: Assembly, fixed: BlockModel) -> list[str]:
     return fields
 
 
-def _is_tunable(value: Any) -> bool:
-    is_real = isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype == float)
-    return is_real and np.size(value) <= _LARGEST_PARAMETER and bool(np.isfinite(value).all())
+def _is_tunable(value: object) -> bool:
+    if not (isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype == float)):
+        return False
+    return np.size(value) <= _LARGEST_PARAMETER and bool(np.isfinite(value).all())
 
 
 class _Feeder(Constant):

@@ -46,12 +46,10 @@ class SymbolicStart:
         x = [symbols for name, symbols in model.states.items() if name in model.rates]
         held = [symbols for name, symbols in model.states.items() if name not in model.rates]
         held += [event.memory for event in model.events]
-        parts = {
-            "x": as_expr(flat(*x)),
-            "held": as_expr(flat(*held)),
-            "events": tuple(model.events),
-        }
-        return dataclasses.replace(self._system, **parts)
+        x_entries, held_entries = as_expr(flat(*x)), as_expr(flat(*held))
+        return dataclasses.replace(
+            self._system, x=x_entries, held=held_entries, events=tuple(model.events)
+        )
 
     def values(self) -> tuple[Expr, Expr, Expr]:
         """Return the first values of the system's continuous and discrete states, and a check.

@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from string import Template
 
+import numpy as np
+
 from seekblocks.diagrams.exports.c.interface import (
     PRELUDE,
     Code,
@@ -147,7 +149,8 @@ def controller_code(model: Stepping, prefix: str, header: str) -> Code:
     refuse_foreign_code(flat(*model.next.values(), *model.outputs.values()))
     readable = {k: value for k, value in model.signals.items() if not foreign_code(flat(value))}
     parameters, memory = _stored("parameters", model.parameters), _stored("memory", model.memory)
-    inputs = members_of("inputs", model.measurements, dict.fromkeys(model.measurements, 0.0))
+    zeros = {name: np.zeros(y.shape) for name, y in model.measurements.items()}
+    inputs = members_of("inputs", model.measurements, zeros)
     outputs, signals = members_of("outputs", model.outputs), members_of("signals", readable)
     names = symbol_names([*parameters, *inputs, *memory]) | {flat(model.dt)[0]: "dt"}
     file = CFile(

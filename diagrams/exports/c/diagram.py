@@ -102,7 +102,7 @@ def _members(source: Exportable) -> list[Member]:
     parameters, values = dict(source.parameters), {k: source.value(k) for k in source.parameters}
     if depends_on(flat(source.system.roots, *source.start.values()), source.system.seed):
         seed = unused("seed", parameters)
-        parameters[seed], values[seed] = source.system.seed, source.seed()
+        parameters[seed], values[seed] = source.system.seed, np.array(float(source.seed()))
     return [
         *members_of("parameters", parameters, values),
         *members_of("inputs", source.inputs, {k: source.first_input(k) for k in source.inputs}),

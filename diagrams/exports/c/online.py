@@ -113,7 +113,8 @@ class OnlineMethod:
             variable_of(self._d.program, name) for name in ("rtol", "coarsest_atol", "peak")
         )
         floor = np.maximum(ABOVE_ROUNDING * self._noise * self._longest, FINEST_ATOL)
-        return np.minimum(np.maximum(rtol * np.maximum(peak, abs(self._d.x)), floor), coarsest)
+        fitting = np.maximum(rtol * np.maximum(peak, abs(self._d.x)), floor)
+        return traced(np.minimum(fitting, coarsest))
 
     def _review_scales(self) -> None:
         """Find how much rounding moves the rates, as no tolerance can be finer than that."""

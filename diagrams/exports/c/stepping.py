@@ -140,8 +140,10 @@ class Stepper:
         longest = np.max(traced([0.0, *(delay.longest for delay in s.delays)]))
         with p.when(d.t > _DELAYS_IN_AN_EPOCH * longest):
             d.history.shift(d.t)
-            times = [variable_of(p, k) for k in ("window_start", "crowd_start") if k in p.variables]
-            times = traced([d.t, self.method.fixed_until, *times])
+            others = [
+                variable_of(p, k) for k in ("window_start", "crowd_start") if k in p.variables
+            ]
+            times = traced([d.t, self.method.fixed_until, *others])
             p.assign((epoch, later(epoch, d.t)), (times, times - d.t))
             self._set_phases()
         elapsed = since(later(epoch, d.t), self._anchor_time)
@@ -194,7 +196,7 @@ class Stepper:
     def _status(self) -> Expr:
         """Return the solver's status as the C functions give it."""
         d, s = self.driver, self.driver.system
-        codes: dict[int, Expr | int] = {
+        codes: dict[Status, Expr | int] = {
             Status.IDLE: np.where(d.events.ended, ENDED, OK),
             Status.WAITING: HISTORY_FULL,
             Status.NOT_FINITE: NOT_FINITE,

@@ -102,11 +102,10 @@ def _scalars(variable: Member, name: str, fixed: Collection[Node]) -> Iterator[S
     causality = {"parameters": "parameter", "inputs": "input"}.get(variable.group, "output")
     variability = "tunable" if causality == "parameter" else "continuous"
     shape = np.shape(variable.tracer)
-    starts = np.broadcast_to(variable.start, shape)
     places = entries(variable.member, shape)
     for index, place, node in zip(np.ndindex(shape), places, flat(variable.tracer), strict=True):
         suffix = f"[{','.join(str(k + 1) for k in index)}]" if index else ""
-        start = None if variable.start is None else float(starts[index])
+        start = None if variable.start is None else float(np.asarray(variable.start)[index])
         kind = "fixed" if node in fixed else variability
         yield Scalar(name + suffix, place, causality, kind, node, start)
 

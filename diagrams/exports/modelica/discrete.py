@@ -65,7 +65,7 @@ class Jumps:
         self._body, self._model = body, model
         self.due, self.flags, self.guards = traced(False), dict[str, str](), dict[str, Node]()
         if model.instant is not None:
-            self._add_schedule(parameters)
+            self._add_schedule(model.instant, parameters)
 
     def add(self, own: System, turns: Mapping[str, int], limited: Mapping[Node, Node]) -> None:
         """Add the `when` clauses.
@@ -86,8 +86,8 @@ class Jumps:
             # Modelica lets only one clause set a state.
             if not fired.keys().isdisjoint(sides):
                 conditions.append("firing")
-                for x, value in sides.items():
-                    (sides[x],) = flat(np.where(firing, *traced([fired.pop(x, x), value])))
+                for x, sampled in sides.items():
+                    (sides[x],) = flat(np.where(firing, *traced([fired.pop(x, x), sampled])))
             # Later turns still need the values from before the instant.
             later = symbols_in(v for k in updates if k > turn for v in updates[k].values())
             for x in filter(later.__contains__, update):
@@ -161,15 +161,15 @@ class Jumps:
         self._flag("sampling", f"{ticks} > {taken} or pre({rounds}) > 0", "It handles an instant")
         return rounds
 
-    def _add_schedule(self, parameters: Mapping[str, str]) -> None:
+    def _add_schedule(self, instant: Expr, parameters: Mapping[str, str]) -> None:
         body, model = self._body, self._model
         words = {w: body.scope.add(w) for w in ("instant", "count", "t", "k", "low", "high")}
-        used = [f for f, symbols in model.parameters.items() if depends_on(model.instant, symbols)]
+        used = [f for f, symbols in model.parameters.items() if depends_on(instant, symbols)]
         inputs = [f"input Real {parameters[f]}{size(model.parameters[f])};" for f in used]
         arguments = "".join(f", {parameters[field]}" for field in used)
         body.name(model.ticks, words["k"])
-        printer = body.printer(flat(model.instant))
-        assignments = {words["t"]: printer.number(flat(model.instant)[0])}
+        printer = body.printer(flat(instant))
+        assignments = {words["t"]: printer.number(flat(instant)[0])}
         body.protected += [
             f'function {words["instant"]} "The time of instant number k, counted from 0"',
             *indented([f"input Real {words['k']};", *inputs, f"output Real {words['t']};"]),

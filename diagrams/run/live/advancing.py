@@ -3,7 +3,6 @@
 import functools
 import math
 import warnings
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from seekblocks.solver.graph.calls import black_boxes, depends_on, replace
 from seekblocks.solver.graph.derivatives import jacobian
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import Node, substitute, symbols_in
-from seekblocks.solver.graph.tracer import flat, traced, unknowns
+from seekblocks.solver.graph.tracer import Expr, flat, traced, unknowns
 from seekblocks.solver.methods.fixed import rk4_step
 from seekblocks.solver.timing import angular_frequencies, slack
 
@@ -56,7 +55,7 @@ class Advance:
                 self._check_washout(model)
 
     def _advance(self, model: BlockModel) -> None:
-        def entries(part: dict[str, Any]) -> dict[Node, Node]:
+        def entries(part: dict[str, Expr]) -> dict[Node, Node]:
             states = flat(*(model.states[name] for name in part))
             return dict(zip(states, flat(*part.values()), strict=True))
 
@@ -87,7 +86,7 @@ class Advance:
                 stacklevel=1,
             )
 
-    def _slope(self, values: Any, symbols: Any, direction: Any) -> Any:
+    def _slope(self, values: Expr, symbols: Expr, direction: Expr | float) -> Expr:
         """Return how fast `values` change at the start, as `symbols` move in a direction."""
         s = unknowns("s", 1)
         slopes = jacobian(replace(values, symbols, symbols + s * direction), s)
@@ -99,14 +98,14 @@ class Advance:
         states, f = traced(list(rates)), traced(list(rates.values()))
         steps, x = self._substeps(path, states, f), states
 
-        def rate(start: Any, into: Any, x: Any) -> Any:
+        def rate(start: Expr, into: Expr | float, x: Expr) -> Expr:
             return replace(f, (t, states), (t if holds_time else t + (start + into), x))
 
         for i in range(steps):
             x = rk4_step(functools.partial(rate, i / steps * dt), x, dt / steps, 1.0)
         return dict(zip(rates, flat(x), strict=True))
 
-    def _substeps(self, path: str, states: Any, rates: Any) -> int:
+    def _substeps(self, path: str, states: Expr, rates: Expr) -> int:
         if not all(box.repeatable for box in black_boxes(flat(rates))):
             return 1
         slopes = np.nan_to_num(self._loop.at_start(jacobian(rates, states)), posinf=0, neginf=0)
@@ -128,6 +127,7 @@ def instants_per_sample(loop: OpenLoop, model: BlockModel, period: float) -> int
     Where each instant counts, because an update builds on the last or they alone time a dither,
     they must be a sample apart. After a long sample, such updates are made up for one by one.
     """
+    assert model.instant is not None
     first = loop.snapshot.probes[model.path].ticks_before
     times = evaluate(model.instant, bind((model.ticks, first + np.arange(_SURVEYED))))
     times = times[np.isfinite(times)]
@@ -161,7 +161,7 @@ def round_down(value: float) -> str:
     return f"{math.floor(value / unit * (1 - 1e-12)) * unit:.3g}"
 
 
-def _longest_for_dither(loop: OpenLoop) -> Any:
+def _longest_for_dither(loop: OpenLoop) -> Expr:
     """Return the longest sample, in terms of the tunable parameters where the frequencies are."""
     parameters, fastest = set(flat(loop.system.parameters)), traced(0.0)
     for omega in angular_frequencies(loop.system):

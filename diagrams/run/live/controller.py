@@ -18,6 +18,7 @@ from seekblocks.diagrams.run.live.retuning import retune
 from seekblocks.diagrams.run.live.stepping import Stepping, StepStatus, build_stepping
 from seekblocks.solver.errors import DesignWarning, ParameterError
 from seekblocks.solver.files import PathLike
+from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.system import find_signal
 
 
@@ -223,7 +224,7 @@ def stepping_of(controller: Controller) -> Stepping:
     return controller._machine.present()
 
 
-def _as_reading(value: Any) -> Any:
+def _as_reading(value: Any) -> Floats:
     """Return a measurement as floats, with NaN for what is missing."""
     try:
         if isinstance(value, list | tuple):
@@ -237,10 +238,10 @@ def _as_reading(value: Any) -> Any:
     raise ParameterError(f"A measurement must be real numbers, or None, not {value!r:.80}.")
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Floats) -> Floats | float:
     return value if value.ndim else float(value)
 
 
-def _cell(view: Any) -> Any:
+def _cell(view: Floats) -> Any:
     """Return a scalar view in the form that Python reads and writes fastest."""
-    return memoryview(view.reshape(1))
+    return view.reshape(1).data

@@ -3,12 +3,14 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from seekblocks.diagrams.run.live.memory import Register
 from seekblocks.diagrams.run.live.stepping import Stepping
 from seekblocks.solver.codegen.kernel import Frame, Kernel, compile_function
-from seekblocks.solver.codegen.program import Program
+from seekblocks.solver.graph.nodes import Node
+from seekblocks.solver.graph.program import Program
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat, traced
 
@@ -63,7 +65,7 @@ class Machine:
         now = self.present()
         self.write({name: now.evaluate(x) for name, x in self.model.actions[action].items()})
 
-    def write(self, memory: Mapping[str, Any]) -> None:
+    def write(self, memory: Mapping[str, ArrayLike]) -> None:
         """Set parts of the memory."""
         for name, value in memory.items():
             self.memory[name][...] = value
@@ -84,7 +86,9 @@ class Machine:
         )
         return dataclasses.replace(self.model, memory=memory, parameters=parameters)
 
-    def _views(self, variables: Mapping[str, Register], slots: Any) -> dict[str, Floats]:
+    def _views(
+        self, variables: Mapping[str, Register], slots: Mapping[Node, int]
+    ) -> dict[str, Floats]:
         views = {}
         for name, variable in variables.items():
             start, value = slots[flat(variable.symbols)[0]], variable.value

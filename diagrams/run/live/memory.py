@@ -3,14 +3,21 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import Expr, Tracer, flat, traced, unknowns
+from seekblocks.solver.graph.tracer import (
+    Expr,
+    Values,
+    as_expr,
+    flat,
+    traced,
+    unknowns,
+)
 from seekblocks.solver.system import DelayLine, System
 from seekblocks.solver.timing import slack
 
@@ -29,7 +36,7 @@ _CLOSEST = 0.75
 class Register:
     """Symbols, and the numbers that they hold, in the same shape."""
 
-    symbols: Any
+    symbols: Expr
     value: Floats
 
 
@@ -40,20 +47,20 @@ class ControllerMemory:
         self.variables: dict[str, Register] = {}
         self.next: dict[Node, Node] = {}
 
-    def declare(self, name: str, value: Any = 0.0, symbols: Any = None) -> Any:
+    def declare(self, name: str, value: ArrayLike = 0.0, symbols: Expr | None = None) -> Expr:
         """Add a variable that starts at `value`, and return its symbols."""
         symbols = unknowns(name, np.shape(value)) if symbols is None else symbols
         self.variables[name] = Register(symbols, np.array(value, dtype=float))
         self.set(symbols, symbols)
         return symbols
 
-    def set(self, symbols: Any, value: Any) -> None:
+    def set(self, symbols: Values, value: Values) -> None:
         """Say what `symbols` hold after a step."""
         self.next.update(zip(flat(symbols), flat(value), strict=True))
 
-    def after(self, symbols: Any) -> Any:
+    def after(self, symbols: Expr) -> Expr:
         """Return what `symbols` hold after a step."""
-        return Tracer([self.next[node] for node in flat(symbols)]).reshape(symbols.shape)
+        return as_expr([self.next[node] for node in flat(symbols)]).reshape(symbols.shape)
 
 
 class SampleClock:
@@ -73,7 +80,7 @@ class SampleClock:
         self._next = two_sum(rough, lost + self._error)
         memory.set([self.t, self._error], self._next)
 
-    def follow_flows(self, anchor: Any) -> Any:
+    def follow_flows(self, anchor: Expr) -> Expr:
         """Return the next value of the exact states, such as a dither's.
 
         They flow from `anchor`, their value a while ago: stepping from the last sample would add up
@@ -92,7 +99,7 @@ class SampleClock:
         return s.flow(start, since[0], np.sum(traced(self._next) - since))
 
 
-def count_ticks(ticks: Any, instant: Callable[[Any], Any], now: Any, most: int) -> Any:
+def count_ticks(ticks: Expr, instant: Callable[[Expr], Expr], now: Expr, most: int) -> Expr:
     """Return `ticks` moved past the instants up to `now`, of which it finds at least `most`."""
     for level in reversed(range(most.bit_length())):
         ticks = np.where(instant(ticks + (2**level - 1)) <= now, ticks + 2**level, ticks)
@@ -117,7 +124,7 @@ class SampledPast:
         self.ages = memory.declare(f"{name}.ages", np.zeros(length))
         self.samples = memory.declare(f"{name}.samples", np.zeros((length, len(delay.source))))
 
-    def read(self) -> Any:
+    def read(self) -> Expr:
         """Return the delayed signal, interpolated between the samples on either side."""
         # A variable delay that is shorter than a sample gives the newest one.
         duration = np.maximum(self.delay.duration, 1e-6 * self._period)
@@ -130,14 +137,14 @@ class SampledPast:
         value = older[1:] + share * (newer[1:] - older[1:])
         return np.where(too_new[-1], self.delay.initial, value)
 
-    def push(self, dt: Any) -> tuple[Any, Any]:
+    def push(self, dt: Expr) -> tuple[Expr, Expr]:
         """Return the ages and the samples after a step."""
         takes = (self.ages[0] == 0) | (self.ages[0] >= _CLOSEST * self._period)
         ages = np.where(takes, shifted(self.ages, 0.0), self.ages) + dt
         return ages, np.where(takes, shifted(self.samples, self.delay.source), self.samples)
 
 
-def shifted(register: Any, newest: Any) -> Any:
+def shifted(register: Expr, newest: Values) -> Expr:
     """Return `register` with `newest` as its first row, and without its last."""
     return traced(flat(newest, register[:-1])).reshape(register.shape)
 

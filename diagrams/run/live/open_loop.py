@@ -23,7 +23,7 @@ from seekblocks.solver.graph.derivatives import sparse_jacobian
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import Node, downstream, symbols_in
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import Untraceable, flat, unknowns
+from seekblocks.solver.graph.tracer import Expr, Untraceable, Values, flat, unknowns
 from seekblocks.solver.methods.history import with_delays
 from seekblocks.solver.system import System
 
@@ -62,7 +62,7 @@ class OpenLoop:
             self.models[path] = dataclasses.replace(model, outputs={"y": self.measured[name]})
         self.system = self._link(self.models)
 
-    def applied(self, dithered: bool) -> dict[str, Any]:
+    def applied(self, dithered: bool) -> dict[str, Expr]:
         """Return the plant's inputs, with the dithers or with zeros in their place."""
         silent = {
             path: dataclasses.replace(m, outputs={port: 0 * y for port, y in m.outputs.items()})
@@ -72,17 +72,17 @@ class OpenLoop:
         system = self.system if dithered else self._link(self.models | silent)
         return {name: system.signal(source) for name, source in self.cut.applied.items()}
 
-    def wired(self, model: BlockModel, value: Any) -> Any:
+    def wired(self, model: BlockModel, value: Values) -> Expr:
         """Return an expression of one block, with what feeds its inputs in their place."""
         sources = (self.cut.net.sources[f"{model.path}.{port}"] for port in model.inputs)
         return replace(value, tuple(model.inputs.values()), tuple(map(self.system.signal, sources)))
 
-    def at_start(self, value: Any) -> Floats:
+    def at_start(self, value: Values) -> Floats:
         """Evaluate an expression, linked or of one block, at the start."""
         return evaluate(value, self._start)
 
     @functools.cached_property
-    def _start(self) -> dict[Node, Any]:
+    def _start(self) -> dict[Node, Floats]:
         known = self.system.bind(self._assembly.start(self.snapshot))
         known |= bind(*((y, self.cut.typical[name]) for name, y in self.measured.items()))
         for path, model in self.models.items():

@@ -18,7 +18,7 @@ class ControllerOptions:
     seed: int
 
     @classmethod
-    def checked(cls, dt: Any, delay: Any, patience: Any, seed: Any) -> Self:
+    def checked(cls, dt: object, delay: object, patience: object, seed: object) -> Self:
         """Return the options, if they can work."""
         return cls(
             as_duration(dt),
@@ -28,7 +28,7 @@ class ControllerOptions:
         )
 
 
-def as_duration(dt: Any) -> float:
+def as_duration(dt: object) -> float:
     """Return `dt` if it is one positive number."""
     duration = as_numbers("dt", dt)
     check_scalar(dt=duration)

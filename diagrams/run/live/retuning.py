@@ -14,6 +14,7 @@ from seekblocks.diagrams.run.live.cutting import Cut
 from seekblocks.diagrams.run.live.machine import Machine
 from seekblocks.diagrams.run.live.stepping import build_stepping
 from seekblocks.solver.errors import DesignWarning, ParameterError
+from seekblocks.solver.graph.tables import Floats
 
 
 def retune(cut: Cut, machine: Machine, values: Mapping[str, Any]) -> tuple[Cut, Machine]:
@@ -57,7 +58,7 @@ def _write(machine: Machine, values: Mapping[str, Any]) -> None:
         raise
 
 
-def _carried(old: Machine, new: Machine) -> dict[str, Any]:
+def _carried(old: Machine, new: Machine) -> dict[str, Floats]:
     kept = {name: value for name, value in old.memory.items() if name in new.memory}
     for name in new.memory:
         if name not in kept or kept[name].shape != new.memory[name].shape:
@@ -69,16 +70,18 @@ def _carried(old: Machine, new: Machine) -> dict[str, Any]:
 
 
 def _restarted(
-    old: Cut, new: Cut, memory: Mapping[str, Any], values: Mapping[str, Any]
-) -> dict[str, Any]:
+    old: Cut, new: Cut, memory: Mapping[str, Floats], values: Mapping[str, Any]
+) -> dict[str, Floats]:
     """Return what changes in the memory: counts of instants, and the dithers' phases."""
     starts = Snapshot(old.net).probes, Snapshot(new.net).probes
     then, now = (Snapshot(cut.net, float(memory["t"])).probes for cut in (old, new))
     owners = {path for name in values for path, _ in new.net.fields(name)}
-    changes, dithers, shifted = {}, {}, False
+    changes, dithers, shifted = dict[str, Floats](), dict[str, Floats](), False
     for path, probe in now.items():
         if (ticks := f"{path}.ticks") in memory:
-            changes[ticks] = max(memory[ticks] + probe.ticks_before - then[path].ticks_before, 0)
+            changes[ticks] = np.maximum(
+                memory[ticks] + probe.ticks_before - then[path].ticks_before, 0
+            )
         for state, value in probe.states.items():
             name = f"{path}.{state}"
             moved = path in owners and not np.array_equal(*(p[path].states[state] for p in starts))

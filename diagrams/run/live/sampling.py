@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from seekblocks.diagrams.run.live.memory import (
 from seekblocks.diagrams.run.live.open_loop import OpenLoop
 from seekblocks.solver.graph.calls import depends_on, replace
 from seekblocks.solver.graph.nodes import Node, downstream, substitute, symbol, symbols_in
-from seekblocks.solver.graph.tracer import Expr, Tracer, as_expr, flat, nodes_of, traced
+from seekblocks.solver.graph.tracer import Expr, Values, as_expr, flat, nodes_of, traced
 from seekblocks.solver.methods.history import with_delays
 from seekblocks.solver.system import Event
 
@@ -57,9 +56,9 @@ class Sampled:
         period: float,
         delay: int,
         *,
-        reading: Any,
-        started: Any,
-        updating: Any,
+        reading: Expr,
+        started: Expr,
+        updating: Expr,
     ) -> None:
         self._loop, self._memory, s = loop, memory, loop.system
         self._clock = SampleClock(memory, s, period)
@@ -113,10 +112,10 @@ class Sampled:
         memory.set(measured, reading)
         self.steered = {x: self._early.get(x, x) for x in memory.next if x in informed}
 
-    def asked(self, value: Any) -> Any:
+    def asked(self, value: Expr) -> Expr:
         """Return an expression of the system in terms of the memory, before the measurement."""
         nodes = substitute(flat(value), self._present | self._early)
-        return Tracer(nodes).reshape(nodes_of(value).shape)
+        return as_expr(nodes).reshape(nodes_of(value).shape)
 
     def _declare_states(self) -> None:
         memory, loop = self._memory, self._loop
@@ -172,7 +171,7 @@ class Sampled:
             )
         return early
 
-    def _updated(self, values: Any) -> list[Node]:
+    def _updated(self, values: Iterable[Node]) -> list[Node]:
         return substitute(values, self._updates)
 
     def _pair_with_past(
@@ -200,7 +199,7 @@ class Sampled:
         return moves
 
 
-def _pairs(symbols: Any, values: Any) -> dict[Node, Node]:
+def _pairs(symbols: Values, values: Values) -> dict[Node, Node]:
     return dict(zip(flat(symbols), flat(values), strict=True))
 
 

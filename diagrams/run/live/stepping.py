@@ -6,7 +6,6 @@
 import dataclasses
 import enum
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.calls import black_boxes, depends_on, replace
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import symbols_in
+from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import Expr, flat, traced, unknowns
 
 
@@ -69,17 +69,17 @@ class Stepping:
     options: ControllerOptions
     memory: Mapping[str, Register]
     parameters: Mapping[str, Register]
-    measurements: Mapping[str, Any]
-    dt: Any
-    outputs: Mapping[str, Any]
-    signals: Mapping[str, Any]
+    measurements: Mapping[str, Expr]
+    dt: Expr
+    outputs: Mapping[str, Expr]
+    signals: Mapping[str, Expr]
     aliases: Mapping[str, str]
-    next: Mapping[str, Any]
-    actions: Mapping[str, Mapping[str, Any]]
-    longest: Any
+    next: Mapping[str, Expr]
+    actions: Mapping[str, Mapping[str, Expr]]
+    longest: Expr
     faults: tuple[str, ...]
 
-    def evaluate(self, value: Any) -> Any:
+    def evaluate(self, value: Expr) -> Floats:
         """Return an expression at the variables' values."""
         variables = [*self.memory.values(), *self.parameters.values()]
         return evaluate(value, bind(*((v.symbols, v.value) for v in variables)))
@@ -165,7 +165,7 @@ class _Supervisor:
         memory.set(self.started, np.where(accepted, 1, self.started))
         memory.set(self.stale, np.maximum(self.stale - 1, 0))
 
-    def _fault(self) -> Any:
+    def _fault(self) -> Expr:
         """Return the number of the first thing that is wrong with this step, or 0."""
         s, new = self.loop.system, self.memory.next
         conditions = [self.sampled.asked(requirement.holds) for requirement in s.requirements]
@@ -177,7 +177,7 @@ class _Supervisor:
             fault = np.where(checks[i], fault, i + 1)
         return fault
 
-    def _outputs(self) -> dict[str, Any]:
+    def _outputs(self) -> dict[str, Expr]:
         """Return the plant's inputs. One that is not finite stays as it last was."""
         outputs, steady = {}, self.loop.applied(dithered=False)
         for i, (name, u) in enumerate(self.applied.items()):
@@ -193,7 +193,7 @@ class _Supervisor:
             self.memory.set(last, outputs[name])
         return outputs
 
-    def _next(self) -> dict[str, Any]:
+    def _next(self) -> dict[str, Expr]:
         dt, variables = self.loop.system.dt, self.memory.variables
         runs = (dt > 0) & (dt <= self.sampled.longest) & np.isfinite(dt) & ~self.paused
         idle = {name: variable.symbols for name, variable in variables.items()}
@@ -203,7 +203,7 @@ class _Supervisor:
             for name, variable in variables.items()
         }
 
-    def _resume(self) -> dict[str, Any]:
+    def _resume(self) -> dict[str, Expr]:
         """Go on after a pause or a fault. The block at fault starts afresh."""
         stopped = self.fault != 0
         changes = {
@@ -226,7 +226,7 @@ class _Supervisor:
                 changes[names[x]] = np.where(self.fault == i, value, kept)
         return changes
 
-    def _signals(self) -> dict[str, Any]:
+    def _signals(self) -> dict[str, Expr]:
         """Return the signals. Before the first measurement, those that need it are NaN."""
         cut, signals = self.loop.cut, {}
         for name, signal in self.loop.system.signals.items():
@@ -237,7 +237,7 @@ class _Supervisor:
                 signals[name] = value
         return signals
 
-    def _model(self, outputs: dict[str, Any]) -> Stepping:
+    def _model(self, outputs: dict[str, Expr]) -> Stepping:
         loop, following, signals = self.loop, self._next(), self._signals()
         used = symbols_in(flat(*following.values(), *signals.values()))
         faults = [f"{r.owner}: {r.message}" for r in loop.system.requirements]
@@ -262,5 +262,5 @@ class _Supervisor:
         )
 
 
-def _all_finite(values: Any) -> Any:
-    return np.all(np.isfinite(values)) if values.size else traced(True)
+def _all_finite(values: Expr) -> Expr:
+    return traced(np.all(np.isfinite(values)) if values.size else True)
