@@ -10,7 +10,6 @@ from seekblocks.diagrams.exports.modelica.text import real
 from seekblocks.solver.codegen.identifiers import Namespace
 from seekblocks.solver.codegen.infix import Binding, Printer, Text, called, compared
 from seekblocks.solver.errors import DiagramError
-from seekblocks.solver.graph.linalg import Solve
 from seekblocks.solver.graph.nodes import Node, downstream, in_order, substitute
 from seekblocks.solver.graph.tracer import as_expr, flat
 
@@ -37,7 +36,7 @@ class ModelicaPrinter(Printer):
         scope: Namespace,
         library: Library,
     ) -> None:
-        self._plain = dict(zip(roots, _without_solvers(roots, names), strict=True))
+        self._plain = dict(zip(roots, _written_out(roots, names), strict=True))
         super().__init__(names, roots := list(self._plain.values()))
         self.texts |= {n: Text(code, is_test=True) for n, code in names.items() if n.is_test}
         self.variables: dict[str, str] = {}
@@ -124,12 +123,12 @@ class ModelicaPrinter(Printer):
         return Text(f"({both})", is_test=True)
 
 
-def _without_solvers(roots: list[Node], names: Mapping[Node, str]) -> list[Node]:
-    """Return `roots` with each routine that solves linear equations written out."""
+def _written_out(roots: list[Node], names: Mapping[Node, str]) -> list[Node]:
+    """Return `roots` with each routine written out that has an `expanded` form."""
     solved: dict[Node, list[Node]] = {}
     items: dict[Node, Node] = {node: node for node in names}
     for node in in_order(roots, names):
-        if isinstance(node.data, Solve):
+        if hasattr(node.data, "expanded"):
             solved[node] = flat(node.data.expanded(as_expr(substitute(node.args, items))))
         elif node.op == "item" and node.args[0] in solved:
             items[node] = solved[node.args[0]][node.data]
