@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from seekblocks.diagrams.analysis.grids import PhaseGrid
-from seekblocks.diagrams.analysis.memories import Storage
+from seekblocks.diagrams.analysis.memories import DynamicElement
 from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.derivatives import Pattern, finite_slopes
 from seekblocks.solver.graph.tables import Floats
@@ -42,7 +42,7 @@ class Balance:
 
     def __init__(
         self,
-        carriers: Sequence[Storage],
+        carriers: Sequence[DynamicElement],
         grid: PhaseGrid,
         sources: Pointwise,
         slopes: Pointwise,

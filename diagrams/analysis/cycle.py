@@ -6,14 +6,14 @@ import numpy as np
 
 from seekblocks.diagrams.analysis.balance import Balance
 from seekblocks.diagrams.analysis.grids import PhaseGrid
-from seekblocks.diagrams.analysis.memories import Storage
+from seekblocks.diagrams.analysis.memories import DynamicElement
 from seekblocks.solver.codegen.jit import vector_lanes
 from seekblocks.solver.codegen.kernel import Frame, Kernel
-from seekblocks.solver.codegen.program import Program
 from seekblocks.solver.graph.calls import black_boxes
 from seekblocks.solver.graph.derivatives import sparse_entries, sparse_jacobian
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import ONE, Node, apply, in_order, substitute, symbol
+from seekblocks.solver.graph.program import Program
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat, traced
 
@@ -28,7 +28,7 @@ class Ripples:
     """
 
     def __init__(
-        self, carriers: Sequence[Storage], gates: Mapping[Node, Node] | None = None
+        self, carriers: Sequence[DynamicElement], gates: Mapping[Node, Node] | None = None
     ) -> None:
         self.carriers, self.gates = carriers, gates or {}
         self.symbols = {m.symbol: symbol("ripple") for m in carriers}

@@ -7,7 +7,7 @@ import numpy as np
 
 from seekblocks.diagrams.analysis.findings import Design, Finding, Measurement, listed, phasor
 from seekblocks.diagrams.analysis.means import carriers_behind
-from seekblocks.diagrams.analysis.memories import Storage
+from seekblocks.diagrams.analysis.memories import DynamicElement
 from seekblocks.diagrams.analysis.paths import Junction
 from seekblocks.diagrams.analysis.stand_ins import is_nonlinear, with_stand_ins
 from seekblocks.solver.graph.derivatives import sparse_entries, sparse_jacobian
@@ -80,7 +80,7 @@ class _Transfer:
         self,
         design: Design,
         measurement: Measurement,
-        carriers: list[Storage],
+        carriers: list[DynamicElement],
         pairs: list[tuple[Junction, float]],
     ) -> None:
         self.carriers, self.shifts = carriers, np.array([shift for _, shift in pairs])

@@ -8,7 +8,7 @@ import numpy as np
 
 from seekblocks.blocks.fmu_runs import Runs
 from seekblocks.diagrams.analysis.cycle import Ripples
-from seekblocks.diagrams.analysis.memories import Storage
+from seekblocks.diagrams.analysis.memories import DynamicElement
 from seekblocks.diagrams.analysis.paths import Paths
 from seekblocks.diagrams.analysis.quadrature import Quadrature
 from seekblocks.solver.errors import DiagramError
@@ -61,7 +61,7 @@ def averaged_system(paths: Paths, primed: bool = False) -> System:
     )
 
 
-def needed_carriers(paths: Paths, roots: list[Node]) -> list[Storage]:
+def needed_carriers(paths: Paths, roots: list[Node]) -> list[DynamicElement]:
     """Return the carriers whose ripple changes the mean of `roots`."""
     everything = Ripples(paths.carriers)
     products = _Means(paths, everything).nonlinear_parts(everything.added(roots))
@@ -70,7 +70,7 @@ def needed_carriers(paths: Paths, roots: list[Node]) -> list[Storage]:
 
 def carriers_behind(
     paths: Paths, roots: Iterable[Node], ends: Collection[Node] = ()
-) -> list[Storage]:
+) -> list[DynamicElement]:
     """Return the carriers that `roots` depend on, directly or through each other, after `ends`."""
     sources = {m.symbol: m.source for m in paths.carriers if m.symbol not in ends}
     found: set[Node] = set()
@@ -145,7 +145,7 @@ class _Means:
         return has_corners(self.paths.model.system.roots, self.paths.model.phases)
 
 
-def _gates(system: System, carriers: Sequence[Storage]) -> dict[Node, DelayLine]:
+def _gates(system: System, carriers: Sequence[DynamicElement]) -> dict[Node, DelayLine]:
     """Return, for each delayed carrier, a delay as long whose output steps from 0 to 1."""
     gates, delayed = {}, {memory.symbol for memory in carriers}
     for delay in system.delays:
@@ -180,7 +180,7 @@ def obstacle(box: BlackBox) -> str | None:
     return None
 
 
-def _refuse_aliasing(carriers: Sequence[Storage], omega: Floats) -> None:
+def _refuse_aliasing(carriers: Sequence[DynamicElement], omega: Floats) -> None:
     for memory in carriers:
         if memory.kind == "held" and not 2 * np.pi / (omega.max() * memory.time) > FEWEST_SAMPLES:
             raise DiagramError(

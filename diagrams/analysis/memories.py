@@ -16,7 +16,7 @@ from seekblocks.solver.system import Start, System
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Storage:
+class DynamicElement:
     """One entry of a state or of a delayed signal, and the expression that drives it.
 
     `kind` is ``"state"``, ``"delay"`` or ``"held"``. `time` is the delay or the sampling period,
@@ -47,14 +47,16 @@ class Storage:
         return np.exp(0.5j * nu * self.time) * np.sinc(nu * self.time / (2 * np.pi))
 
 
-def memories(system: System) -> Iterator[Storage]:
+def memories(system: System) -> Iterator[DynamicElement]:
     """Yield the continuous states, the delayed signals and the discrete states, in that order."""
     for symbol, rate in zip(flat(system.x), flat(system.rates), strict=True):
-        yield Storage(symbol, rate, "state")
+        yield DynamicElement(symbol, rate, "state")
     for delay in system.delays:
         (length,) = flat(delay.duration)
         for symbol, source in zip(flat(delay.output), flat(delay.source), strict=True):
-            yield Storage(symbol, source, "delay", length.data if length.is_constant else np.nan)
+            yield DynamicElement(
+                symbol, source, "delay", length.data if length.is_constant else np.nan
+            )
     yield from _stamped(system, held_memories(system))
 
 
@@ -67,7 +69,7 @@ def first_values(system: System, start: Start) -> dict[Node, Any]:
     return known
 
 
-def _time_stamps(system: System, held: Iterable[Storage]) -> dict[Node, Node]:
+def _time_stamps(system: System, held: Iterable[DynamicElement]) -> dict[Node, Node]:
     """Return what those of the `held` states that note a clock hold just before an instant.
 
     An update may divide by the time since the last one, as a periodic mean does. That is a whole
@@ -87,7 +89,7 @@ def _time_stamps(system: System, held: Iterable[Storage]) -> dict[Node, Node]:
     return stamps
 
 
-def held_memories(system: System) -> list[Storage]:
+def held_memories(system: System) -> list[DynamicElement]:
     """Return the discrete states, each with its sampling period."""
     schedules = {due: sampling(system, i) for i, due in enumerate(flat(system.due))}
     sources = replace(system.updates, system.due, np.ones(len(system.due), dtype=bool))
@@ -98,11 +100,11 @@ def held_memories(system: System) -> list[Storage]:
         *map(flat, (system.held, system.updates, sources)), strict=True
     ):
         uniform = schedules.get(update.args[0]) if update.args else None
-        held.append(Storage(symbol, source, "held", uniform[1] if uniform else np.nan))
+        held.append(DynamicElement(symbol, source, "held", uniform[1] if uniform else np.nan))
     return held
 
 
-def sampled_sources(system: System) -> Iterator[list[Storage]]:
+def sampled_sources(system: System) -> Iterator[list[DynamicElement]]:
     """Yield the discrete states that are updated together, with their updates at those instants."""
     timings = [sampling(system, i) for i in range(len(system.due))]
     dues, groups = dict(zip(flat(system.due), timings, strict=True)), defaultdict(list)
@@ -114,10 +116,10 @@ def sampled_sources(system: System) -> Iterator[list[Storage]]:
         sources = flat(replace(traced(updates), system.due, [t == timing for t in timings]))
         period = timing[1] if timing else np.nan
         yield _stamped(
-            system, [Storage(*p, "held", period) for p in zip(symbols, sources, strict=True)]
+            system, [DynamicElement(*p, "held", period) for p in zip(symbols, sources, strict=True)]
         )
 
 
-def _stamped(system: System, held: list[Storage]) -> list[Storage]:
+def _stamped(system: System, held: list[DynamicElement]) -> list[DynamicElement]:
     sources = substitute([memory.source for memory in held], _time_stamps(system, held))
     return [dataclasses.replace(m, source=s) for m, s in zip(held, sources, strict=True)]

@@ -27,10 +27,10 @@ class OperatingPoints:
 
     def __init__(self, system: System, parts: list[Lagging], known: dict[Node, Any]) -> None:
         self._system, self._parts, self._known = system, parts, known
-        lagging = traced([part.storage.symbol for part in parts])
+        lagging = traced([part.element.symbol for part in parts])
         self.symbols = traced(flat(system.x, lagging))
         self.names = [*system.state_names, *(part.name for part in parts)]
-        self.sources = traced(flat(system.rates, [part.storage.source for part in parts]))
+        self.sources = traced(flat(system.rates, [part.element.source for part in parts]))
         self._steady = replace(self.sources, traced([part.before for part in parts]), lagging)
 
     def point(self, at: Value | Mapping[str, Value] | None) -> Floats:
@@ -39,7 +39,7 @@ class OperatingPoints:
         passing = [
             n + i
             for i, part in enumerate(self._parts)
-            if not depends_on(part.storage.source, part.before)
+            if not depends_on(part.element.source, part.before)
         ]
         if isinstance(at, Mapping):
             for name, value in at.items():

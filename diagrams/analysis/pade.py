@@ -7,7 +7,7 @@ import warnings
 
 import numpy as np
 
-from seekblocks.diagrams.analysis.memories import Storage, sampled_sources
+from seekblocks.diagrams.analysis.memories import DynamicElement, sampled_sources
 from seekblocks.solver.errors import DesignWarning, DiagramError
 from seekblocks.solver.graph.nodes import Node, substitute, symbol
 from seekblocks.solver.graph.tables import Floats
@@ -20,12 +20,12 @@ _MOST_ALIASING = 0.05
 
 @dataclasses.dataclass(frozen=True)
 class Lagging:
-    """A delayed signal or a sampled state, which is `storage.symbol`.
+    """A delayed signal or a sampled state, which is `element.symbol`.
 
     `before` is a sampled state's value just before its own instants, as its updates read it.
     """
 
-    storage: Storage
+    element: DynamicElement
     name: str
     before: Node
 
@@ -37,19 +37,19 @@ def lagging_parts(system: System) -> list[Lagging]:
         entries = zip(flat(delay.output), flat(delay.source), strict=True)
         for i, (output, source) in enumerate(entries):
             name = delay.owner + (f"[{i}]" if delay.output.size > 1 else "")
-            storage = Storage(output, source, "delay", delay.fixed_duration)
-            parts.append(Lagging(storage, name, symbol("unused")))
+            element = DynamicElement(output, source, "delay", delay.fixed_duration)
+            parts.append(Lagging(element, name, symbol("unused")))
     for group in sampled_sources(system):
         if np.isnan(group[0].time):
             raise DiagramError(
                 f"{group[0].symbol.data} is sampled at uneven times, so it has no linear model. "
                 "Measure the plant with `response`."
             )
-        before = {storage.symbol: symbol("before") for storage in group}
-        sources = substitute([storage.source for storage in group], before)
-        for storage, source in zip(group, sources, strict=True):
-            own = dataclasses.replace(storage, source=source)
-            parts.append(Lagging(own, storage.symbol.data, before[storage.symbol]))
+        before = {element.symbol: symbol("before") for element in group}
+        sources = substitute([element.source for element in group], before)
+        for element, source in zip(group, sources, strict=True):
+            own = dataclasses.replace(element, source=source)
+            parts.append(Lagging(own, element.symbol.data, before[element.symbol]))
     return parts
 
 
@@ -64,12 +64,12 @@ def with_pade(slopes: Floats, n: int, parts: list[Lagging], order: int) -> Float
     m, (a, b, c) = len(parts), _unit_delay(order)
     # A hold has the transfer function (1 - exp(-s T)) / (s T), which shares the delay's states.
     hold = -c @ np.linalg.inv(a)
-    read = block_diag(*(hold if part.storage.kind == "held" else c for part in parts))
+    read = block_diag(*(hold if part.element.kind == "held" else c for part in parts))
     before = block_diag(*[c] * m)
     lagged = slopes[:, n : n + m] @ read + slopes[:, n + m : n + 2 * m] @ before
     wide = np.hstack([slopes[:, :n], lagged, slopes[:, n + 2 * m :]])
-    rows = block_diag(*(b / part.storage.time for part in parts)) @ wide[n : n + m]
-    rows[:, n : n + m * order] += block_diag(*(a / part.storage.time for part in parts))
+    rows = block_diag(*(b / part.element.time for part in parts)) @ wide[n : n + m]
+    rows[:, n : n + m * order] += block_diag(*(a / part.element.time for part in parts))
     _warn_of_aliasing(slopes, n, parts)
     return np.vstack([wide[:n], rows, wide[n + m :]])
 
@@ -90,8 +90,8 @@ def _unit_delay(order: int) -> tuple[Floats, Floats, Floats]:
 
 
 def _warn_of_aliasing(slopes: Floats, n: int, parts: list[Lagging]) -> None:
-    m, times = len(parts), np.array([part.storage.time for part in parts])
-    is_held = np.array([part.storage.kind == "held" for part in parts])
+    m, times = len(parts), np.array([part.element.time for part in parts])
+    is_held = np.array([part.element.kind == "held" for part in parts])
     for period in np.unique(times[is_held]):
         s, own = 1j * np.pi / period, n + np.flatnonzero(is_held & (times == period))
         late = np.exp(-s * times)

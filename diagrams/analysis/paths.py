@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import networkx as nx
 
-from seekblocks.diagrams.analysis.memories import Storage, memories
+from seekblocks.diagrams.analysis.memories import DynamicElement, memories
 from seekblocks.diagrams.analysis.phases import Phased, terms
 from seekblocks.solver.graph.nodes import Node, in_order, symbols_in
 from seekblocks.solver.system import Start
@@ -94,7 +94,7 @@ class Paths:
         return [mixer.node for mixer in self.mixers if mixer.node.op != "call"]
 
     @property
-    def estimators(self) -> list[Storage]:
+    def estimators(self) -> list[DynamicElement]:
         """The states that the demodulators drive directly."""
         demodulated = self._mask(junction.node for junction in self.demodulators)
         states = (m for m in self.memories.values() if m.kind == "state")

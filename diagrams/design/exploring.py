@@ -5,7 +5,7 @@ import numpy as np
 from seekblocks.diagrams.analysis.findings import listed
 from seekblocks.diagrams.design.bench import Bench
 from seekblocks.diagrams.design.demands import Demands
-from seekblocks.diagrams.design.optimum import Optimum, Surveyor, corners
+from seekblocks.diagrams.design.optimum import CostSurvey, Optimum, corners
 from seekblocks.solver.errors import ParameterError
 
 # The points on the way from each corner to the optimum.
@@ -19,10 +19,8 @@ def explore(bench: Bench, demands: Demands, t_end: float) -> tuple[Optimum, str]
     """Return the optimum, and a sentence on what may keep x from it, or "" if nothing was seen."""
     centre, half = demands.centre.ravel(), demands.half_widths
     bounds = np.array([side + 0 * centre for side in demands.bounds or (-np.inf, np.inf)])
-    surveyor = Surveyor(bench, demands.shape, (0.7 * demands.deadline, t_end))
-    optimum = surveyor.locate(
-        (centre - half, centre + half), bounds, demands.sign, demands.accuracy
-    )
+    survey = CostSurvey(bench, demands.shape, (0.7 * demands.deadline, t_end))
+    optimum = survey.locate((centre - half, centre + half), bounds, demands.sign, demands.accuracy)
     if optimum is None:
         kind, other = ("maximum", False) if demands.maximize else ("minimum", True)
         raise ParameterError(
@@ -32,9 +30,9 @@ def explore(bench: Bench, demands: Demands, t_end: float) -> tuple[Optimum, str]
     starts = demands.lower + corners(len(centre), 8) * (demands.upper - demands.lower)
     shares = np.linspace(0, 1, _STATIONS)[:, None]
     ways = starts[:, None] + shares * (optimum.points.mean(axis=0) - starts)[:, None]
-    costs = demands.sign * surveyor.costs(ways.reshape(-1, len(centre)))
+    costs = demands.sign * survey.costs(ways.reshape(-1, len(centre)))
     costs, obstacle = costs.reshape(len(starts), _STATIONS, -1), ""
-    least = max(_FLAT * float(np.nanmax(costs) - np.nanmin(costs)), 5 * surveyor.noise)
+    least = max(_FLAT * float(np.nanmax(costs) - np.nanmin(costs)), 5 * survey.noise)
     for way, along in zip(ways, costs, strict=True):
         start, steps = listed(way[0].squeeze(), 3), np.diff(along, axis=0)
         is_flat = abs(steps).max(axis=1) <= least

@@ -36,7 +36,7 @@ class Optimum:
         return np.asarray(make_interp_spline(self.times, self.points, k=1)(inside))
 
 
-class Surveyor:
+class CostSurvey:
     """Holds a plant's input at many points at once, with the same noise, and compares the costs.
 
     Parameters

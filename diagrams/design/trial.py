@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seekblocks.diagrams.design.optimum import Optimum, Surveyor
+from seekblocks.diagrams.design.optimum import CostSurvey, Optimum
 from seekblocks.diagrams.design.seeker_parts import Fix, SeekerParts
 from seekblocks.diagrams.design.time_scales import time_scales
 from seekblocks.diagrams.run.studies.sweeps import sweep
@@ -231,7 +231,7 @@ class Trial:
             return None
         shape = parts.design.system.signal(parts.signals[0]).shape
         t_end = min(self.first, run.t[-1]) if run.failure and not self.t_end else run.t[-1]
-        surveyor = Surveyor(parts.bench, shape, (0.0, t_end))
+        survey = CostSurvey(parts.bench, shape, (0.0, t_end))
         first, reach, bounds = np.ravel(parts.bench.first), 4 * parts.amplitude, parts.bounds
         boxes, late = [(first - reach, first + reach)], run.x[_SAMPLES // 2 :]
         if np.ptp(late, axis=0).max() < 25 * reach:
@@ -240,7 +240,7 @@ class Trial:
         for sign in (parts.cost[1], -parts.cost[1]):
             for box in boxes:
                 try:
-                    optimum = surveyor.locate(box, bounds, sign, parts.amplitude)
+                    optimum = survey.locate(box, bounds, sign, parts.amplitude)
                 except Error:
                     continue
                 if optimum is not None:

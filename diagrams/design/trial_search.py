@@ -24,7 +24,7 @@ from seekblocks.solver.graph.tables import Floats
 _AIM, _LIMIT = 0.6, 0.9
 
 # With noise, the mean of the runs' worst errors must lie so many deviations below the accuracy.
-_DEVIATIONS = 4
+_DEVIATIONS = 5
 
 _POPULATION, _GENERATIONS, _ROUNDS, _CONFIRMING_RUNS = 16, 6, 3, 40
 
