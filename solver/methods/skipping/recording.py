@@ -3,6 +3,7 @@
 import numpy as np
 
 from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.methods.direct import STEPS_PER_CYCLE
 from seekblocks.solver.methods.skipping.collocation import Indices, Mask
 from seekblocks.solver.methods.skipping.micro import Micro, Trials
 
@@ -37,7 +38,9 @@ class Recorder:
     def add(self, trials: Trials, index: Indices) -> None:
         """Set aside trials to the job's times at `index`."""
         m, rows = self._micro, trials.rows
-        trials = trials._replace(records=np.column_stack([index, index + 1]))
+        # Longer steps can be exact over a whole period, where their errors cancel, but not within.
+        step = np.minimum(trials.step, m.cycle[rows] / STEPS_PER_CYCLE)
+        trials = trials._replace(step=step, records=np.column_stack([index, index + 1]))
         if m.detuning:
             t, families = m.time(rows, trials.k)[:, None], m.detuning.family_period[rows]
             ahead = (trials.share * (t - m.job.t_start) + families / 2) % families - families / 2

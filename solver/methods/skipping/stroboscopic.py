@@ -14,6 +14,7 @@ import numpy as np
 
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.methods.direct import STEPS_PER_CYCLE
 from seekblocks.solver.methods.job import Job
 from seekblocks.solver.methods.skipping.collocation import SHORTEST, STAGES, Indices, Mask
 from seekblocks.solver.methods.skipping.leap import Leap, Verdict
@@ -40,6 +41,10 @@ _MOST_GROWTH = 3
 
 # Steps in a cycle: from where adaptive ones take over for accuracy, and the most for stability.
 _FINE, _FINEST = 128, 4096
+
+# Steps are doubled if their error is below this share of what is allowed. They go past the usual
+# length only for its square, and if there is no switch to watch.
+_SPARE = 0.02
 
 # A run is given up when it has gone this share of its span without a leap, or so many rounds.
 _PATIENCE, _MOST_ROUNDS_WITHOUT_A_LEAP = 0.05, 40
@@ -91,7 +96,7 @@ class Stroboscope:
         is_implicit = states <= MOST_IMPLICIT_STATES
         self._jacobian = np.zeros((count, states, states)) if is_implicit else None
         self._age, self._stable = np.full((2, count), np.inf)
-        self._fewest_steps = m.steps.copy()
+        self._fewest_steps = m.steps / (1 if m.watch.switches else 2)
         self._sizes = np.zeros((count, len(m.watch)))
         self._repeats = m.watch.repeating(job.frequencies[runs] * m.period[:, None] > np.pi)
 
@@ -149,6 +154,7 @@ class Stroboscope:
         is_blocked = room < SHORTEST
         length = np.where(is_blocked, np.maximum(room, 0) + 4, self._stretch[rows])
         length = np.minimum(length + self._overrun[rows], np.ceil(self.last[rows]) - m.k[rows])
+        m.steps[rows] = np.maximum(m.steps[rows], STEPS_PER_CYCLE)
         trials = m.here(rows)
         if m.detuning:
             stops = np.minimum(np.arange(length.max() + 1), length[:, None])
@@ -243,12 +249,14 @@ class Stroboscope:
         self._accept(leap, np.flatnonzero(ok))
         self._refine(rows[~(verdict.step_error <= 1) & (verdict.error < np.inf)])
         self._give_up(rows[fits & (verdict.step_error <= 1) & ~ok], Setback.DISTORTED)
-        coarser = rows[ok & (verdict.step_error < 0.02) & ~m.is_rough[rows]]
+        spare = np.where(m.steps[rows] > STEPS_PER_CYCLE, _SPARE, _SPARE**2)
+        coarser = rows[ok & (verdict.step_error < spare) & ~m.is_rough[rows]]
         m.steps[coarser] = np.maximum(m.steps[coarser] / 2, self._fewest_steps[coarser])
         is_whole = ok & (size < wanted[able] * 0.9)
         following = _next_size(size, verdict, ok)
         self._leap[rows] = np.where(is_whole, np.maximum(following, self._leap[rows]), following)
-        self._age[rows] = np.where(ok | (self._age[rows] == 0), self._age[rows] + ok, np.inf)
+        is_stale = np.isnan(verdict.error) & (self._age[rows] > 0)
+        self._age[rows] = np.where(is_stale, np.inf, self._age[rows] + ok)
 
     def _linearize(self, rows: Indices) -> tuple[Floats, Ranges]:
         """Return the change in each run's present period and its ranges, and renew Jacobians."""

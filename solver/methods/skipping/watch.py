@@ -79,7 +79,7 @@ class Ranges(NamedTuple):
 
 
 class Watch:
-    """The arguments that are watched in a system."""
+    """The arguments that are watched in a system. The first so many `switches` are gaps."""
 
     def __init__(self, system: System) -> None:
         found = sorted(dict.fromkeys(_arguments(system)), key=lambda item: item[0])
@@ -90,7 +90,7 @@ class Watch:
         self._knots = {
             i: np.asarray(table.values) for i, (_, _, table) in enumerate(found) if table
         }
-        self._switches = int(np.sum(self._kinds <= Kind.SAWTOOTH))
+        self.switches = int(np.sum(self._kinds <= Kind.SAWTOOTH))
 
     def repeating(self, is_fast: Mask) -> Mask:
         """Tell, by run, which arguments depend only on those of its frequencies that are fast."""
@@ -113,7 +113,7 @@ class Watch:
     def note(self, d: Driver, stages: list[tuple[Expr, Expr]]) -> list[tuple[Expr, Expr]]:
         """Return the assignments that widen the ranges. The rates have computed these values."""
         low, high, bend = (d.program.variable(name, len(self)) for name in ("low", "high", "bend"))
-        n, gaps = self._switches, d.function(self._arguments[: self._switches])
+        n, gaps = self.switches, d.function(self._arguments[: self.switches])
         first, middle, last = (
             d.function(self._arguments)(*stages[0]),
             *(gaps(*s) for s in stages[2:]),
@@ -140,7 +140,7 @@ class Watch:
 
     def meets_a_switch(self, ranges: Ranges) -> Mask:
         """Tell which integrations may have crossed a switch or a guard, so that RK4 will not do."""
-        n = self._switches
+        n = self.switches
         low, high = (ranges.low - ranges.doubt)[..., :n], (ranges.high + ranges.doubt)[..., :n]
         level = np.where(self._kinds[:n] >= Kind.STAIRS, np.floor(low) + 1, 0)
         return np.asarray(np.any((low < level) & (level < high), axis=-1))
