@@ -14,7 +14,7 @@ from seekblocks.solver.methods.skipping import halving
 from seekblocks.solver.methods.skipping.collocation import Indices, Mask
 from seekblocks.solver.methods.skipping.periods import Period, Unsuited, find_periods
 from seekblocks.solver.methods.skipping.runs import skip
-from seekblocks.solver.methods.skipping.stroboscopic import Setback
+from seekblocks.solver.methods.skipping.stretches import Setback
 
 # With fewer cycles than this, following them all takes well under a second, and is more accurate.
 _SKIP_FROM_CYCLES = 20_000

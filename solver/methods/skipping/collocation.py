@@ -30,21 +30,31 @@ SHORTEST = 24
 
 STAGES = 5
 
+PROBES, NODES = np.s_[::2], np.s_[1::2]
+"""Where among a leap's periods it is checked, and where it is fitted."""
+
 _RADAU = np.array([0.0571042, 0.2768430, 0.5835904, 0.8602401, 1])
-_POWERS = np.arange(1, STAGES + 1)
 
 # A probe meets about twice the mean defect of its interval. The first interval is the shortest.
 _PROBE_WEIGHTS = np.array([0.15, 0.5, 0.5, 0.5, 0.5])[:, None]
 
 
 class _Tableau(NamedTuple):
-    """The `nodes` of a leap, the `probes` before each, and Newton's matrix in diagonal form.
+    """What depends on the size of a leap alone.
 
-    The matrix has one real eigenvalue and two conjugate pairs, of which one half is kept.
+    Attributes
+    ----------
+    periods
+        The periods that are integrated: a probe before each node, and that node.
+    values, changes
+        The powers of the leap's fraction at those periods, and how each changes in the period.
+    eigenvalues, into_modes, from_modes
+        Newton's matrix in diagonal form: its real eigenvalue, and one of each conjugate pair.
     """
 
-    nodes: Floats
-    probes: Floats
+    periods: Floats
+    values: Floats
+    changes: Floats
     eigenvalues: Complexes
     into_modes: Complexes
     from_modes: Complexes
@@ -53,13 +63,17 @@ class _Tableau(NamedTuple):
 @functools.lru_cache(maxsize=1024)
 def _tableau(size: float) -> _Tableau:
     nodes = np.rint(_RADAU * (size - 0.5) - 0.5)
-    probes = np.append(0, (nodes[:-1] + nodes[1:]) // 2)
-    here, following = (((nodes[:, None] + step) / size) ** _POWERS for step in (0, 1))
-    coefficients = np.linalg.inv(here)
-    values, vectors = np.linalg.eig((following - here) @ coefficients)
-    kept = np.argsort(values.imag)[STAGES // 2 :]
-    back = (coefficients @ vectors)[:, kept] * [1, 2, 2]
-    return _Tableau(nodes, probes, values[kept], np.linalg.inv(vectors)[kept], back)
+    periods = np.column_stack([np.append(0, (nodes[:-1] + nodes[1:]) // 2), nodes]).ravel()
+    values = _powers(periods / size)
+    changes, coefficients = _powers((periods + 1) / size) - values, np.linalg.inv(values[NODES])
+    eigenvalues, vectors = np.linalg.eig(changes[NODES] @ coefficients)
+    kept = np.argsort(eigenvalues.imag)[STAGES // 2 :]
+    into, back = np.linalg.inv(vectors)[kept], (coefficients @ vectors)[:, kept] * [1, 2, 2]
+    return _Tableau(periods, values, changes, eigenvalues[kept], into, back)
+
+
+def _powers(fractions: Floats) -> Floats:
+    return np.asarray(fractions[..., None].repeat(STAGES, axis=-1).cumprod(axis=-1))
 
 
 class Envelope:
@@ -70,17 +84,19 @@ class Envelope:
 
     Attributes
     ----------
-    nodes, probes
-        The periods at which the polynomial is fitted, and those between at which it is checked.
+    periods
+        The periods that are integrated. It is fitted at the `NODES` and checked at the `PROBES`.
     """
 
     def __init__(
         self, start: Floats, change: Floats, size: Floats, jacobian: Floats | None
     ) -> None:
-        self._start, self._size = start, size
-        parts = zip(*map(_tableau, size.tolist()), strict=True)
-        self.nodes, self.probes, values, self._into, self._back = map(np.array, parts)
-        self._resolvent = Resolvent(values, jacobian)
+        self._start, self._size = start[:, None], size[:, None]
+        sizes, places = np.unique(size, return_inverse=True)
+        parts = zip(*map(_tableau, sizes.tolist()), strict=True)
+        self._tableau = _Tableau._make([np.array(part)[places] for part in parts])
+        self.periods = self._tableau.periods
+        self._resolvent = Resolvent(self._tableau.eigenvalues, jacobian)
         self._coefficients = np.zeros((len(start), STAGES, start.shape[1]))
         # States that are equal to the last bit stay so, as in a symmetric matrix.
         equal = (start[..., None] == start[:, None]) & (change[..., None] == change[:, None])
@@ -89,11 +105,14 @@ class Envelope:
 
     def at(self, rows: Indices, k: Floats) -> Floats:
         """Return the states of `rows` at the periods `k`, which has a further axis."""
-        return np.asarray(self._start[rows, None] + self._moved(rows, k))
+        moved = _powers(k / self._size[rows]) @ self._coefficients[rows]
+        return np.asarray(self._start[rows] + moved)
 
-    def change(self, rows: Indices, k: Floats, periods: Floats | float = 1.0) -> Floats:
-        """Return how far the states move in some `periods` from `k` on."""
-        return self._moved(rows, k + periods) - self._moved(rows, k)
+    def sampled(self, rows: Indices, columns: slice) -> tuple[Floats, Floats]:
+        """Return the states at some of `periods`, and how far they change in each of those."""
+        tableau, coefficients = self._tableau, self._coefficients[rows]
+        moved = tableau.values[rows, columns] @ coefficients
+        return self._start[rows] + moved, tableau.changes[rows, columns] @ coefficients
 
     def correct(self, rows: Indices, defects: Floats) -> Floats:
         """Take a step of Newton's method, given the `defects` at the nodes.
@@ -101,13 +120,14 @@ class Envelope:
         A defect is the real change in a period, less the polynomial's. Return how far each state
         has been corrected at most.
         """
-        modes = self._resolvent.solve(rows, self._into[rows] @ defects)
-        correction = (self._back[rows] @ modes).real
-        correction = np.take_along_axis(correction, self._twins[rows, None], axis=2)
+        tableau = self._tableau
+        modes = self._resolvent.solve(rows, tableau.into_modes[rows] @ defects)
+        correction = (tableau.from_modes[rows] @ modes).real
+        correction = correction[np.arange(len(rows))[:, None], :, self._twins[rows]].swapaxes(1, 2)
         # A state at rest must not take up the rounding errors of the others.
         correction *= defects.any(axis=1, keepdims=True)
         self._coefficients[rows] += correction
-        return np.asarray(abs(self._basis(rows, self.nodes[rows]) @ correction).max(axis=1))
+        return np.asarray(abs(tableau.values[rows, NODES] @ correction).max(axis=1))
 
     def errors(self, rows: Indices, defects: Floats) -> Floats:
         """Return the states' estimated errors, given the `defects` at the probes.
@@ -115,13 +135,6 @@ class Envelope:
         A defect adds up over about a sixth of the leap, or until its mode has decayed.
         """
         return np.asarray(abs(self._resolvent.first(rows, defects * _PROBE_WEIGHTS)).max(axis=1))
-
-    def _moved(self, rows: Indices, k: Floats) -> Floats:
-        return self._basis(rows, k) @ self._coefficients[rows]
-
-    def _basis(self, rows: Indices, k: Floats) -> Floats:
-        fraction = (k / self._size[rows, None])[..., None]
-        return np.asarray(np.cumprod(fraction.repeat(STAGES, axis=-1), axis=-1))
 
 
 class Resolvent:

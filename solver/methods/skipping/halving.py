@@ -26,9 +26,6 @@ from seekblocks.solver.timing import waves
 # Steps in a cycle, before they are halved. More than the most would cost as much as adaptive ones.
 _FEWEST_STEPS, _MOST_STEPS = 6, 64
 
-# Halving makes the error 16 times smaller. Only this much of that is counted on.
-_GAIN = 10
-
 # The shares of the run after which the two are compared. A poor step shows early.
 _CHECKS = np.union1d(4.0 ** np.arange(-6, -2), np.linspace(0, 1, 33)[1:])
 
@@ -88,7 +85,7 @@ def _attempt(job: Job, watch: Watch, runs: Indices, steps: Floats) -> tuple[Floa
         arrived = (batch.advance(report=False) == Status.IDLE).reshape(2, count)
         job.report(runs, frame["t"][:count])
         x, coarse = frame["x"][:, s.free].reshape(2, count, -1)
-        error = np.max(abs(x - coarse) / tolerances.overall(rows, x), axis=1) / _GAIN
+        error = np.max(abs(x - coarse) / tolerances.halving(rows, x), axis=1)
         errors[going] = np.where(arrived.all(axis=0), error, np.inf)[going]
         halved, whole = (frame["t"] - t_start).reshape(2, count)
         fails = going & ~arrived[0] & is_real_failure(halved, whole, frame["step"][:count])

@@ -1,7 +1,6 @@
 """Micro-integration: short stretches of the real equations, each from the start of a period."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,16 +14,23 @@ from seekblocks.solver.methods.skipping.collocation import Indices, Mask
 from seekblocks.solver.methods.skipping.detuning import Detuning
 from seekblocks.solver.methods.skipping.periods import Period
 from seekblocks.solver.methods.skipping.tolerances import Tolerances
+from seekblocks.solver.methods.skipping.trials import Arrivals, Trials
 from seekblocks.solver.methods.skipping.watch import Ranges, Watch, watched_rk4
 from seekblocks.solver.methods.status import Status
 from seekblocks.solver.system import Start
 
-MOST_AT_ONCE = 2048
-"""How many trials are integrated together."""
+_MOST_AT_ONCE = 2048
 
 # A delay's history is filled by integrating the period before a trial. That needs a history too,
 # so the period before it is integrated first.
 _RUN_IN = 2
+
+# With more steps than this in a cycle, adaptive ones are the quicker way to more accuracy.
+_FINE = 128
+
+# Steps are doubled if their error is below this share of what is allowed, and past their usual
+# length if it is below the square of that.
+_SPARE = 0.02
 
 # Adaptive steps that chatter or are stiff give up if more than this many are left.
 _PATIENCE = 1e6
@@ -36,66 +42,6 @@ _FEWEST_ADAPTIVE_STEPS = 32.3
 _FINER = 1e-4
 
 
-class Trials(NamedTuple):
-    """Micro-integrations to be done. Each array has a row for each.
-
-    Attributes
-    ----------
-    rows, k
-        Which run it belongs to, and the period at which it starts.
-    x, before
-        The states of the envelope there, and a period earlier.
-    held, ticks
-        All held states, of which `x` overrides the fast ones, and the schedules' counts.
-    step, parts
-        The longest step of RK4, and into how many parts each step is cut.
-    is_rough
-        Whether it takes adaptive steps, even if it meets no switch.
-    run_in
-        How many periods before it are integrated, to fill the delays' history.
-    share
-        By what share each frequency is raised.
-    records
-        The first of the job's times to record, and the one after the last.
-    """
-
-    rows: Indices
-    k: Floats
-    x: Floats
-    before: Floats
-    held: Floats
-    ticks: Floats
-    step: Floats
-    parts: Floats
-    is_rough: Mask
-    run_in: Floats
-    share: Floats
-    records: Indices
-
-    def take(self, chosen: Indices | Mask) -> Self:
-        """Return some of the trials."""
-        return type(self)._make([column[chosen] for column in self])
-
-    @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        """Return the trials of all `parts`, one after the other."""
-        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
-
-
-class Arrivals(NamedTuple):
-    """How trials have ended. `x`, `ticks` and `firings` have a second axis for their stops.
-
-    `x` is NaN after a failure, and `t` is then its time. `recorded` is the next time to record.
-    """
-
-    x: Floats
-    ticks: Floats
-    firings: Floats
-    t: Floats
-    held: Floats
-    recorded: Floats
-
-
 class Micro:
     """Integrates trials of runs that have the same fast schedules, and are all detuned or none.
 
@@ -105,8 +51,10 @@ class Micro:
     ----------
     k, x, before, held, ticks, recorded
         Where each run is, as in `Trials`, and how many times it has recorded or set aside.
-    steps, is_rough
-        How many steps of RK4 it takes in a cycle, and whether those have proved too inexact.
+    last
+        How many periods it has in all.
+    steps, fewest_steps, is_rough
+        How many steps of RK4 it takes and needs in a cycle, and whether RK4 is too inexact.
     """
 
     def __init__(self, job: Job, runs: Indices, periods: Sequence[Period]) -> None:
@@ -116,6 +64,7 @@ class Micro:
             np.array([getattr(period, name) for period in periods])
             for name in ("length", "cycle", "ticks")
         )
+        self.last = job.span / self.period
         detunings = [period.detuning for period in periods if period.detuning]
         columns = map(np.array, zip(*detunings, strict=True))
         self.detuning = Detuning._make(columns) if detunings else None
@@ -130,6 +79,7 @@ class Micro:
         self.k, self.before, self.recorded = np.zeros(count), self.x.copy(), job.filled[runs]
         self.tolerances = Tolerances(job, runs, len(self.fast))
         self.steps = np.full(count, float(direct.STEPS_PER_CYCLE))
+        self.fewest_steps = self.steps / (1 if self.watch.switches else 2)
         self.is_rough = np.zeros(count, dtype=bool)
         self._kernel = job.kernel(watched_rk4, max(count, 2), brief=count < 200)
         self._batches: dict[int, Batch] = {}
@@ -160,17 +110,28 @@ class Micro:
         """Return a trial from where each of `rows` is."""
         return self.trials(rows, self.k[rows], self.x[rows], self.before[rows])
 
+    def refine(self, rows: Indices) -> None:
+        """Halve the steps of runs for which they are too inexact, or turn to adaptive ones."""
+        self.is_rough[rows] |= self.steps[rows] >= _FINE
+        self.steps[rows] *= np.where(self.is_rough[rows], 1, 2)
+
+    def coarsen(self, rows: Indices, errors: Floats) -> None:
+        """Double the steps of runs whose `errors` are a small share of what is allowed."""
+        spare = np.where(self.steps[rows] > direct.STEPS_PER_CYCLE, _SPARE, _SPARE**2)
+        rows = rows[(errors < spare) & ~self.is_rough[rows]]
+        self.steps[rows] = np.maximum(self.steps[rows] / 2, self.fewest_steps[rows])
+
     def sample(self, trials: Trials, t_stop: Floats) -> tuple[Floats, Ranges]:
         """Return the states at `t_stop`, or NaN if an event has fired, and the ranges."""
-        if len(t_stop) > MOST_AT_ONCE:
+        if len(t_stop) > _MOST_AT_ONCE:
             halves = np.array_split(np.arange(len(t_stop)), 2)
             ends, seen = zip(*(self.sample(trials.take(i), t_stop[i]) for i in halves), strict=True)
             return np.concatenate(ends), Ranges(*map(np.concatenate, zip(*seen, strict=True)))
         stops = t_stop[:, None]
         arrivals, ranges = self.rk4(trials, stops)
         x = np.where(arrivals.firings > 0, np.nan, arrivals.x[:, 0])
-        rough = (trials.is_rough | self.watch.meets_a_switch(ranges)) & np.isfinite(x).all(axis=1)
-        if rough.any():
+        rough = trials.is_rough | self.watch.meets_a_switch(ranges)
+        if rough.any() and (rough := rough & np.isfinite(x).all(axis=1)).any():
             arrivals = self.adaptive(trials.take(rough), stops[rough], logs=False)
             x[rough] = np.where(arrivals.firings > 0, np.nan, arrivals.x[:, 0])
         return x, ranges

@@ -3,9 +3,9 @@
 import numpy as np
 
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.methods.direct import STEPS_PER_CYCLE
 from seekblocks.solver.methods.skipping.collocation import Indices, Mask
-from seekblocks.solver.methods.skipping.micro import Micro, Trials
+from seekblocks.solver.methods.skipping.micro import Micro
+from seekblocks.solver.methods.skipping.trials import Trials
 
 # Trials are set aside until their states hold this many numbers.
 _GATHER = 300_000
@@ -38,9 +38,7 @@ class Recorder:
     def add(self, trials: Trials, index: Indices) -> None:
         """Set aside trials to the job's times at `index`."""
         m, rows = self._micro, trials.rows
-        # Longer steps can be exact over a whole period, where their errors cancel, but not within.
-        step = np.minimum(trials.step, m.cycle[rows] / STEPS_PER_CYCLE)
-        trials = trials._replace(step=step, records=np.column_stack([index, index + 1]))
+        trials = trials._replace(records=np.column_stack([index, index + 1]))
         if m.detuning:
             t, families = m.time(rows, trials.k)[:, None], m.detuning.family_period[rows]
             ahead = (trials.share * (t - m.job.t_start) + families / 2) % families - families / 2
@@ -57,7 +55,9 @@ class Recorder:
             trials = Trials.join(parts)
             t_stop = m.job.times[trials.records[:, 0]]
             # Lanes wait for the longest trial among them, so those of like length go together.
-            order = np.argsort((t_stop - m.time(trials.rows, trials.k)) / trials.step)
+            order = np.argsort(
+                (t_stop - m.time(trials.rows, trials.k)) / trials.step * trials.parts
+            )
             x, _ = m.sample(trials.take(order), t_stop[order])
             self._failed[trials.rows[order][np.isnan(x).any(axis=1)]] = True
         return self._failed

@@ -10,7 +10,8 @@ from seekblocks.solver.methods.job import Job
 from seekblocks.solver.methods.skipping.collocation import Indices
 from seekblocks.solver.methods.skipping.detuning import with_clocks
 from seekblocks.solver.methods.skipping.periods import Period
-from seekblocks.solver.methods.skipping.stroboscopic import Setback, Stroboscope
+from seekblocks.solver.methods.skipping.stretches import Setback
+from seekblocks.solver.methods.skipping.stroboscopic import Stroboscope
 
 # How many entries the Jacobians of the runs that go together may have.
 _MOST_ENTRIES = 500_000
@@ -33,12 +34,10 @@ def skip(job: Job, periods: dict[int, Period], must_pay: bool) -> dict[int, Setb
             if setback:
                 unfinished[run] = setback
                 # Starting again costs little more, and makes the run as accurate as its rest.
-                is_early = (
-                    must_pay and setback is not Setback.ENDING and m.k[row] < scope.last[row] / 2
-                )
+                is_early = must_pay and setback is not Setback.ENDING and m.k[row] < m.last[row] / 2
                 # Neither a delay's history nor the real phases are known at the envelope.
                 can_go_on = scope.has_leapt[row] and not (job.system.delays or m.detuning)
-                if can_go_on and not is_early and 0 < m.k[row] < scope.last[row]:
+                if can_go_on and not is_early and 0 < m.k[row] < m.last[row]:
                     job.starts[run] = m.start(row)
                     job.values[run, job.filled[run] :] = np.nan
                 else:
