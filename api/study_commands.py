@@ -21,7 +21,7 @@ from seekblocks.arguments import (
 from seekblocks.diagrams.formats.values import decode
 from seekblocks.diagrams.run.studies import comparison, sweeps
 from seekblocks.diagrams.run.studies.cases import MOST_RUNS, cases
-from seekblocks.diagrams.run.studies.measures import Goal, measure
+from seekblocks.diagrams.run.studies.measures import Criteria, measure
 from seekblocks.diagrams.run.studies.table import Table, check_table_name
 from seekblocks.solver.errors import Error, ParameterError
 
@@ -40,8 +40,8 @@ def sweep(arguments: Namespace) -> None:
         runs = sweeps.sweep(d, values=values, **options)
         table = runs.table(**{f"last {name}": runs[name][:, -1] for name in shown})
     else:
-        goal = Goal(**_goal(arguments))
-        runs, measures = measure(d, goal, values=values, **options)
+        criteria = Criteria(**_criteria(arguments))
+        runs, measures = measure(d, criteria, values=values, **options)
         table = runs.table(**measures)
     comparison.warn_of_failures(runs, "the sweep")
     _report(table, arguments.out)
@@ -49,7 +49,7 @@ def sweep(arguments: Namespace) -> None:
         if arguments.target is None or arguments.record:
             figure = runs.plot(*(arguments.record or [signal]))
         else:
-            figure = plots.distance(runs, signal, goal.target, goal.tolerance)
+            figure = plots.distance(runs, signal, criteria.target, criteria.tolerance)
         save_plot(figure, arguments.plot)
         print(f"Wrote {arguments.plot}.")
     if not runs.ok.any():
@@ -70,7 +70,7 @@ def compare(arguments: Namespace) -> None:
         designs,
         seed=_seeds(arguments, first_seed),
         starts=list(map(read_value, arguments.start)) or None,
-        **_goal(arguments),
+        **_criteria(arguments),
     )
     _report(table, arguments.out)
     if arguments.plot is not None:
@@ -85,9 +85,9 @@ def _check_files(arguments: Namespace, *sources: str) -> None:
         check_target(out, source)
 
 
-def _goal(arguments: Namespace) -> dict[str, Any]:
-    goal = given(arguments, "tolerance", "signal", "best", "constraint")
-    return goal | {"target": read_value(arguments.target)}
+def _criteria(arguments: Namespace) -> dict[str, Any]:
+    criteria = given(arguments, "tolerance", "signal", "best", "constraint")
+    return criteria | {"target": read_value(arguments.target)}
 
 
 def _seeds(arguments: Namespace, first: int) -> range:

@@ -10,7 +10,7 @@ from seekblocks import blocks as b
 # The problem: the best point of a disc, whose edge is known only by measuring it.
 cost, barrier = "(u[0] - 2)**2 + (u[1] - 1)**2", "1 - u @ u"
 x0, optimum = [-0.5, -0.5], [0.8944, 0.4472]
-common = dict(a=0.05, omega=[150, 200], low_pass=10, high_pass=10, k=0.1)
+common = {"a": 0.05, "omega": [150, 200], "low_pass": 10, "high_pass": 10, "k": 0.1}
 safe = sb.schemes.safe_seeker(cost, x0, barrier=barrier, rate=0.7, **common)
 
 # The idea: swap the law, and put a trigger before it.

@@ -15,8 +15,6 @@ from seekblocks.diagrams.model.diagram import Diagram, block_of
 from seekblocks.diagrams.schemes.structure import ESTIMATES, Demodulation, Structure
 from seekblocks.solver.errors import DiagramError, ParameterError
 
-_FILTER_NAMES = {"gradient": "gradient", "hessian": "hessian", "inverse_hessian": "riccati"}
-
 
 class _Placeholder(Block):
     """Stands in for the law with the old one's inputs and the new one's, so that none is pruned."""
@@ -52,6 +50,8 @@ def with_law(
         The first estimate of the inverse Hessian, if an estimator of the Hessian is added.
     eps2
         The time constant of an estimator that is added. By default it is that of the present one.
+        With it, a Riccati filter also gets a filter like the present one before it, as in
+        `newton_seeker`, and is far less likely to escape.
 
     Examples
     --------
@@ -175,15 +175,21 @@ class _Swap:
         fitting = (each.mixer for each in present if each.of_hessian == (port != "gradient"))
         names = [next(fitting, None) or _add_demodulation(d, present[0])]
         eps2 = _time_constant(first, port) if self.eps2 is None else self.eps2
-        block: Block = b.GradientFilter(eps2)
-        if port != "gradient":
+        if port == "gradient":
+            names.append(_add_as(d, "gradient", b.GradientFilter(eps2)))
+        else:
             for wave in nx.ancestors(structure.graph, present[0].demodulator):
                 if isinstance(oscillator := d.blocks[wave], b.Oscillator):
                     first_hessian(self.xi1_0, oscillator.omega)
-            block = riccati = b.RiccatiFilter(eps2, self.xi1_0)
+            riccati = b.RiccatiFilter(eps2, self.xi1_0)
+            start = inverse(riccati.initial)
             if port == "hessian":
-                block = b.HessianFilter(eps2, inverse(riccati.initial))
-        names.append(_add_as(d, _FILTER_NAMES[port], block))
+                names.append(_add_as(d, "hessian", b.HessianFilter(eps2, start)))
+            else:
+                if self.eps2 is not None and first is not None:
+                    smoothing = b.HessianFilter(_time_constant(first, port), start)
+                    names.append(_add_as(d, "hessian", smoothing))
+                names.append(_add_as(d, "riccati", riccati))
         if type(second) is b.LowPass:
             names.append(_add_as(d, f"{names[-1]}_low_pass", b.LowPass(second.cutoff)))
         d.chain(*names)

@@ -5,19 +5,19 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from seekblocks.diagrams.run.optimize.surveying import Quadratic, Surveyor
+from seekblocks.diagrams.run.optimize.estimation import Quadratic, CycleEstimator
 from seekblocks.solver.graph.tables import Floats
 
 _SLSQP = {"ftol": 1e-15, "maxiter": 100}
 
 
-def best_step(survey: Surveyor, model: Quadratic, radius: float) -> Floats:
+def best_step(estimator: CycleEstimator, model: Quadratic, radius: float) -> Floats:
     """Return a step that lowers the quadratic, within `radius`, the box and its constraints.
 
     If no such step meets the constraints, it comes as near to them as it can.
     """
-    lower = np.maximum(survey.lower - model.x, -radius)
-    upper = np.minimum(survey.upper - model.x, radius)
+    lower = np.maximum(estimator.lower - model.x, -radius)
+    upper = np.minimum(estimator.upper - model.x, radius)
     free = _free_step(model, lower, upper, radius)
     if all(each.value + each.change(free) >= 0 for each in model.constraints):
         return free

@@ -10,7 +10,7 @@ import numpy as np
 from seekblocks.blocks.parameters import Value, as_numbers, check, check_scalar
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.run.studies.measures import (
-    Goal,
+    Criteria,
     measure,
     own_constraint,
     shared_constraint,
@@ -38,9 +38,9 @@ class Comparison(Table):
         Each design's `Runs`, by its name.
     """
 
-    def __init__(self, studies: Mapping[str, tuple[Runs, dict[str, Floats]]], goal: Goal) -> None:
+    def __init__(self, studies: Mapping[str, tuple[Runs, dict[str, Floats]]], criteria: Criteria) -> None:
         self.runs = {name: runs for name, (runs, _) in studies.items()}
-        self._goal = goal
+        self._criteria = criteria
         rows = [_summary(*study) for study in studies.values()]
         columns = {key: np.array([row[key] for row in rows]) for key in rows[0]}
         if max(columns["runs"]) == 1:
@@ -57,10 +57,10 @@ class Comparison(Table):
         """
         from seekblocks.diagrams.figures import plots
 
-        goal, options = self._goal, {"band": "runs" in self or None} | options
+        criteria, options = self._criteria, {"band": "runs" in self or None} | options
         if signals:
             return plots.signals(self.runs, *signals, **options)
-        return plots.distance(self.runs, goal.signal, goal.target, goal.tolerance, **options)
+        return plots.distance(self.runs, criteria.signal, criteria.target, criteria.tolerance, **options)
 
 
 def compare(
@@ -114,19 +114,19 @@ def compare(
     >>> from seekblocks.schemes import classic_seeker
     >>> d = classic_seeker("(u - 2)**2", 0, a=0.1, omega=200, k=0.2, high_pass=5)
     >>> designs = {"slow": d, "fast": d.with_parameters({"law.k": 0.4})}
-    >>> compare(designs, 20, target=2, tolerance=0.1)["settling_time"].round().tolist()
-    [8.0, 4.0]
+    >>> compare(designs, 20, target=2, tolerance=0.1)["settling_time"].round(1).tolist()
+    [7.5, 3.7]
     """
     _check_designs(designs, t_end)
     check_scalar(tolerance=as_numbers("tolerance", tolerance))
     check("tolerance", tolerance, tolerance >= 0, "zero or more")
-    goal = Goal(target, tolerance, signal, window, cost, best, maximize, constraint)
+    criteria = Criteria(target, tolerance, signal, window, cost, best, maximize, constraint)
     common = shared_constraint(list(designs.values())) if constraint is None else constraint
     seeds = list(seed) if isinstance(seed, Iterable) else [seed]
     studies = {}
     for name, d in designs.items():
         has_own = constraint is None and (own_constraint(d) or not _can_take(d, common))
-        own = dataclasses.replace(goal, constraint=None if has_own else common)
+        own = dataclasses.replace(criteria, constraint=None if has_own else common)
         given = {"t_end": t_end} if t_end is not None else d.simulation
         given = {key: value for key, value in given.items() if key != "seed"} | options
         try:
@@ -137,7 +137,7 @@ def compare(
             kind = ParameterError if isinstance(error, ParameterError) else DiagramError
             raise kind(f"In the design {name!r}: {error}") from error
         warn_of_failures(studies[str(name)][0], f"the design {name!r}")
-    return Comparison(studies, goal)
+    return Comparison(studies, criteria)
 
 
 def warn_of_failures(runs: Runs, owner: str) -> None:

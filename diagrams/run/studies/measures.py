@@ -22,7 +22,7 @@ from seekblocks.solver.graph.tables import Floats
 
 
 @dataclasses.dataclass(frozen=True)
-class Goal:
+class Criteria:
     """What a seeker is judged by. `compare` describes the fields."""
 
     target: Value
@@ -36,15 +36,15 @@ class Goal:
 
 
 def measure(
-    d: Diagram, goal: Goal, t_end: float, values: Mapping[str, Any], **options: Any
+    d: Diagram, criteria: Criteria, t_end: float, values: Mapping[str, Any], **options: Any
 ) -> tuple[Runs, dict[str, Floats]]:
     """Sweep `d`, and return its runs and each measure by run. What cannot be told is NaN."""
-    d, constraint = _with_constraint(d, goal.constraint)
-    cost = goal.cost or _cost(d, constraint)
-    named = [name for name in (goal.target, goal.best) if isinstance(name, str)]
+    d, constraint = _with_constraint(d, criteria.constraint)
+    cost = criteria.cost or _cost(d, constraint)
+    named = [name for name in (criteria.target, criteria.best) if isinstance(name, str)]
     asked = options.pop("record", None) or []
     asked = [asked] if isinstance(asked, str) else asked
-    record = [goal.signal, cost, constraint, _applied(d), *named, *asked]
+    record = [criteria.signal, cost, constraint, _applied(d), *named, *asked]
     runs = sweep(d, t_end, values, record=list(dict.fromkeys(filter(None, record))), **options)
 
     def each(metric: Callable[[Result], float]) -> Floats:
@@ -55,10 +55,10 @@ def measure(
         return max(0.0, -np.min(result[constraint or ""])) if known else np.nan
 
     return runs, {
-        "settling_time": runs.settling_time(goal.signal, goal.target, goal.tolerance),
-        "final_error": runs.final_error(goal.signal, goal.target),
-        "ripple": _ripple(runs, goal),
-        "regret": _regret(d, runs, goal, cost),
+        "settling_time": runs.settling_time(criteria.signal, criteria.target, criteria.tolerance),
+        "final_error": runs.final_error(criteria.signal, criteria.target),
+        "ripple": _ripple(runs, criteria),
+        "regret": _regret(d, runs, criteria, cost),
         "worst_violation": each(violation),
         "events": each(lambda result: sum(map(len, result.events.values()))),
     }
@@ -124,36 +124,38 @@ def _cost(d: Diagram, constraint: str | None) -> str | None:
     return read.pop() if len(read) == 1 else None
 
 
-def _ripple(runs: Runs, goal: Goal) -> Floats:
+def _ripple(runs: Runs, criteria: Criteria) -> Floats:
     """Return the ripple, or NaN if the default window holds too few recorded times to show it."""
     try:
-        return runs.ripple(goal.signal, goal.window)
+        return runs.ripple(criteria.signal, criteria.window)
     except ParameterError:
-        if goal.window is not None:
+        if criteria.window is not None:
             raise
         return np.full(len(runs), np.nan)
 
 
-def _regret(d: Diagram, runs: Runs, goal: Goal, cost: str | None) -> Floats:
-    maximize = "negate" in d.blocks if goal.maximize is None else goal.maximize
-    if goal.best is not None:
+def _regret(d: Diagram, runs: Runs, criteria: Criteria, cost: str | None) -> Floats:
+    maximize = "negate" in d.blocks if criteria.maximize is None else criteria.maximize
+    regrets = np.full(len(runs), np.nan)
+    if len(runs.t) < 2:
+        return regrets
+    if criteria.best is not None:
         if cost is None:
             raise ParameterError("To find the regret, name the signal of the cost as `cost`.")
-        return runs.regret(cost, goal.best, maximize=maximize)
-    regrets = np.full(len(runs), np.nan)
+        return runs.regret(cost, criteria.best, maximize=maximize)
     for i in np.flatnonzero(runs.ok) if cost in ("plant", "plant.y") else ():
         row = {name: column[i] for name, column in runs.values.items()}
-        best = _cost_at_target(d.with_parameters(row), runs.results[i], goal, row)
+        best = _cost_at_target(d.with_parameters(row), runs.results[i], criteria, row)
         if best is not None:
             regrets[i] = runs.results[i].regret("plant", best, maximize=maximize)
     return regrets
 
 
-def _cost_at_target(d: Diagram, run: Result, goal: Goal, row: Mapping[str, Any]) -> Value | None:
+def _cost_at_target(d: Diagram, run: Result, criteria: Criteria, row: Mapping[str, Any]) -> Value | None:
     """Return a static plant's one cost at the target, if that is a fixed value of its input."""
-    target = goal.target(row) if callable(goal.target) else goal.target
-    shape = run[goal.signal].shape[1:]
-    if goal.signal not in ("x", "probe") or isinstance(target, str) or np.ndim(target) > len(shape):
+    target = criteria.target(row) if callable(criteria.target) else criteria.target
+    shape = run[criteria.signal].shape[1:]
+    if criteria.signal not in ("x", "probe") or isinstance(target, str) or np.ndim(target) > len(shape):
         return None
     best = static_value(d.blocks["plant"], np.broadcast_to(target, shape))
     return best if best is not None and np.size(best) == 1 else None

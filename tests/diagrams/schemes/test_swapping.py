@@ -199,6 +199,12 @@ def test_a_negative_gain_before_the_integrator_is_a_law():
     assert swapped.blocks["riccati"].eps2 == 2
 
 
+def test_with_eps2_a_classic_seeker_becomes_the_newton_seeker():
+    swapped = with_law(classic(), b.NewtonLaw(0.2), eps2=2, xi1_0=0.3)
+    built = classic(sb.schemes.newton_seeker, eps2=2, xi1_0=0.3)
+    assert_allclose(sb.simulate(swapped, 3)["x"][-1], sb.simulate(built, 3)["x"][-1], rtol=1e-5)
+
+
 DITHER = {"a": 0.3, "omega": [1000, 1500], "low_pass": 3, "high_pass": 20}
 
 

@@ -76,7 +76,7 @@ class Quadratic:
         )
 
 
-class Surveyor:
+class CycleEstimator:
     """Dithers a function within a box, by a `Controller`.
 
     The function gives the cost, and then each constraint.
@@ -145,7 +145,7 @@ class _CycleMean(Block):
 
 def _estimator(theta: Floats, cycle: int) -> Diagram:
     """Wire the estimators for a dither of unit amplitude round 0."""
-    d = Diagram("survey")
+    d = Diagram("estimator")
     d.add("oscillator", b.Oscillator(theta, cycle))
     d.add("plant", b.StaticMap(np.sum))
     d.connect("oscillator", "plant")
