@@ -22,7 +22,7 @@ from seekblocks.diagrams.formats.values import decode
 from seekblocks.diagrams.run.studies import comparison, sweeps
 from seekblocks.diagrams.run.studies.cases import MOST_RUNS, cases
 from seekblocks.diagrams.run.studies.measures import Criteria, measure
-from seekblocks.diagrams.run.studies.table import Table, check_table_name
+from seekblocks.diagrams.run.studies.table import StudyTable, check_table_name
 from seekblocks.solver.errors import Error, ParameterError
 
 
@@ -131,7 +131,7 @@ def _values(name: str, given: object) -> list[Any]:
     )
 
 
-def _report(table: Table, files: list[str]) -> None:
+def _report(table: StudyTable, files: list[str]) -> None:
     for file in files:
         table.save(file)
     print(table, *(f"Wrote {file}." for file in files), sep="\n")

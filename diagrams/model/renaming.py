@@ -29,8 +29,12 @@ class Renaming:
         d.signal_labels = self._keys(d.signal_labels, self._inputs)
         if isinstance(record := d.simulation.get("record"), list | tuple):
             d.simulation["record"] = self._items(record, self._outputs)
-        for option, value in d.figure.items():
-            if isinstance(value, Mapping):
+        for option, value in list(d.figure.items()):
+            if isinstance(value, str):
+                d.figure[option] = self._path(value)
+                if d.figure[option] is None:
+                    del d.figure[option]
+            elif isinstance(value, Mapping):
                 d.figure[option] = self._keys(value)
             elif isinstance(value, list | tuple):
                 d.figure[option] = self._items(value)

@@ -19,7 +19,8 @@ def is_static(plant: Block | Diagram) -> bool:
 def static_value(plant: Block | Diagram, z: Value) -> Value | None:
     """Return the output of a static `plant` at the input `z`, or None if it cannot be told.
 
-    A function with ``trace=False`` may work a device, and is not called.
+    A function with ``trace=False`` may work a device, and is not called. A noisy one has no
+    value to tell.
     """
     if isinstance(plant, Diagram) or not is_static(plant) or getattr(plant, "trace", None) is False:
         return None
@@ -28,7 +29,9 @@ def static_value(plant: Block | Diagram, z: Value) -> Value | None:
     d.add("plant", resolve(plant))
     d.connect("z", "plant")
     try:
-        value = np.asarray(Snapshot(flatten(d)).probes["plant"].outputs["y"], dtype=float)
+        value, again = (Snapshot(flatten(d)).probes["plant"].outputs["y"] for _ in range(2))
     except Error:
         return None
-    return value if value.ndim else float(value)
+    if not np.array_equal(value, again):
+        return None
+    return np.asarray(value, dtype=float) if np.ndim(value) else float(value)

@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from seekblocks.diagrams.run.optimize.estimation import CycleEstimator, Quadratic
 from seekblocks.diagrams.run.optimize.steps import best_step, merit
-from seekblocks.diagrams.run.optimize.estimation import Quadratic, CycleEstimator
 from seekblocks.solver.graph.tables import Floats
 
 Verdict: TypeAlias = tuple[bool, str]
@@ -53,7 +53,9 @@ def descend(
 def _settle(estimator: CycleEstimator, best: Quadratic) -> Generator[Quadratic, None, Quadratic]:
     """Step downhill until the steps are too small for this dither."""
     radius = _REACH * best.size
-    while (length := np.max(abs(step := best_step(estimator, best, radius)))) > _SETTLED * best.size:
+    while (
+        length := np.max(abs(step := best_step(estimator, best, radius)))
+    ) > _SETTLED * best.size:
         judged = merit(best, step, radius)
         expected = judged(best.at(best.x + step)) - judged(best)
         if expected >= -1e-14 * abs(best.value):

@@ -19,7 +19,7 @@ from seekblocks.blocks.parameters import (
 )
 from seekblocks.diagrams.run.optimize.constraints import Margins, margins
 from seekblocks.diagrams.run.optimize.descent import Verdict, descend
-from seekblocks.diagrams.run.optimize.estimation import Quadratic, CycleEstimator
+from seekblocks.diagrams.run.optimize.estimation import CycleEstimator, Quadratic
 from seekblocks.diagrams.schemes.bounds import as_pairs, warn_if_ambiguous
 from seekblocks.solver.errors import ParameterError
 from seekblocks.solver.graph.tables import Floats
@@ -176,7 +176,9 @@ class _Problem:
         if not self._free.any():
             return
         box = ((side - self.start)[self._free] / self._unit for side in (self._lower, self._upper))
-        steps = descend(CycleEstimator(self._read, *box), 0 * self._unit, tol / self._unit, self._widest)
+        steps = descend(
+            CycleEstimator(self._read, *box), 0 * self._unit, tol / self._unit, self._widest
+        )
         while True:
             try:
                 self._best = best = next(steps)

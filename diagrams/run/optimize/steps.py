@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from seekblocks.diagrams.run.optimize.estimation import Quadratic, CycleEstimator
+from seekblocks.diagrams.run.optimize.estimation import CycleEstimator, Quadratic
 from seekblocks.solver.graph.tables import Floats
 
 _SLSQP = {"ftol": 1e-15, "maxiter": 100}

@@ -16,7 +16,7 @@ from seekblocks.diagrams.run.studies.measures import (
     shared_constraint,
 )
 from seekblocks.diagrams.run.studies.runs import Runs
-from seekblocks.diagrams.run.studies.table import Table
+from seekblocks.diagrams.run.studies.table import StudyTable
 from seekblocks.diagrams.schemes.wiring import Plant
 from seekblocks.solver.errors import DesignWarning, DiagramError, ParameterError
 from seekblocks.solver.graph.tables import Floats
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Comparison(Table):
+class Comparison(StudyTable):
     """What `compare` returns: a table with a row for each design.
 
     Its columns are ``design``, ``settling_time``, ``final_error``, ``ripple``, ``regret``,
@@ -38,7 +38,9 @@ class Comparison(Table):
         Each design's `Runs`, by its name.
     """
 
-    def __init__(self, studies: Mapping[str, tuple[Runs, dict[str, Floats]]], criteria: Criteria) -> None:
+    def __init__(
+        self, studies: Mapping[str, tuple[Runs, dict[str, Floats]]], criteria: Criteria
+    ) -> None:
         self.runs = {name: runs for name, (runs, _) in studies.items()}
         self._criteria = criteria
         rows = [_summary(*study) for study in studies.values()]
@@ -60,7 +62,9 @@ class Comparison(Table):
         criteria, options = self._criteria, {"band": "runs" in self or None} | options
         if signals:
             return plots.signals(self.runs, *signals, **options)
-        return plots.distance(self.runs, criteria.signal, criteria.target, criteria.tolerance, **options)
+        return plots.distance(
+            self.runs, criteria.signal, criteria.target, criteria.tolerance, **options
+        )
 
 
 def compare(

@@ -51,8 +51,9 @@ def measure(
         return np.array([metric(result) for result in runs], dtype=float)
 
     def violation(result: Result) -> float:
-        known = constraint is not None and len(result.t)
-        return max(0.0, -np.min(result[constraint or ""])) if known else np.nan
+        if constraint is None or not len(result.t):
+            return np.nan
+        return float(abs(np.minimum(np.min(result[constraint]), 0.0)))
 
     return runs, {
         "settling_time": runs.settling_time(criteria.signal, criteria.target, criteria.tolerance),
@@ -151,11 +152,17 @@ def _regret(d: Diagram, runs: Runs, criteria: Criteria, cost: str | None) -> Flo
     return regrets
 
 
-def _cost_at_target(d: Diagram, run: Result, criteria: Criteria, row: Mapping[str, Any]) -> Value | None:
+def _cost_at_target(
+    d: Diagram, run: Result, criteria: Criteria, row: Mapping[str, Any]
+) -> Value | None:
     """Return a static plant's one cost at the target, if that is a fixed value of its input."""
     target = criteria.target(row) if callable(criteria.target) else criteria.target
     shape = run[criteria.signal].shape[1:]
-    if criteria.signal not in ("x", "probe") or isinstance(target, str) or np.ndim(target) > len(shape):
+    if (
+        criteria.signal not in ("x", "probe")
+        or isinstance(target, str)
+        or np.ndim(target) > len(shape)
+    ):
         return None
     best = static_value(d.blocks["plant"], np.broadcast_to(target, shape))
     return best if best is not None and np.size(best) == 1 else None

@@ -10,7 +10,7 @@ import numpy as np
 from seekblocks.diagrams.run.results import Result
 from seekblocks.diagrams.run.studies.cases import Cases
 from seekblocks.diagrams.run.studies.records import Records
-from seekblocks.diagrams.run.studies.table import Table
+from seekblocks.diagrams.run.studies.table import StudyTable
 from seekblocks.solver.errors import ParameterError
 from seekblocks.solver.files import PathLike
 from seekblocks.solver.graph.tables import Floats
@@ -105,7 +105,7 @@ class Runs(Recording):
         """Return the integral of `signal` minus `best`, or of the reverse with `maximize`."""
         return self._each(Result.regret, signal, best, maximize=maximize)
 
-    def table(self, /, **metrics: Any) -> Table:
+    def table(self, /, **metrics: Any) -> StudyTable:
         """Return a row for each run: its swept values, the `metrics`, and how it ended.
 
         Each metric has one value for each run: ``runs.table(error=runs.final_error("x", 0))``.
@@ -122,7 +122,7 @@ class Runs(Recording):
             if len(items) != len(self):
                 raise ParameterError(f"{name} must have one value for each of {len(self)} runs.")
             given[name] = _as_array(items)
-        return Table(given | ends)
+        return StudyTable(given | ends)
 
     def plot(self, *signals: str, **options: Any) -> Any:
         """Plot signals against time, and return the figure. See `seekblocks.plots.signals`."""

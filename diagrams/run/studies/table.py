@@ -22,7 +22,7 @@ _WORDS = {*_OPTIONAL, "design", "settling_time", "final_error", "ripple", "event
 _WORDS |= {"seed", "settled", "failed", "failure", "method"}
 
 
-class Table(Mapping[str, Any]):
+class StudyTable(Mapping[str, Any]):
     """Arrays by name, each with one item for each row. It prints itself, in a notebook too."""
 
     def __init__(self, columns: Mapping[str, Any]) -> None:

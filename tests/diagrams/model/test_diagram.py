@@ -122,13 +122,13 @@ def test_renaming_keeps_wires_labels_and_options():
 
 def test_removing_takes_only_the_block_and_what_names_it():
     d = game()
-    d.figure = {"positions": {"costs": [0, 1], "plant": [2, 3]}}
+    d.figure = {"positions": {"costs": [0, 1], "plant": [2, 3]}, "highlight": "costs"}
     other = d.copy()
     d.remove("costs")
     d.remove("player1.probe")
     assert set(d.blocks) == set(other.blocks) - {"costs"}
     assert not [wire for wire in d.connections if "costs" in str(wire) or "player1" in str(wire)]
-    assert list(d.figure["positions"]) == ["plant"]
+    assert d.figure == {"positions": {"plant": [2, 3]}}
     assert list(other.figure["positions"]) == ["costs", "plant"]
 
 

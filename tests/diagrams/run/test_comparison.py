@@ -57,6 +57,12 @@ def test_a_run_that_fails_is_counted_and_warned_of():
     assert table["final_error"][1] == table["settling_time"][1] == np.inf
 
 
+def test_a_noisy_plant_has_no_best_cost_to_take_for_granted():
+    noise = np.random.default_rng(0)
+    d = descent(1).replace("plant", b.StaticMap(lambda u: u**2 + noise.normal()))
+    assert np.isnan(sb.compare({"noisy": d}, 1, **GOAL)["regret"])
+
+
 def test_events_are_counted():
     d = series(x=b.Sine(1.0), relay=b.Relay(0.5, -0.5))
     assert sb.compare({"relay": d}, 3, **GOAL)["events"] == 6
