@@ -74,7 +74,7 @@ def problem(seed):
     if family == "two paths":
         # The two linear terms cancel when the plant has settled, but one of them comes later.
         slopes = height / size * rng.uniform(-0.5, 0.5, n)
-        cost = _with_a_late_path(cost, slopes, filtered(1 - share))
+        cost = with_a_late_path(cost, slopes, filtered(1 - share))
     noise = height * log_uniform(rng, 0.001, 0.01) * (rng.random() < 0.5)
     meter = [_minus(b.Noise(noise, lag / 2)), b.SampleHold(lag / 2)] if noise else []
     stages = {f"stage{i}": block for i, block in enumerate([*before, cost, *after, *meter])}
@@ -108,7 +108,7 @@ def _inner_loop(lag, size, n):
     return d
 
 
-def _with_a_late_path(cost, slopes, late):
+def with_a_late_path(cost, slopes, late):
     d = sb.Diagram()
     d.add("map", cost)
     d.add("tilt", b.StaticMap(lambda z: slopes @ z))

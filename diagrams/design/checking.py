@@ -14,7 +14,7 @@ from seekblocks.diagrams.analysis.rules import resonance
 from seekblocks.diagrams.design.demands import positive
 from seekblocks.diagrams.design.remedies import Remedy, find_cure, flaws_with, remedies
 from seekblocks.diagrams.design.seeker_parts import SeekerParts
-from seekblocks.diagrams.design.trial import Trial, Verdict
+from seekblocks.diagrams.design.trial import Judgement, Trial
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import flatten
@@ -105,37 +105,39 @@ def examine(d: Diagram, t_end: float | None = None) -> Examination:
         np.errstate(all="ignore"),
     ):
         trial = Trial(parts, t_end)
-        verdict = trial.judge(trial.run)
-        found = found or list(resonance(design, beat=_loop_rate(trial, verdict)))
-        is_judged = verdict.run.failure or trial.optimum or not trial.drifts
+        judgement = trial.judge(trial.run)
+        found = found or list(resonance(design, beat=_loop_rate(trial, judgement)))
+        is_judged = judgement.run.failure or trial.optimum or not trial.drifts
         if found:
             codes = {finding.code for finding in found}
-            found = [_tested(finding, codes, trial, verdict) for finding in found]
+            found = [_tested(finding, codes, trial, judgement) for finding in found]
             # A lag that does no harm in the trial, and has no cure, is not worth a finding.
-            found = [f for f in found if f.fix or f.code != "phase-lag" or not verdict.has_arrived]
-            found += [dataclasses.replace(f, fix={}) for f in _failures(trial, verdict)]
-        elif is_judged and (verdict.rings or not (verdict.has_arrived or verdict.is_closing)):
-            found = _diagnosis(trial, verdict)
+            found = [
+                f for f in found if f.fix or f.code != "phase-lag" or not judgement.has_arrived
+            ]
+            found += [dataclasses.replace(f, fix={}) for f in _failures(trial, judgement)]
+        elif is_judged and (judgement.rings or not (judgement.has_arrived or judgement.is_closing)):
+            found = _diagnosis(trial, judgement)
     gap, x, duration = "", ", ".join(parts.integrators), f"{trial.run.t[-1]:.2g} s"
     if not is_judged:
         gap = f"Whether {x} follows the optimum was not examined, as the plant drifts and no "
         gap += "optimum was found by holding its input. Simulate the diagram."
-    elif not found and not verdict.has_arrived:
+    elif not found and not judgement.has_arrived:
         gap = f"The end of the motion was not examined: after {duration}, {x} is still "
         gap += "on its way. Give `t_end` to demand a time."
     return Examination([with_fix_in_words(finding) for finding in found], gap)
 
 
-def _loop_rate(trial: Trial, verdict: Verdict) -> float:
+def _loop_rate(trial: Trial, judgement: Judgement) -> float:
     """Return about how fast x moves. A beat that is slower than this is not averaged out."""
     rate = min(trial.parts.design.decays.values(), default=trial.parts.omega[0] / 30) / 3
-    if verdict.has_arrived:
-        gaps = np.linalg.norm(verdict.run.x - verdict.run.end, axis=1)
-        rate = min(rate, 1 / verdict.run.t[max(int(np.argmax(gaps <= gaps[0] / np.e)), 1)])
+    if judgement.has_arrived:
+        gaps = np.linalg.norm(judgement.run.x - judgement.run.end, axis=1)
+        rate = min(rate, 1 / judgement.run.t[max(int(np.argmax(gaps <= gaps[0] / np.e)), 1)])
     return float(rate)
 
 
-def _tested(finding: Finding, codes: set[str], trial: Trial, before: Verdict) -> Finding:
+def _tested(finding: Finding, codes: set[str], trial: Trial, before: Judgement) -> Finding:
     """Keep a rule's fix if it removes the flaw, brings no new kind, and runs no worse.
 
     If it does not make the design work, a remedy of the same kind that does is better.
@@ -154,9 +156,9 @@ def _tested(finding: Finding, codes: set[str], trial: Trial, before: Verdict) ->
     return dataclasses.replace(finding, fix=fix)
 
 
-def _failures(trial: Trial, verdict: Verdict) -> list[Finding]:
+def _failures(trial: Trial, judgement: Judgement) -> list[Finding]:
     """Return a finding for the requirement that stopped the run, if one did."""
-    design, failure = trial.parts.design, verdict.run.failure
+    design, failure = trial.parts.design, judgement.run.failure
     broken = (r for r in design.system.requirements if r.message in str(failure))
     if (
         failure is None
@@ -175,13 +177,13 @@ def _failures(trial: Trial, verdict: Verdict) -> list[Finding]:
     return [next(explained, Finding("riccati-escape", message, (first.owner,)))]
 
 
-def _diagnosis(trial: Trial, verdict: Verdict) -> list[Finding]:
+def _diagnosis(trial: Trial, judgement: Judgement) -> list[Finding]:
     """Say what went wrong in a run, and what cures it."""
-    parts, stops = trial.parts, _failures(trial, verdict)
-    may_be_slow = bool(trial.t_end or trial.drifts) and not verdict.run.failure
+    parts, stops = trial.parts, _failures(trial, judgement)
+    may_be_slow = bool(trial.t_end or trial.drifts) and not judgement.run.failure
     options = [Remedy(stop.code, "", [dict(stop.fix)]) for stop in stops]
     cure = find_cure(trial, [*options, *remedies(parts, may_be_slow)])
-    code, symptom = _symptom(trial, verdict)
+    code, symptom = _symptom(trial, judgement)
     if cure is None:
         advice = (
             "No other gain or frequency that was tried cures it. Check the sign of the loop and "
@@ -199,18 +201,18 @@ def _diagnosis(trial: Trial, verdict: Verdict) -> list[Finding]:
     ]
 
 
-def _symptom(trial: Trial, verdict: Verdict) -> tuple[str, str]:
+def _symptom(trial: Trial, judgement: Judgement) -> tuple[str, str]:
     """Return the code for a bad run whose cause is not known, and what the run shows."""
-    run, x = verdict.run, ", ".join(trial.parts.integrators)
-    if run.failure or not np.isfinite(verdict.error):
+    run, x = judgement.run, ", ".join(trial.parts.integrators)
+    if run.failure or not np.isfinite(judgement.error):
         time = run.failure.time if run.failure else run.t[-1]
         return "divergence", f"A trial run fails at about t = {time:.2g}."
     opening = f"In a trial of {run.t[-1]:.2g} s, {x}"
-    if verdict.rings and verdict.error <= verdict.allowed:
+    if judgement.rings and judgement.error <= judgement.allowed:
         return "time-scales", f"{opening} rings: it overshoots the optimum again and again."
-    if run.swings[3] > verdict.error / 2 and verdict.swing > verdict.allowed:
-        ratio = verdict.swing * np.sqrt(2) / trial.parts.amplitude
-        swing = f"{verdict.swing:.2g}, which is {ratio:.2g} times the dither"
+    if run.swings[3] > judgement.error / 2 and judgement.swing > judgement.allowed:
+        ratio = judgement.swing * np.sqrt(2) / trial.parts.amplitude
+        swing = f"{judgement.swing:.2g}, which is {ratio:.2g} times the dither"
         return "time-scales", f"{opening} keeps a swing or a ripple of {swing}."
     if trial.optimum is None:
         return "divergence", f"{opening} does not come to rest."
@@ -219,4 +221,4 @@ def _symptom(trial: Trial, verdict: Verdict) -> tuple[str, str]:
     else:
         place = f"the optimum, {listed(trial.optimum.points.squeeze(), 3)}"
     code = "divergence" if run.is_moving(trial.parts.amplitude) and not trial.t_end else "bias"
-    return code, f"{opening} ends {verdict.error:.2g} from {place}."
+    return code, f"{opening} ends {judgement.error:.2g} from {place}."

@@ -7,7 +7,7 @@ import numpy as np
 
 from seekblocks.diagrams.analysis.checks import evident_flaws
 from seekblocks.diagrams.design.seeker_parts import Fix, SeekerParts
-from seekblocks.diagrams.design.trial import GROWTH, Trial, Verdict
+from seekblocks.diagrams.design.trial import GROWTH, Judgement, Trial
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import flatten
@@ -57,7 +57,7 @@ def remedies(parts: SeekerParts, may_be_slow: bool) -> Iterator[Remedy]:
             yield Remedy("time-scales", ripple, fixes, speed)
 
 
-def find_cure(trial: Trial, options: list[Remedy]) -> tuple[Remedy, Fix, Verdict] | None:
+def find_cure(trial: Trial, options: list[Remedy]) -> tuple[Remedy, Fix, Judgement] | None:
     """Return the first remedy with a fix that brings x to the optimum, and the run with it."""
     own = float(trial.run.t[-1])
     for stretch in (1,) if trial.t_end or trial.drifts else (1, GROWTH**2):
@@ -70,17 +70,17 @@ def find_cure(trial: Trial, options: list[Remedy]) -> tuple[Remedy, Fix, Verdict
             if not fixes or duration > GROWTH * longest or (stretch > 1 and duration >= longest):
                 continue
             duration = trial.t_end or min(stretch * duration, longest)
-            verdicts = map(trial.judge, trial.runs(fixes, duration, remedy.speed))
+            judgements = map(trial.judge, trial.runs(fixes, duration, remedy.speed))
             hopeful = [
-                (not verdict.has_arrived, verdict.mean_error, i)
-                for i, verdict in enumerate(verdicts)
-                if verdict.has_arrived or (verdict.is_closing and not verdict.rings)
+                (not judgement.has_arrived, judgement.mean_error, i)
+                for i, judgement in enumerate(judgements)
+                if judgement.has_arrived or (judgement.is_closing and not judgement.rings)
             ]
             for *_, i in sorted(hopeful)[:_MOST_CONFIRMED]:
                 if not flaws_with(trial.parts.d, fixes[i]):
-                    verdict = trial.judge(trial.follow(fixes[i], remedy.speed))
-                    if verdict.has_arrived:
-                        return remedy, fixes[i], verdict
+                    judgement = trial.judge(trial.follow(fixes[i], remedy.speed))
+                    if judgement.has_arrived:
+                        return remedy, fixes[i], judgement
     return None
 
 

@@ -66,7 +66,7 @@ class Trajectory:
 
 
 @dataclasses.dataclass(frozen=True)
-class Verdict:
+class Judgement:
     """How a run went. Distances are root mean squares over its late part.
 
     Attributes
@@ -168,10 +168,10 @@ class Trial:
         x = np.concatenate([runs[s].reshape(len(runs), _SAMPLES, -1) for s in signals], axis=2)
         return [Trajectory(times, *pair) for pair in zip(x, runs.errors, strict=True)]
 
-    def judge(self, run: Trajectory) -> Verdict:
+    def judge(self, run: Trajectory) -> Judgement:
         """Compare a run with the optimum or, if that is not known, with the run's own end."""
         if run.failure or not np.isfinite(run.x).all():
-            return Verdict(run)
+            return Judgement(run)
         amplitude, optimum = self.parts.amplitude, self.optimum
         gaps = run.x - (optimum.at(run.t) if optimum else run.end)
         distances = np.linalg.norm(gaps, axis=1)
@@ -187,7 +187,7 @@ class Trial:
         by_quarter = np.linalg.norm(gaps.reshape(4, -1, gaps.shape[1]).mean(axis=1), axis=1)
         is_steady = np.all(np.diff(by_quarter) < 0) and run.is_moving(amplitude)
         swing = float(np.sqrt(gaps[late].var(axis=0).sum()))
-        return Verdict(
+        return Judgement(
             run,
             _rms(distances[late]),
             swing,

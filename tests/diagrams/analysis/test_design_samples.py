@@ -1,4 +1,4 @@
-"""Small seeded samples of what benchmarks/design.py measures in full."""
+"""The first few cases of what benchmarks/design.py measures in full."""
 
 import runpy
 from pathlib import Path
@@ -10,9 +10,10 @@ PATH = Path(__file__).parents[3] / "benchmarks" / "design.py"
 design = SimpleNamespace(**runpy.run_path(str(PATH)))
 
 
-def test_escapes_are_foreseen():
-    (passed, alarms), (missed, caught) = design.escape_table([0, 1, 4, 5])
-    assert (passed, alarms, missed, caught) == (2, 0, 0, 2)
+@pytest.mark.parametrize("seed", range(4))
+def test_an_escape_is_flagged_exactly_where_there_is_one(seed):
+    d, t_end = design.random_design(seed)
+    assert design.is_flagged(d) == design.escapes(d, t_end)
 
 
 def test_resonance_is_found_where_the_mean_estimates_are_biased():
@@ -28,7 +29,7 @@ def test_the_full_system_nears_its_average_as_the_dither_quickens():
     assert design.distance_to_average(0.025, 5.0) < design.distance_to_average(0.1, 5.0) / 4
 
 
-@pytest.mark.parametrize("seed", [0, 13])
+@pytest.mark.parametrize("seed", range(2))
 def test_fresh_starts_meet_what_was_tuned_for(seed):
     _, error, findings = design.tuned(seed, starts=4)
     assert error < 1

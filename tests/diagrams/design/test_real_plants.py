@@ -1,0 +1,118 @@
+"""`check` and `tune` on dynamic plants, against plain simulation and the known optimum."""
+
+import numpy as np
+import pytest
+
+import seekblocks as sb
+from seekblocks import blocks as b
+from seekblocks.diagrams.design.checking import examine
+
+pytestmark = pytest.mark.filterwarnings("error::seekblocks.DesignWarning")
+
+DEMANDS = {"settling_time": 100, "region": (-2, 3), "accuracy": 0.1}
+
+
+@pytest.fixture
+def lagging(series):
+    return series(b.LowPass(2.0), b.StaticMap("(u - 1)**2"), b.Delay(0.3))
+
+
+def test_the_chillers_first_design_passes_and_a_high_gain_is_cured(benchmark_script):
+    def waste(d):
+        run = sb.simulate(d, 86400, rtol=1e-5)
+        best = 315.55 + 8 * (3 * np.sin(2 * np.pi * run.t / 86400) + 0.926)
+        return np.mean(run["plant.power"] - best)
+
+    d = benchmark_script("chiller").seeker().with_parameters({"x.lower": 18, "x.upper": 34})
+    assert sb.check(d) == []
+    (finding,) = sb.check(d := d.with_parameters({"law.k": 3e-3}))
+    assert finding.code == "time-scales"
+    assert waste(d.with_parameters(finding.fix)) < 2 < 20 < waste(d)
+
+
+def test_a_second_path_biases_x_until_the_dither_is_slower(benchmark_script):
+    """The late path adds -1 / (s + 1) + 1 to the slope, whose real part at 2 rad/s is 0.8."""
+    plants = benchmark_script("design_plants")
+    plant = plants.with_a_late_path(b.StaticMap("(u[0] - 1)**2"), np.ones(1), b.LowPass(1.0))
+    d = sb.schemes.classic_seeker(plant, [2], a=0.1, omega=[2], k=0.02, low_pass=0.2)
+    assert sb.simulate(d, 400, t_eval=[400])["x"].item() == pytest.approx(0.6, abs=0.02)
+    (finding,) = sb.check(d)
+    assert finding.code == "phase-lag"
+    fixed = sb.simulate(d.with_parameters(finding.fix), 8000, t_eval=[8000])
+    assert fixed["x"].item() == pytest.approx(1, abs=0.2)
+
+
+def test_a_forgotten_maximize_is_found_and_gets_no_fix():
+    d = sb.schemes.classic_seeker("-(u - 1)**2", 0, a=0.1, omega=50, k=0.3, bounds=(-2, 2))
+    (finding,) = sb.check(d)
+    assert (finding.code, finding.fix, "maximize" in finding.message) == ("bias", {}, True)
+
+
+def test_an_optimum_at_a_bound_is_sound():
+    d = sb.schemes.classic_seeker(
+        "(u - 5)**2", 0, a=0.1, omega=50, k=0.1, low_pass=2, bounds=(-2, 2)
+    )
+    assert sb.check(d) == []
+
+
+def test_a_slow_seeker_is_flagged_only_against_a_time():
+    d = sb.schemes.classic_seeker("(u - 1)**2", 0, a=0.1, omega=50, k=0.01, low_pass=2)
+    assert sb.check(d) == []
+    (finding,) = sb.check(d, 20)
+    assert sb.simulate(d.with_parameters(finding.fix), 20).final_error("x", 1) < 0.05
+
+
+def test_nothing_examined_does_not_read_as_a_pass():
+    d = sb.Diagram()
+    d.add("pid", b.PID(-1.0))
+    d.add("x", b.Integrator(1.0))
+    d.chain("pid", "x", "pid")
+    assert str(examine(d)).startswith("Nothing was examined")
+    assert "No findings" not in str(examine(d))
+
+
+def test_the_first_seeded_plants_are_tuned_and_judged_rightly(benchmark_script):
+    study = benchmark_script("design_study")
+    assert study.tuned(1)[0] == "met"
+    for seed in range(2):
+        error, findings, fixed, _ = study.checked(seed)
+        assert bool(findings) == (error > 0.25)
+        assert all(after <= error for after in fixed)
+
+
+@pytest.mark.parametrize("scheme", [None, sb.schemes.newton_seeker, "momentum"])
+def test_a_scheme_is_tuned_with_the_plants_lag(lagging, scheme):
+    d = sb.tune(lagging, **DEMANDS, scheme=scheme, max_frequency=0.3)
+    name = getattr(scheme, "__name__", scheme or "classic")
+    assert d.name.lower().startswith(name.removesuffix("_seeker")) and name in d.notes
+    omega, cutoff = d.parameters["omega"], d.blocks["high_pass"].cutoff
+    lag = np.arctan(omega / 2) + 0.3 * omega - np.arctan(cutoff / omega)
+    assert omega <= 0.6 * np.pi * (1 + 1e-12)
+    assert -np.pi / 2 - d.blocks["reference"].phase == pytest.approx(lag, abs=0.41)
+    runs = sb.sweep(d, 300, {"x.initial": [-2, 0.3, 3]}, record=["x"], rtol=1e-6)
+    assert runs.settling_time("x", 1, 0.1).max() <= 100
+
+
+def test_a_narrow_hill_is_climbed_from_its_far_tail():
+    d = sb.tune("exp(-(u - 1)**2)", **DEMANDS, maximize=True)
+    assert sb.simulate(d.with_parameters({"x.initial": -2}), 300).settling_time("x", 1, 0.1) <= 100
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"max_frequency": 0.01}, "max_frequency allows only 1 cycles"),
+        ({"scheme": "stochastic_seeker"}, "no recipe for the scheme 'stochastic_seeker'"),
+        ({"bounds": (-1, 3)}, "within the bounds"),
+        ({"maximize": True}, "No maximum"),
+        ({"t_end": 50}, "after settling_time"),
+    ],
+)
+def test_what_cannot_be_met_is_refused(lagging, changes, message):
+    with pytest.raises(sb.ParameterError, match=message):
+        sb.tune(lagging, **DEMANDS | changes)
+
+
+def test_flat_ground_is_named(series):
+    with pytest.raises(sb.ParameterError, match="flat from -2 to"):
+        sb.tune(series(b.LowPass(2.0), b.StaticMap("min((u - 2)**2, 4)")), **DEMANDS)
