@@ -171,7 +171,8 @@ class _Swap:
     def _add(self, d: Diagram, reader: str, present: list[Demodulation], port: str) -> str:
         """Add the filters for the estimate `port`, like the present ones. Return the last."""
         structure = Structure(d)
-        first, second, *_ = *_filters(structure, present[0].mixer, reader), None, None
+        filters = iter(_filters(structure, present[0].mixer, reader))
+        first, second = next(filters, None), next(filters, None)
         fitting = (each.mixer for each in present if each.of_hessian == (port != "gradient"))
         names = [next(fitting, None) or _add_demodulation(d, present[0])]
         eps2 = _time_constant(first, port) if self.eps2 is None else self.eps2
