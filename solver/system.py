@@ -326,7 +326,7 @@ def _equations(system: System) -> list[Expr]:
     return found
 
 
-def find_signal(name: str, signals: Mapping[str, Any], aliases: Mapping[str, str]) -> str:
+def find_signal(name: str, signals: Mapping[str, object], aliases: Mapping[str, str]) -> str:
     """Return the key in `signals` that `name` stands for."""
     if isinstance(name, str):
         if (key := name if name in signals else aliases.get(name, name)) in signals:

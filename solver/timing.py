@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from seekblocks.solver.errors import ParameterError
 from seekblocks.solver.graph.calls import depends_on, replace
@@ -13,7 +14,7 @@ from seekblocks.solver.graph.derivatives import jacobian
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import ZERO, Node, downstream, in_order
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import Tracer, flat, traced
+from seekblocks.solver.graph.tracer import Expr, Tracer, flat, traced
 from seekblocks.solver.system import Start, System
 
 MOST_INSTANTS = 2**40
@@ -27,7 +28,7 @@ def slack(*times: float) -> float:
     return 64 * float(np.finfo(float).eps) * max(map(abs, times))
 
 
-def angular_frequencies(system: System) -> Any:
+def angular_frequencies(system: System) -> Expr:
     """Return the frequencies, in rad/s, at which time itself drives `system`.
 
     They are read from the equations: every sine, cosine or remainder of something that grows
@@ -89,7 +90,7 @@ def count_instants(instant: Callable[[Any], Any], t: float) -> int:
 def schedules(system: System, known: Mapping[Node, Any]) -> list[Callable[[Any], Floats]]:
     """Return, for each schedule, the function from the numbers of instants to their times."""
 
-    def schedule(ticks: Any, instant: Any) -> Callable[[Any], Floats]:
+    def schedule(ticks: Expr, instant: Expr) -> Callable[[Any], Floats]:
         needed = {node: known[node] for node in in_order(flat(instant)) if node in known}
         return lambda k: evaluate(instant, needed | bind((ticks, k)))
 
@@ -142,7 +143,7 @@ def _too_many(t: float) -> ParameterError:
     )
 
 
-def common_period(omega: Any, most_cycles: int = 10_000) -> float | None:
+def common_period(omega: ArrayLike, most_cycles: int = 10_000) -> float | None:
     """Return the least common period of positive frequencies in rad/s.
 
     It is None if they have none within `most_cycles` of the fastest.

@@ -30,7 +30,9 @@ def solves(
     The start itself is often at rest. Python functions are not called at the made-up point, so a
     block that has any is believed.
     """
-    x, rate, flow = (traced(flat(*map(part.get, flows))) for part in (states, rates, flows))
+    x, rate, flow = (
+        traced(flat(*(part[name] for name in flows))) for part in (states, rates, flows)
+    )
     if black_boxes(flat(rate, flow, *limits.values())):
         return True
     known, rng = dict(start), np.random.default_rng(0)

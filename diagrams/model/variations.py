@@ -58,7 +58,7 @@ class Variations:
 
     def parameters(self, values: Mapping[str, object]) -> Floats | None:
         """Return the system's parameters, if the blocks accept these tunable `values`."""
-        known, stored = self._known, {}
+        known, stored = self._known, dict[str, Floats]()
         for path, fields in self._fields.items():
             try:
                 changes = {field: values[name] for field, name in fields.items()}

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seekblocks.solver.errors import ParameterError, SimulationError
 from seekblocks.solver.graph.evaluation import evaluate
@@ -93,7 +94,7 @@ def run_switching(job: Job, runs: Any) -> list[int]:
     return left
 
 
-def _go_on_if_stiff(batch: Batch, chosen: Any, patience: float) -> list[int]:
+def _go_on_if_stiff(batch: Batch, chosen: NDArray[np.bool_], patience: float) -> list[int]:
     """End the `chosen` runs of an explicit pair, and return those that are too dense to."""
     stiff = chosen & np.isin(batch.frame["status"], (Status.STIFF, Status.CHATTERING))
     _finish(batch, "adaptive", chosen & ~stiff)
@@ -125,10 +126,10 @@ def _eagerness(job: Job) -> float:
     return _STEPS_FOR_HIGH_ORDER + _WORK_FOR_HIGH_ORDER / (20 + len(in_order(s.dynamics)))
 
 
-def largest_step(job: Job, runs: Any) -> Any:
+def largest_step(job: Job, runs: Any) -> Floats:
     """Return the longest adaptive step that cannot miss the dither."""
     longest = min(job.options.step or np.inf, job.span / 1000)
-    return np.minimum(job.cycles[runs] / FEWEST_STEPS, longest)
+    return np.asarray(np.minimum(job.cycles[runs] / FEWEST_STEPS, longest))
 
 
 def tolerances(job: Job, run: int) -> tuple[float, float]:
@@ -175,7 +176,7 @@ def prepare(batch: Batch, patience: float) -> Batch:
     return batch
 
 
-def _finish(batch: Batch, method: str, chosen: Any) -> None:
+def _finish(batch: Batch, method: str, chosen: NDArray[np.bool_]) -> None:
     """End the `chosen` runs, and ask for a finer atol where the default has spoilt small states."""
     batch.finish(method, chosen)
     parts = (batch.frame[name] for name in ("peak", "lost", "rtol", "atol", "step"))
@@ -199,7 +200,7 @@ def refine_atol(
         job.finer_atol[run, wanted] = finer[wanted]
 
 
-def _step_through_chatter(stalled: Batch, chosen: Any, steps: float) -> None:
+def _step_through_chatter(stalled: Batch, chosen: NDArray[np.bool_], steps: float) -> None:
     job = stalled.job
     batch = Batch(job, fixed.rk4, stalled.runs[chosen])
     batch.take_over(stalled, chosen)

@@ -8,7 +8,6 @@ where a smooth pulse peaks: t - 5 in exp(-((t - 5) / w)^2). What recurs is left 
 import dataclasses
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from seekblocks.solver.graph.derivatives import jacobian
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import Node, in_order, special, substitute, symbols_in
 from seekblocks.solver.graph.tables import Floats, Table
-from seekblocks.solver.graph.tracer import Tracer, flat, load, traced, unknowns
+from seekblocks.solver.graph.tracer import Expr, flat, load, traced, unknowns
 from seekblocks.solver.methods.history import with_delays
 from seekblocks.solver.system import Start, System
 from seekblocks.solver.timing import slack
@@ -113,7 +112,7 @@ class Edges:
             return np.empty(0)
         return knots
 
-    def _quieter(self, nodes: list[Node], counts: Any) -> list[Node]:
+    def _quieter(self, nodes: list[Node], counts: Floats) -> list[Node]:
         """Return `nodes` without those that change most. A sum among them is only rounding."""
         busy = counts > counts.max() / 2
         if any(node.op not in _SUMS for node in itertools.compress(nodes, busy)):
@@ -220,10 +219,10 @@ def _line(search: Node, system: System) -> list[Node]:
     return [] if depends_on(slope, system.t) else flat(node, slope)
 
 
-def _guard(node: Node) -> Any:
+def _guard(node: Node) -> Expr:
     """Return what changes its value at an edge of `node`, if it can have one."""
     if node.is_test or node.op in ("search", "floor", "rint"):
-        return Tracer(node)
+        return traced(node)
     if node.op in ("min", "max"):
-        return Tracer(node.args[0]) < Tracer(node.args[1])
-    return Tracer(node) < 0 if node.op in (*_SUMS, "symbol") else []
+        return traced(node.args[0]) < traced(node.args[1])
+    return traced(node) < 0 if node.op in (*_SUMS, "symbol") else traced([])

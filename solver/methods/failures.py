@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.program import Program
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import flat, traced
+from seekblocks.solver.graph.tracer import Expr, flat, traced
 from seekblocks.solver.methods.driver import Driver
 from seekblocks.solver.methods.status import Status
 from seekblocks.solver.system import MOST_ROUNDS, Event, Requirement, System
@@ -111,7 +110,7 @@ class _Inquiry:
             f"{rates[fastest]:.3g}. {_ADVICE}"
         )
 
-    def _ahead(self) -> Iterator[dict[Node, Any]]:
+    def _ahead(self) -> Iterator[dict[Node, Floats]]:
         """Yield the last good point, and then points that the failed step may have reached."""
         s, point = self.system, self.known
         yield point
@@ -122,11 +121,11 @@ class _Inquiry:
             point = self.known | bind((s.t, self.t + dt), (s.x, x))
             yield point
 
-    def _evaluate(self, value: Any, point: dict[Node, Any]) -> Floats:
+    def _evaluate(self, value: Expr | list[Node], point: dict[Node, Floats]) -> Floats:
         return evaluate(self.resolve(traced(value)), point, self.memory)
 
 
-def _values(program: Program, frame: Frame, i: int) -> dict[Node, Any]:
+def _values(program: Program, frame: Frame, i: int) -> dict[Node, Floats]:
     symbols = list(program.slots)
     pairs = ((symbols[at], frame[name][i].ravel()) for name, (at, _) in program.variables.items())
     return bind(*pairs)

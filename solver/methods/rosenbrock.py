@@ -3,12 +3,10 @@
 Unlike plain RODAS, it keeps its order when a stiff state follows a fast input, such as a dither.
 """
 
-from typing import Any
-
 from seekblocks.solver.errors import ParameterError
 from seekblocks.solver.graph.calls import Function
 from seekblocks.solver.graph.derivatives import finite_slopes, sparse_jacobian
-from seekblocks.solver.graph.tracer import Expr, Tracer, traced, unknowns
+from seekblocks.solver.graph.tracer import Expr, traced, unknowns
 from seekblocks.solver.methods.adaptive import Attempt, Pair
 from seekblocks.solver.methods.driver import Driver
 from seekblocks.solver.methods.interpolants import Interpolant
@@ -77,7 +75,7 @@ RODASP = Pair(
 )
 
 
-def _linearize(d: Driver) -> tuple[list[dict[int, Any]], Any]:
+def _linearize(d: Driver) -> tuple[list[dict[int, Expr]], Expr]:
     """Return the rows of minus the Jacobian, and the rates' derivative by time."""
     s, n = d.system, len(d.x)
     driving = [1.0, *s.rates[s.exact]]
@@ -85,7 +83,7 @@ def _linearize(d: Driver) -> tuple[list[dict[int, Any]], Any]:
     _check_fill([{j for j in row if j < n} for row in rows])
     matrix, drift = [], []
     for row in rows:
-        slopes = {j: finite_slopes(Tracer(v)) for j, v in row.items()}
+        slopes = {j: finite_slopes(traced(v)) for j, v in row.items()}
         matrix.append({j: -slope for j, slope in slopes.items() if j < n})
         drift.append(sum(slope * driving[j - n] for j, slope in slopes.items() if j >= n))
     return matrix, traced(drift)
@@ -113,7 +111,7 @@ class _Factors:
     follows makes the diagonal dominate.
     """
 
-    def __init__(self, rows: list[dict[int, Any]]) -> None:
+    def __init__(self, rows: list[dict[int, Expr]]) -> None:
         for i, row in enumerate(rows):
             k = min(row)
             while k < i:
@@ -131,12 +129,12 @@ class _Factors:
         self._entries = traced(entries)
         self._solve = Function((symbols, right), _substitute(pattern, list(right)))
 
-    def solve(self, right: Any) -> Any:
+    def solve(self, right: Expr) -> Expr:
         """Return the matrix's inverse times `right`."""
         return self._solve(self._entries, right)
 
 
-def _substitute(rows: list[dict[int, Any]], x: list[Any]) -> Any:
+def _substitute(rows: list[dict[int, Expr]], x: list[Expr]) -> Expr:
     for i, row in enumerate(rows):
         x[i] = x[i] - sum(entry * x[j] for j, entry in row.items() if j < i)
     for i, row in reversed(list(enumerate(rows))):

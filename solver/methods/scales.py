@@ -14,7 +14,7 @@ from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import Node, in_order, special
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import Tracer, flat, traced, unknowns
+from seekblocks.solver.graph.tracer import Expr, Tracer, flat, traced, unknowns
 from seekblocks.solver.methods.history import with_delays
 from seekblocks.solver.methods.job import Job
 from seekblocks.solver.system import Start, System
@@ -70,7 +70,7 @@ def rounding(job: Job, first: Start, last: Start, sizes: Floats) -> Floats:
     return np.asarray(np.fmax.reduce(found))
 
 
-def _noise(job: Job, rates: Any, point: Start, sizes: Floats) -> Floats:
+def _noise(job: Job, rates: Expr, point: Start, sizes: Floats) -> Floats:
     """Return the rounding in `rates`, from short lines in `_ERROR`, the time and the states.
 
     Their slope tells what rounding does in the equations, and their roughness what it does inside a
@@ -102,7 +102,7 @@ def _noise(job: Job, rates: Any, point: Start, sizes: Floats) -> Floats:
     return noise
 
 
-def _with_errors(value: Any, moving: list[Node]) -> Any:
+def _with_errors(value: Expr, moving: list[Node]) -> Expr:
     """Return `value` with each sum that follows `moving` smoothly off by some `_ERROR`s."""
     shares, smooth = np.random.default_rng(1), set(moving)
     new: dict[Node, Node] = {}
@@ -123,7 +123,7 @@ def variables(system: System) -> Any:
     return np.flatnonzero(np.r_[True, names[1:] != names[:-1], True])
 
 
-def _values(system: System, value: Any, known: Mapping[Node, Any]) -> Floats:
+def _values(system: System, value: Expr, known: Mapping[Node, Floats]) -> Floats:
     """Return `value` with delays at their initial values, or NaN if a black box fails."""
     value = with_delays(system, value, [delay.initial for delay in system.delays])
     try:

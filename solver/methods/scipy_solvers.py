@@ -113,7 +113,7 @@ class _Integration:
         self.context = [self.variable(name) for name in _CONTEXT]
         job, run = batch.job, batch.runs[0]
         self.rtol, atol = tolerances(job, run)
-        self.atol, self.step = np.minimum(atol, job.finer_atol[run]), largest_step(job, run)
+        self.atol, self.step = np.minimum(atol, job.finer_atol[run]), float(largest_step(job, run))
         if name == "BDF":
             self.rtol = job.options.rtol or _RTOL_FOR_BDF
         if job.jumps:
@@ -126,7 +126,8 @@ class _Integration:
         free = self.batch.job.system.free
         while self.batch.advance()[0] == Status.WAITING:
             t, stop = float(self.variable("t")), float(self.variable("stop"))
-            status, x = Status.RUNNING, self.variable("x")[free]
+            status: int = Status.RUNNING
+            x = self.variable("x")[free]
             try:
                 if free and (not self._solver or self._solver.t_bound <= t + self.batch.job.slack):
                     self._start(t, x, np.inf)
@@ -169,7 +170,7 @@ class _Integration:
                 return solver
             self._start(t, x, t + h / 4)
 
-    def _reach(self, stop: float) -> Any:
+    def _reach(self, stop: float) -> int:
         """Step to `stop` or past it, and return the status. The frame keeps the last good step."""
         while self._solver.t < stop:
             solver = self._step()
@@ -201,8 +202,8 @@ class _Integration:
             else:
                 bad = t
 
-    def _verdict(self, t: float, x: Floats) -> Any:
-        return self.functions["verdict"](t, x, *self.context)
+    def _verdict(self, t: float, x: Floats) -> int:
+        return int(self.functions["verdict"](t, x, *self.context))
 
     def _rates(self, t: float, x: Floats) -> Floats:
         rates = self.functions["rates"](t, x, *self.context)
