@@ -30,7 +30,7 @@ class Maze:
     tolled_bend
         What a turn costs in a cell that has a toll.
     too_dear
-        The cost from which a path with more bends is sought.
+        The cost from which a path with more bends, or further out, is sought.
     """
 
     tolls: np.ndarray
@@ -58,9 +58,9 @@ class Maze:
         aims = [(k, x - x0, y - y0) for k, x, y in goals]
         costs = window._flood(near, aims)
         aim = min(aims, key=costs.__getitem__)
-        if costs[aim] >= BLOCKED:
-            assert window.tolls.size < self.tolls.size, "The free lanes always leave a way."
+        if costs[aim] >= self.too_dear and window.tolls.size < self.tolls.size:
             return self.solve(starts, goals, 4 * margin)
+        assert costs[aim] < BLOCKED, "The free lanes always leave a way."
         path = window._retrace(costs, aim, {start[1:] for start in near})
         return int(costs[aim]), goals[aims.index(aim)], [(x + x0, y + y0) for x, y in path]
 

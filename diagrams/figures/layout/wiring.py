@@ -26,7 +26,7 @@ _NEAR, _IN_LINE = 5.0, 0.75
 """A wire this near to something pays for it, and ports that are this far out of line are in it."""
 _TURNING = 350.0
 _PER_POINT = 10
-_BEND, _CROSSING, _BESIDE_BLOCK, _ON_WIRE, _THROUGH_BLOCK = 450, 1500, 800, 5000, 200_000
+_BEND, _CROSSING, _BESIDE_BLOCK, _ON_WIRE, _THROUGH_BLOCK = 450, 1500, 800, 5000, 10**7
 _MARGINS = ((45.0, _CROSSING), (110.0, _THROUGH_BLOCK), (400.0, 0))
 """How far round its ends a wire looks for a way, and the toll at which it looks further."""
 _MANY_WIRES, _HASTY_MARGINS = 80, ((22.0, _THROUGH_BLOCK), (110.0, _THROUGH_BLOCK), (400.0, 0))
