@@ -81,7 +81,8 @@ class Wording:
         text = self._fill(node, template) if template else self._name(node, length)
         if node.role == "plant" and isinstance(node.block, Block):
             name = node.name.rpartition(".")[2]
-            if name != "plant" and name.lower() not in source(text).lower().replace("\n", ""):
+            words = re.findall(r"[^\W_]+", source(text).lower())
+            if name != "plant" and not set(re.findall(r"[^\W_]+", name.lower())) <= set(words):
                 text = plain(_wrapped(name, length)) + (() if short else text)
         jump = self._fill(node, _own(node, "jump_label")) if node.kind == "box" else ()
         return text + RULE + jump if text and jump else text

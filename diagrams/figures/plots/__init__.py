@@ -167,7 +167,7 @@ def settling(
     from seekblocks.diagrams.figures.plots import over_runs
     from seekblocks.diagrams.figures.plots.style import Labels
 
-    goal = over_runs.Goal(signal, target, tolerance)
+    goal = over_runs.SettlingTest(signal, target, tolerance)
     bound = number("bound", bound)
     return over_runs.settling(sweeps_of(runs), goal, against, bound, Labels(labels), ax)
 
@@ -197,5 +197,5 @@ def convergence(
 
     if isinstance(runs, Mapping):
         raise ParameterError("A map is of one sweep. Draw each into an `ax` of its own.")
-    goal = over_runs.Goal(signal, target, tolerance)
+    goal = over_runs.SettlingTest(signal, target, tolerance)
     return over_runs.convergence(sweeps_of(runs)[""], goal, against, Labels(labels), ax)

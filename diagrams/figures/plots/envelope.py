@@ -13,6 +13,9 @@ _MOST_TURNS = 200
 # A swing of less than this part of a signal's range is hidden in its line's width.
 _VISIBLE = 0.004
 
+# Few samples make a coarse envelope. A line is better then, unless the swings are this wide.
+_FEW_SAMPLES, _WIDE = 1500, 0.15
+
 # A stretch must hold enough samples and turns to catch both extremes.
 _MOST_STRETCHES, _SAMPLES_IN_STRETCH, _TURNS_IN_STRETCH = 150, 40, 4
 
@@ -21,7 +24,8 @@ def is_too_fast(y: Floats) -> bool:
     """Tell whether a line through `y` would turn too often to be followed."""
     turns = _turns(y)
     swings = np.abs(np.diff(y[turns]))
-    return bool(np.sum(swings > _VISIBLE * np.ptp(y)) > _MOST_TURNS)
+    least = _VISIBLE if len(y) > _FEW_SAMPLES else _WIDE
+    return bool(np.sum(swings > least * np.ptp(y)) > _MOST_TURNS)
 
 
 def edges(t: Floats, y: Floats) -> tuple[Indices, Indices]:

@@ -38,7 +38,7 @@ Flags = NDArray[np.bool_]
 Keys = list[tuple[Artist, str]]
 
 
-class Goal(NamedTuple):
+class SettlingTest(NamedTuple):
     """The arguments of `Runs.settling_time`."""
 
     signal: str
@@ -48,7 +48,7 @@ class Goal(NamedTuple):
 
 def settling(
     sweeps: Mapping[str, Runs],
-    goal: Goal,
+    goal: SettlingTest,
     against: str | None,
     bound: float | None,
     label: Labels,
@@ -99,7 +99,9 @@ def settling(
     return style.figure_of(axes)
 
 
-def convergence(runs: Runs, goal: Goal, against: Any, label: Labels, ax: Axes | None) -> Figure:
+def convergence(
+    runs: Runs, goal: SettlingTest, against: Any, label: Labels, ax: Axes | None
+) -> Figure:
     """Draw the settling times over two swept values: as cells if they make a grid, else as dots."""
     times, swept = runs.settling_time(*goal), coordinates(runs)
     names = list(swept) if against is None else against
@@ -128,7 +130,7 @@ def convergence(runs: Runs, goal: Goal, against: Any, label: Labels, ax: Axes | 
 
 
 def _abscissae(
-    sweeps: list[Runs], goal: Goal, against: str | None, label: Labels
+    sweeps: list[Runs], goal: SettlingTest, against: str | None, label: Labels
 ) -> tuple[str, list[Any]]:
     """Return what the settling times are plotted against: its label, and each sweep's values."""
     if against is None:

@@ -202,6 +202,9 @@ def _given(ax: Where, count: int) -> list[Axes]:
 
 def _for_matplotlib(label: text.Text) -> str:
     def source(run: text.Run) -> str:
-        return text.mathtext(run) if run.math else run.text.replace("$", r"\$")
+        if run.math:
+            return text.mathtext(run)
+        # TeX's roman font has no degree sign, and a unit should not change the whole label's font.
+        return run.text.replace("$", r"\$").replace("°", r"$^\circ$")
 
     return "\n".join("".join(map(source, line)) for line in label)

@@ -361,3 +361,12 @@ def test_plots_take_the_typeface_of_diagrams_where_it_has_the_characters(result)
     figure.draw_without_rendering()
     assert figure.axes[0].yaxis.label.get_fontfamily() == ["cmr10"]
     assert figure.axes[0].xaxis.label.get_fontfamily()[0] == "STIXGeneral"
+
+
+def test_a_short_noisy_log_with_steps_stays_a_line():
+    times = np.arange(720.0)
+    y = times // 180 + np.random.default_rng(0).normal(0, 0.05, 720)
+    figure = Result(times, {"y": y}, {}, ("y",), "exact").plot(labels={"y": "Water (°C)"})
+    (ax,) = figure.axes
+    assert not ax.patches and np.array_equal(ax.lines[0].get_ydata(), y)
+    assert ax.yaxis.label.get_fontfamily() == ["cmr10"]
