@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 LINKS := .tools/typecheck/seekblocks
 
-.PHONY: paper edit test lint benchmark portability oldest
+.PHONY: paper edit docs test lint benchmark portability oldest
 
 paper: .venv/installed
 	$(BIN)/seekblocks paper --out out/paper
 
 edit: .venv/installed-editor
 	$(BIN)/seekblocks edit $(FILE)
+
+docs: .venv/installed-docs
+	$(BIN)/python -m sphinx -q -W --keep-going -E docs out/manual
 
 test: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
@@ -45,10 +48,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/installed-editor: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[editor]"
-	touch $@ .venv/installed
-
-.venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@ .venv/installed
