@@ -209,6 +209,7 @@ def _in_discrete_time(d: Diagram, period: float) -> Diagram:
         wiring.insert(d, "reference_hold", b.SampleHold(shared), "M")
     else:
         wiring.insert(d, "hold", b.SampleHold(shared), "amplitude", "M")
+    d.signal_labels["hold.y"] = r"$\mu_j$"
     longest = np.pi / np.max(d.parameters["omega"])
     demand = f"below {longest:.3g}, which is half a cycle of the fastest dither"
     check("period", period, period < longest, demand)
