@@ -18,7 +18,7 @@ from seekblocks.diagrams.exports.c.interface import (
     size_in_words,
     symbol_names,
 )
-from seekblocks.diagrams.exports.c.stepping import Stepper
+from seekblocks.diagrams.exports.c.stepping import ROWS, Stepper
 from seekblocks.diagrams.exports.exportable import Exportable, jumps, summary
 from seekblocks.solver.codegen.c_printer import CFile, Label, fields
 from seekblocks.solver.codegen.c_text import comment, indent, number
@@ -33,7 +33,7 @@ from seekblocks.solver.methods.direct import RTOL
 HANDLED = driver.HANDLED - {Feature.BLACK_BOX, Feature.NATIVE_CALL, Feature.TUNABLE_DELAY}
 """What a diagram's C and FMU can hold: all that the solver does without other code."""
 
-_FEWEST_PIECES, _MOST_PIECES = 2**12, 2**17
+_FEWEST_PIECES, _MOST_PIECES = 2**12, 2**16
 
 # Longer equations are written once, as a function, in which the blocks' signals have their names.
 _MOST_INLINED = 12
@@ -67,12 +67,10 @@ def diagram_code(source: Exportable, prefix: str, header: str) -> Code:
     own = [f"{prefix}_solver s, kept;", *[f"double work[{file.work_size}];"] * bool(file.work_size)]
     numbers = 2 * len(stepper.program.slots) + file.work_size + sum(m.tracer.size for m in members)
     if pieces := _pieces(source, step):
+        rows = ROWS.format(f"({macro}_HISTORY)")
         widths = 1, history.piece_size(system), len(system.delays)
-        own += [
-            f"double {k}[{n} * ({_rows(macro)})];"
-            for k, n in zip(_TABLES.values(), widths, strict=True)
-        ]
-        numbers += 2 * pieces * sum(widths)
+        own += [f"double {k}[{n} * {rows}];" for k, n in zip(_TABLES.values(), widths, strict=True)]
+        numbers += (pieces + pieces // 8) * sum(widths)
     title = source.diagram.name or prefix
     texts = {
         "p": prefix,
@@ -123,8 +121,8 @@ def _names(
     places = symbol_names(m for m in members if m.group != "outputs")
     given = [places.get(node, "0.0") for node in flat(system.parameters, system.seed)]
     symbols = stepper.given, stepper.outputs, stepper.tolerance, stepper.time, stepper.result
-    codes = *given, *outputs, "m->tolerance", "m->time", "result", f"({_rows(macro)})"
-    return variables, names | dict(zip(flat(*symbols, stepper.room), codes, strict=True))
+    codes = *given, *outputs, "m->tolerance", "m->time", "result", f"(double)({macro}_HISTORY)"
+    return variables, names | dict(zip(flat(*symbols, stepper.pieces), codes, strict=True))
 
 
 def _functions(stepper: Stepper, file: CFile, names: Mapping[Node, str]) -> Iterator[str]:
@@ -161,8 +159,3 @@ def _pieces(source: Exportable, step: float) -> int:
         return 0
     wanted = max(lengths) * max(256 / source.shortest_cycle(), 4 / step)
     return int(2 ** math.ceil(math.log2(np.clip(wanted, _FEWEST_PIECES, _MOST_PIECES))))
-
-
-def _rows(macro: str) -> str:
-    """Return the code for the history's rows. The solver keeps half of them free."""
-    return f"2 * {macro}_HISTORY + 16"

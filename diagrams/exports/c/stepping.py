@@ -23,6 +23,11 @@ ENDED, OK, BAD_ARGUMENT, NOT_FINITE, STEP_TOO_SMALL, HISTORY_FULL, VIOLATED = ra
 # The epoch moves up after so many of the longest delay, as that takes a pass over the history.
 _DELAYS_IN_AN_EPOCH = 64
 
+_SPARE_PIECES = 32
+
+ROWS = f"({{0}} + {{0}} / 8 + {_SPARE_PIECES})"
+"""The code for the rows of the history, given that for its pieces. The rest saves packing it."""
+
 # An instant is computed in one double, so it is off by this share of the time itself.
 _INSTANT_ROUNDING = 4 * float(np.finfo(float).eps)
 
@@ -38,8 +43,8 @@ class Stepper:
         "show" sets `outputs`. The last two leave their status in `result`.
     given
         The symbols for the caller's values of the system's parameters, and of its seed.
-    tolerance, room, time
-        Those for other members of the caller's struct.
+    tolerance, time, pieces
+        Those for other members of the caller's struct, and for how many steps a delay may span.
     failures
         The message for each further status.
     """
@@ -53,8 +58,8 @@ class Stepper:
             unknowns("given", len(s.parameters) + 1),
             unknowns("y", len(outputs)),
         )
-        self.argument, self.tolerance, self.room, self.time, self.result = (
-            unknowns(name) for name in ("argument", "tolerance", "room", "time", "result")
+        self.argument, self.tolerance, self.pieces, self.time, self.result = (
+            unknowns(name) for name in ("argument", "tolerance", "pieces", "time", "result")
         )
         p.adopt("epoch", self.epoch.moment)
         self._now, self._anchor_time = p.variable("now", 2), p.variable("anchor_time", 2)
@@ -63,7 +68,7 @@ class Stepper:
         first = [self.epoch.local(part) for part in source.start.values()]
         shown = d.history.resolve(self.epoch.local(outputs))
         with self._section("solve"):
-            d.run(self.method)
+            self._solve()
         self.method.finish()
         self._phases = p.adopt("phases", as_expr([*self.epoch.phases.values()]))
         self.failures = [f"{r.owner}: {r.message}." for r in s.requirements]
@@ -91,6 +96,19 @@ class Stepper:
         yield
         self.sections[name] = self.program.body[start:]
 
+    def _solve(self) -> None:
+        """Run the solver. It asks for more room when its history is half full, and gets none."""
+        d, p = self.driver, self.program
+        if not d.system.delays:
+            d.run(self.method)
+            return
+        p.assign((again := p.variable("again"), 1))
+        with p.loop(again):
+            d.run(self.method)
+            fits = variable_of(p, "last_piece") < self.pieces + _SPARE_PIECES / 4
+            p.assign((again, (d.status == Status.WAITING) & fits))
+            p.assign((d.status, np.where(again, Status.RUNNING, d.status)))
+
     def _begin(self, x: Expr, held: Expr, can_start: Expr) -> None:
         """Start from memory that is all zero. The solver then sets its history up."""
         d, p, s, t = self.driver, self.program, self.driver.system, self.argument
@@ -106,7 +124,8 @@ class Stepper:
         p.assign((s.x, x), (s.held, held), (s.ticks, before))
         p.assign((self._anchor, d.exact), (d.exact_start, d.exact))
         if s.delays:
-            p.assign((variable_of(p, "history_room"), self.room))
+            rows = self.pieces + np.floor(self.pieces / 8) + _SPARE_PIECES
+            p.assign((variable_of(p, "history_room"), rows))
         if not flat(can_start)[0].is_constant:
             p.assign((self.result, np.where(can_start, OK, VIOLATED + len(self.failures))))
             self.failures.append("A block does not take these first values or parameters.")
