@@ -121,6 +121,30 @@ def resets_at_instants(d, p):
     return exact
 
 
+class Sawtooth(sb.Block):
+    top: float
+
+    y, x = sb.Output(), sb.State()
+
+    def equations(self, v):
+        v.y, v.der.x, v.limit.x = v.x, 1.0, np.where(v.x >= self.top, 0, v.x)
+
+
+@case(
+    1.0,
+    0.7,
+    1.3,
+    span=2.5,
+    intervals=2,
+    step=1e-4,
+    coarse=1e-3,
+    refused={"(?!controller).*": r"v\.when"},
+)
+def reset_by_a_limit(d, p):
+    series(d, saw=Sawtooth(p))
+    return lambda t, p: t % p
+
+
 @case(0.25, 0.35, 0.15, span=2.0, step=2e-3, coarse=2e-3, refused=NO_DELAYS)
 def event_through_a_delay(d, p):
     series(d, clock=b.Clock(), relay=b.Relay(p, -1.0), late=b.Delay(0.1), z=b.Integrator())

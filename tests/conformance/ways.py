@@ -66,6 +66,7 @@ def by_c(case, folder):
             const int status = it_step(&m, {case.span / case.intervals});
             if (status == IT_ENDED) break;
             CHECK(status);
+            CHECK(m.warning);
             SHOW(m.outputs.y);
         }}
     """
@@ -91,6 +92,8 @@ def by_fmu(case, folder):
             raise ToolFailure(" ".join(log)) from failure
     finally:
         fmu.freeInstance()
+    if log:
+        raise ToolFailure(" ".join(log))
     return [padded(case, found)]
 
 

@@ -71,6 +71,8 @@ def diagram_code(source: Exportable, prefix: str, header: str) -> Code:
         widths = 1, history.piece_size(system), len(system.delays)
         own += [f"double {k}[{n} * {rows}];" for k, n in zip(_TABLES.values(), widths, strict=True)]
         numbers += (pieces + pieces // 8) * sum(widths)
+    messages = {f"{macro}_VIOLATED + {i}": text for i, text in enumerate(stepper.failures)}
+    messages |= {str(-2 - i): text for i, text in enumerate(stepper.warnings)}
     title = source.diagram.name or prefix
     texts = {
         "p": prefix,
@@ -88,7 +90,7 @@ def diagram_code(source: Exportable, prefix: str, header: str) -> Code:
         "functions": "\n\n".join(functions),
         "tolerance": number(RTOL),
         "defaults": defaults(members),
-        "messages": cases({f"{macro}_VIOLATED + {i}": m for i, m in enumerate(stepper.failures)}),
+        "messages": cases(messages),
     }
     files = templates.HEADER.substitute(texts), templates.SOURCE.substitute(texts)
     fixed = set(flat(*source.parameters.values()))
@@ -120,8 +122,23 @@ def _names(
         names |= {node: f"m->own.s.others[{i}]" for i, node in enumerate(others)}
     places = symbol_names(m for m in members if m.group != "outputs")
     given = [places.get(node, "0.0") for node in flat(system.parameters, system.seed)]
-    symbols = stepper.given, stepper.outputs, stepper.tolerance, stepper.time, stepper.result
-    codes = *given, *outputs, "m->tolerance", "m->time", "result", f"(double)({macro}_HISTORY)"
+    symbols = (
+        stepper.given,
+        stepper.outputs,
+        stepper.tolerance,
+        stepper.time,
+        stepper.warning,
+        stepper.result,
+    )
+    codes = (
+        *given,
+        *outputs,
+        "m->tolerance",
+        "m->time",
+        "m->warning",
+        "result",
+        f"(double)({macro}_HISTORY)",
+    )
     return variables, names | dict(zip(flat(*symbols, stepper.pieces), codes, strict=True))
 
 

@@ -14,6 +14,7 @@ from seekblocks.solver.graph.program import Statement
 from seekblocks.solver.graph.tracer import Expr, as_expr, flat, traced, unknowns
 from seekblocks.solver.methods.driver import Driver, all_finite
 from seekblocks.solver.methods.failures import ABOUT_EVENTS
+from seekblocks.solver.methods.limits import jump_message, jumping_state
 from seekblocks.solver.methods.status import Status
 from seekblocks.solver.timing import slack
 
@@ -43,10 +44,10 @@ class Stepper:
         "show" sets `outputs`. The last two leave their status in `result`.
     given
         The symbols for the caller's values of the system's parameters, and of its seed.
-    tolerance, time, pieces
-        Those for other members of the caller's struct, and for how many steps a delay may span.
-    failures
-        The message for each further status.
+    tolerance, time, warning, pieces
+        Those for other members of the caller's struct, and for the steps that a delay may span.
+    failures, warnings
+        The message for each status from `VIOLATED` up, and for each `warning` from -2 down.
     """
 
     def __init__(self, source: Exportable, outputs: Expr) -> None:
@@ -61,6 +62,7 @@ class Stepper:
         self.argument, self.tolerance, self.pieces, self.time, self.result = (
             unknowns(name) for name in ("argument", "tolerance", "pieces", "time", "result")
         )
+        self.warning = unknowns("warning")
         p.adopt("epoch", self.epoch.moment)
         self._now, self._anchor_time = p.variable("now", 2), p.variable("anchor_time", 2)
         self._anchor, self._began = p.variable("anchor", len(s.exact)), p.variable("began")
@@ -71,6 +73,9 @@ class Stepper:
             self._solve()
         self.method.finish()
         self._phases = p.adopt("phases", as_expr([*self.epoch.phases.values()]))
+        self.warnings = ["A switch chatters, so the run goes on by fixed, less accurate steps."]
+        if not flat(jumping_state(s, wraps=False))[0].is_constant:
+            self.warnings += [jump_message(s, i + 1) for i in range(len(s.x))]
         self.failures = [f"{r.owner}: {r.message}." for r in s.requirements]
         self.failures += [
             f"{text.format(event.name, 'another')}.".replace("t", "T", 1)
@@ -168,6 +173,10 @@ class Stepper:
         elapsed = since(later(epoch, d.t), self._anchor_time)
         p.assign((d.exact, self.epoch.flow(self._anchor, self._anchor_time, elapsed)))
         p.assign((d.exact_start, d.exact), (d.t_start, d.t), (self.time, self._now[0]))
+        jumped = variable_of(p, "limit_jumped")
+        p.assign(
+            (self.warning, np.where(jumped, -2 - jumped, np.where(self.method.chattered, -2, 0)))
+        )
         # Called again, the solver now only handles what is due at this time.
         p.assign((d.t_stop, d.t), (d.status, Status.RUNNING))
 

@@ -45,7 +45,7 @@ typedef struct {
 $declarations\
     double time;      /* In seconds. Only read it. */
     double tolerance; /* The relative error of each substep. */
-    int chattered;    /* Whether a switch has chattered, and less accurate steps were taken. */
+    int warning;      /* Not 0 once the results may be less accurate. ${p}_message says why. */
 
     struct {
 $own
@@ -62,7 +62,7 @@ int ${p}_reset(${p}_model *m, double t);
  * After a failure the model stays at the last time that was good. */
 int ${p}_step(${p}_model *m, double dt);
 
-/* Explain what one of these functions returned. */
+/* Explain what one of these functions returned, or m.warning. */
 const char *${p}_message(int status);
 
 #ifdef __cplusplus
@@ -125,7 +125,6 @@ int ${p}_step(model *m, double dt)
     const int shown = show(m);
 $history_kept\
     m->own.s = m->own.kept;
-    m->chattered = m->own.s.chattered != 0;
     return status != ${P}_OK ? status : shown;
 }
 

@@ -26,15 +26,15 @@ static fmi2Status refresh(Instance *self)
 static fmi2Status advance(Instance *self, double t, double h)
 {
     Model *m = &self->run.model;
-    const int was_exact = !m->chattered;
+    const int warning = m->warning;
     const int status = ${p}_step(m, fmax(t + h - m->time, 0));
     if (status == ${P}_ENDED) {
         self->run.time = m->time;
         self->run.ended = 1;
         return fmi2Discard;
     }
-    if (status == ${P}_OK && was_exact && m->chattered)
-        return report(self, fmi2Warning, "A switch chatters. Fixed, less accurate steps go on.");
+    if (status == ${P}_OK && m->warning != warning)
+        return report(self, fmi2Warning, ${p}_message(m->warning));
     return judged(self, status);
 }"""),
     "controller": Template("""\

@@ -10,11 +10,14 @@ from seekblocks.diagrams.exports.modelica.text import real
 from seekblocks.solver.codegen.identifiers import Namespace
 from seekblocks.solver.codegen.infix import Binding, Printer, Text, called, compared
 from seekblocks.solver.errors import DiagramError
-from seekblocks.solver.graph.nodes import Node, downstream, in_order, substitute
+from seekblocks.solver.graph.nodes import Node, constant, downstream, in_order, substitute, symbol
 from seekblocks.solver.graph.tracer import as_expr, flat
 
 _OWN_FUNCTIONS = re.compile("a?(sin|cos|tan)|(sin|cos|tan)h|atan2|exp|log|log10|sqrt|min|max")
 _LONGEST = 1_000_000
+
+# The NaN by which a routine that is written out says that it has failed.
+_FAILED = symbol("failed")
 
 
 class ModelicaPrinter(Printer):
@@ -63,6 +66,8 @@ class ModelicaPrinter(Printer):
 
     def operation(self, node: Node, args: list[Text]) -> Text:
         op, library = node.op, self._library
+        if node is _FAILED:
+            return called(library.ieee("div"), "0.0", "0.0")
         if op == "eq":
             return self._equal(node, *args)
         if op in ("call", "item"):
@@ -129,7 +134,8 @@ def _written_out(roots: list[Node], names: Mapping[Node, str]) -> list[Node]:
     items: dict[Node, Node] = {node: node for node in names}
     for node in in_order(roots, names):
         if hasattr(node.data, "expanded"):
-            solved[node] = flat(node.data.expanded(as_expr(substitute(node.args, items))))
+            values = flat(node.data.expanded(as_expr(substitute(node.args, items))))
+            solved[node] = substitute(values, {constant(math.nan): _FAILED})
         elif node.op == "item" and node.args[0] in solved:
             items[node] = solved[node.args[0]][node.data]
     return substitute(roots, items) if solved else roots

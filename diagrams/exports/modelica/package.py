@@ -1,6 +1,7 @@
 """A diagram as a Modelica package: a class for each block, and connections that mirror it."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,10 +30,13 @@ from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.linking import update_order
 from seekblocks.diagrams.run.live.stepping import Stepping
 from seekblocks.solver.codegen.identifiers import Namespace
-from seekblocks.solver.errors import DiagramError, ParameterError
+from seekblocks.solver.errors import DesignWarning, DiagramError, ParameterError
 from seekblocks.solver.features import Feature
+from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.tracer import Expr, flat
+from seekblocks.solver.methods.history import with_delays
+from seekblocks.solver.methods.limits import jump_message, jumping_state
 from seekblocks.solver.system import MOST_ROUNDS
 
 HANDLED = frozenset(
@@ -70,7 +74,18 @@ def modelica_files(subject: Exportable | Stepping, path: Path) -> dict[Path, byt
             f"A Modelica package has its file's name, and {path.stem!r} cannot be the name of a "
             f"package. Use letters, digits and underscores, and no keyword: {name}.mo."
         )
+    _warn_of_jumping_limits(subject)
     return {path: _Package(subject).text(path.stem).encode()}
+
+
+def _warn_of_jumping_limits(source: Exportable) -> None:
+    """Try the limits on states of all sizes, as a tool stops at such a jump and gives no cause."""
+    s, first = source.system, source.assembly.begin(0.0, 0)
+    moves = np.outer([1, -1], np.logspace(-6, 6, 25)).ravel()
+    jumping = with_delays(s, jumping_state(s, wraps=True), [delay.initial for delay in s.delays])
+    if found := np.max(evaluate(jumping, s.bind(first) | bind((s.x, first.x[:, None] + moves)))):
+        message = f"{jump_message(s, int(found))} A Modelica solver stops at the first jump."
+        warnings.warn(message, DesignWarning, stacklevel=4)
 
 
 class _Class(NamedTuple):

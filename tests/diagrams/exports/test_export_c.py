@@ -90,7 +90,7 @@ def test_stiff_and_chattering_models_finish(tmp_path):
     d.connect("b3", "b0.u2")
     statements = """
         it_init(&m);
-        for (int i = 0; i < 4; i++) { SHOW(m.outputs); SAY(m.chattered); CHECK(it_step(&m, 0.6)); }
+        for (int i = 0; i < 4; i++) { SHOW(m.outputs); SAY(!!m.warning); CHECK(it_step(&m, 0.6)); }
     """
     y, chattered = run_c(tmp_path, d, statements).reshape(-1, 2).T
     assert chattered.tolist() == [0, 0, 1, 1]
