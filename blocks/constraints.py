@@ -78,7 +78,7 @@ class SafetyFilter(Block):
         sizes = np.sqrt(np.maximum(np.sum(slopes**2, axis=1), least + 1e-200))
         normals = slopes / sizes[:, None]
         excess = -(normals @ np.ravel(v.u)) - self.rate * room / sizes
-        v.y = v.u + np.reshape(_pushes(normals, excess) @ normals, np.shape(v.u))
+        v.y = v.u + np.reshape(_pushes(v, normals, excess) @ normals, np.shape(v.u))
         v.der.first_level = 0.0
         v.require(
             v.first_level >= 0,
@@ -182,7 +182,7 @@ class OuterProduct(Product):
         v.y = np.reshape(np.outer(v.u1, v.u2), np.shape(v.u1) + np.shape(v.u2))
 
 
-def _pushes(normals: Value, excess: Value) -> Value:
+def _pushes(v: Scope, normals: Value, excess: Value) -> Value:
     """Return the multipliers of the least change y - u that has normals (y - u) >= excess."""
     if len(excess) == 1:
         return np.maximum(excess, 0)
@@ -192,4 +192,7 @@ def _pushes(normals: Value, excess: Value) -> Value:
             "by a smooth minimum, or give plain limits as bounds."
         )
     gram = np.where(np.eye(len(excess)), 1.0, _MOST_PARALLEL * (normals @ normals.T))
-    return multipliers(gram, excess)
+    found = multipliers(gram, excess)
+    is_missed = np.max(excess - gram @ found) > 1e-6 * np.max(found)
+    v.require(np.logical_not(is_missed), "its quadratic program was not solved. Use fewer barriers")
+    return found

@@ -16,7 +16,8 @@ _MOST_PIVOTS, _WRITTEN_OUT = 100, 3
 def multipliers(gram: Value, excess: Value) -> Value:
     """Return the lam >= 0 that minimises lam' gram lam / 2 - excess' lam.
 
-    `gram` must be positive definite. The method is then certain to end.
+    `gram` must be positive definite. The method is then certain to end, but its pivots are
+    limited, so check that gram lam >= excess.
     """
     table = np.column_stack([gram, -excess])
     if isinstance(table, Tracer):
@@ -45,16 +46,11 @@ class _Pivoting(Routine):
         super().__init__(p, table, result, "multipliers")
 
     def expanded(self, args: Expr) -> Expr:
-        """Return its values as plain expressions, for a language that has no loops.
-
-        They are NaN if the pivots that are written out do not suffice.
-        """
+        """Return its values as plain expressions, for a language that has no loops."""
         table, active = args.reshape(self.size, -1), np.zeros(self.size)
-        rounding = 1e-9 * np.max(-table[:, -1])
         for _ in range(_WRITTEN_OUT * self.size):
             table, active = _pivot(table, active)
-        is_solved = np.all(table[:, -1] >= -abs(rounding))
-        return traced(np.where(is_solved, _solution(table, active), np.nan))
+        return traced(_solution(table, active))
 
 
 _routine = functools.lru_cache(maxsize=32)(_Pivoting)
