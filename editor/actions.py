@@ -81,14 +81,7 @@ class Actions:
 
     def slide(self, path: str, index: int, number: float) -> None:
         """Set one entry of a parameter."""
-        holder, key = self._view.holder(path), path.rpartition(".")[2]
-        value = self._view.value(path)
-        field = field_of(type(holder), key) if isinstance(holder, Block) else None
-        if isinstance(value, str | dict | bool):
-            raise ParameterError(f"{path} is no longer a number of its own. Remove its slider.")
-        is_count = field is not None and kind_of(field.type) != "number"
-        value = float(value) if type(value) is int and not is_count else value
-        self._edit.set(path, with_entry(value, index, number))
+        self._edit.set(path, with_entry(self._view.value(path), index, number))
 
     def share(self, path: str) -> None:
         """Make a block's parameter a shared one, of the same name if that is free."""

@@ -82,9 +82,9 @@ def parsed(text: str, kind: str = "any") -> Any:
 
 def with_entry(value: Any, index: int, number: float) -> Any:
     """Return a number or an array with one entry changed."""
+    if not 0 <= index < len(shown(value)["numbers"]):
+        raise ParameterError(f"The parameter has no entry {index} of its own. Remove its slider.")
     array = np.array(value, float)
-    if not 0 <= index < array.size:
-        raise ParameterError(f"The parameter has no entry {index}. Remove its slider.")
     array.flat[index] = number
     return round(number) if type(value) is int else array.tolist()
 

@@ -46,7 +46,7 @@ class Running:
 
     def __init__(self, session: Session, runner: Worker, checker: Worker) -> None:
         self._session, self._runner, self._checker = session, runner, checker
-        self._outcomes: dict[int, tasks.Outcome] = {}
+        self._recorded: dict[int, tasks.Recorded] = {}
         self._compared: set[int] = set()
         self._numbers = itertools.count(1)
 
@@ -74,13 +74,13 @@ class Running:
         """Simulate all that is finished, and return these signals."""
         d, model = self._present()
         part, options, notes = _prepared(d)
-        outcome, more = self._call(self._runner, tasks.run_once, part, options)
+        recorded, more = self._call(self._runner, tasks.run_once, part, options)
         about = {
             "model": model,
             "notes": notes + more,
-            "method": getattr(outcome.recording, "method", ""),
+            "method": getattr(recorded.recording, "method", ""),
         }
-        return self._kept(outcome, d, signals) | about | {"cases": []}
+        return self._kept(recorded, d, signals) | about | {"cases": []}
 
     def sweep(self, path: str, index: int, text: str, signals: list[str]) -> Table:
         """Simulate for each of the values in `text` of one entry of a parameter."""
@@ -93,13 +93,13 @@ class Running:
             raise ParameterError(f"Give 1 to {_MOST_RUNS} values. For more, use `sweep` in Python.")
         part, options, notes = _prepared(d)
         values = {path: [with_entry(value, index, number) for number in numbers]}
-        outcome, more = self._call(self._runner, tasks.run_sweep, part, options, values)
+        recorded, more = self._call(self._runner, tasks.run_sweep, part, options, values)
         about = {"model": model, "notes": notes + more, "method": f"{len(numbers)} runs"}
-        return self._kept(outcome, d, signals) | about | {"cases": [f"{n:g}" for n in numbers]}
+        return self._kept(recorded, d, signals) | about | {"cases": [f"{n:g}" for n in numbers]}
 
     def traces(self, run: int, signals: list[str]) -> list[Table]:
         """Return each entry of these signals in a recent run, as doubles in base 64."""
-        recording, found = self._outcome(run).recording, []
+        recording, found = self._find(run).recording, []
         results = recording.results if isinstance(recording, Runs) else [recording]
         for signal in signals[:_MOST_LINES]:
             lines = []
@@ -148,7 +148,7 @@ class Running:
     def export(self, suffix: str, inside: list[str], run: int = 0, dt: str = "") -> Table:
         """Return a file to download, in the format that its `suffix` names."""
         with self._session.lock:
-            document = self._session.document
+            (document := self._session.document).rebuild()
             view = View(document, inside)
             stem = re.sub(r"\W+", "_", "_".join([self._session.stem, *view.inside]))[:100]
             name = f"{stem}.{suffix}"
@@ -162,7 +162,7 @@ class Running:
             if suffix in ("c", "fmu", "mo"):
                 document.check_sound()
         if suffix == "csv":
-            return _download(name, _written(name, self._outcome(run).recording.save))
+            return _download(name, _written(name, self._find(run).recording.save))
         if suffix not in ("c", "fmu", "mo"):
             raise ParameterError(f"There is no export to {suffix!r:.20}.")
         # The name becomes one in the code. Modelica's keywords are all in lower case.
@@ -173,7 +173,8 @@ class Running:
 
     def _present(self) -> tuple[Diagram, str]:
         with self._session.lock:
-            return self._session.document.diagrams[None], model_key(self._session.document)
+            (document := self._session.document).rebuild()
+            return document.diagrams[None], model_key(document)
 
     def _call(
         self, worker: Worker, task: Callable[..., T], *arguments: object
@@ -183,19 +184,19 @@ class Running:
         folders = [str(file.parent) for file in files if file]
         return worker.call(task, *arguments, folders=folders)
 
-    def _kept(self, outcome: tasks.Outcome, d: Diagram, signals: list[str]) -> Table:
-        self._outcomes[run := next(self._numbers)] = outcome
-        while len(self._outcomes) > _KEPT_RUNS + len(self._compared):
-            del self._outcomes[min(self._outcomes.keys() - self._compared)]
-        t, failure = outcome.recording.t, outcome.failure
-        about = {"run": run, "t": _packed(t[:: _stride(t)]), "seconds": outcome.seconds}
+    def _kept(self, recorded: tasks.Recorded, d: Diagram, signals: list[str]) -> Table:
+        self._recorded[run := next(self._numbers)] = recorded
+        while len(self._recorded) > _KEPT_RUNS + len(self._compared):
+            del self._recorded[min(self._recorded.keys() - self._compared)]
+        t, failure = recorded.recording.t, recorded.failure
+        about = {"run": run, "t": _packed(t[:: _stride(t)]), "seconds": recorded.seconds}
         about |= {"failure": failure, "blocks": blocks_named(failure or "", d)}
         return about | {"traces": self.traces(run, signals)}
 
-    def _outcome(self, run: int) -> tasks.Outcome:
-        if (outcome := self._outcomes.get(run)) is None:
+    def _find(self, run: int) -> tasks.Recorded:
+        if (recorded := self._recorded.get(run)) is None:
             raise Error("There is no such run any more. Run the diagram first.")
-        return outcome
+        return recorded
 
 
 def _prepared(d: Diagram) -> tuple[Diagram, dict[str, Any], list[str]]:

@@ -47,7 +47,14 @@ def serve(
 
     session, token, workers = open_session(file, types), secrets.token_urlsafe(24), Workers()
     app = application(Service(session, workers), token)
-    config = uvicorn.Config(app, log_level="error", ws="none", timeout_graceful_shutdown=1)
+    config = uvicorn.Config(app, log_level="error", ws="none", timeout_graceful_shutdown=5)
+
+    class Server(uvicorn.Server):
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            # Requests are waited for, so a long run must end first.
+            workers.close()
+            await super().shutdown(sockets)
+
     with _listening(port) as listener, contextlib.closing(workers):
         address = f"http://127.0.0.1:{listener.getsockname()[1]}/?token={token}"
         print(f"The editor is at {address}", "Press Ctrl-C to end it.", sep="\n", flush=True)
@@ -55,7 +62,7 @@ def serve(
         if browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         with contextlib.suppress(KeyboardInterrupt):
-            uvicorn.Server(config).run([listener])
+            Server(config).run([listener])
 
 
 def open_session(file: PathLike | None, types: Iterable[type[Block]] = ()) -> "Session":

@@ -20,7 +20,7 @@ class Workers:
     """The process that runs diagrams, and the one that checks them meanwhile."""
 
     def __init__(self) -> None:
-        self.runner, self.checker = Worker(), Worker(niceness=10)
+        self.runner, self.checker = Worker(), Worker()
 
     def close(self) -> None:
         """End both."""

@@ -13,7 +13,7 @@ from seekblocks.diagrams.schemes import starters
 from seekblocks.editor.actions import Actions, laws
 from seekblocks.editor.document.document import Document, Revision
 from seekblocks.editor.document.level import free_name
-from seekblocks.editor.document.storage import Storage
+from seekblocks.editor.document.storage import DocumentFile
 from seekblocks.editor.document.workspace import Table, Workspace
 from seekblocks.editor.fields import shown
 from seekblocks.editor.palette import palette, scheme_cards
@@ -40,7 +40,7 @@ class Session:
 
     def __init__(self, document: Document, *, has_files: bool = True) -> None:
         self.document, self.lock = document, threading.RLock()
-        self.storage: Storage | None = None
+        self.storage: DocumentFile | None = None
         self._has_files = has_files
         self._notes: list[str] = []
         self._files_opened = 0
@@ -126,6 +126,7 @@ class Session:
         workspace = self.document.workspace
         workspace.trusted.add(str(workspace.path(path)))
         self.document.rebuild()
+        self.document.count += 1
         return self.view(inside)
 
     def files(self, suffixes: list[str]) -> list[str]:
@@ -162,7 +163,7 @@ class Session:
         path = self._diagram_file(name if name.endswith(".toml") else f"{name}.toml")
         if path.parent != self.document.workspace.folder or os.path.lexists(path):
             raise ParameterError(f"Choose a name that is new in {self.document.workspace.folder}.")
-        storage = Storage(path, self.document)
+        storage = DocumentFile(path, self.document)
         storage.save()
         self._stored().drop_draft()
         self.storage = storage
@@ -177,7 +178,7 @@ class Session:
         """Make the file at `path`, which need not exist yet, the open document."""
         old = self.document.workspace
         document = Document(Workspace(path.parent, old.own_types.values(), old.root))
-        storage = Storage(path, document)
+        storage = DocumentFile(path, document)
         self._note(storage.open())
         self.document, self.storage = document, storage
         self._files_opened += 1
@@ -205,7 +206,7 @@ class Session:
     def _note(self, note: str | None) -> None:
         self._notes += [note] if note else []
 
-    def _stored(self) -> Storage:
+    def _stored(self) -> DocumentFile:
         if self.storage is None:
             raise DiagramError("The diagram has no file. Download it, or use `sb.save`.")
         return self.storage

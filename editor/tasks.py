@@ -23,7 +23,7 @@ from seekblocks.solver.errors import SimulationError
 
 
 @dataclasses.dataclass(frozen=True)
-class Outcome:
+class Recorded:
     """What a run or a sweep has recorded, why it ended early if it did, and how long it took."""
 
     recording: Result | Runs
@@ -31,7 +31,7 @@ class Outcome:
     seconds: float
 
 
-def run_once(report: Report, d: Diagram, options: dict[str, Any]) -> Outcome:
+def run_once(report: Report, d: Diagram, options: dict[str, Any]) -> Recorded:
     """Simulate, and keep what a failed run has recorded."""
     began, failure = time.perf_counter(), None
     try:
@@ -40,15 +40,15 @@ def run_once(report: Report, d: Diagram, options: dict[str, Any]) -> Outcome:
         if error.result is None:
             raise
         result, failure = error.result, str(error)
-    return Outcome(result, failure, time.perf_counter() - began)
+    return Recorded(result, failure, time.perf_counter() - began)
 
 
-def run_sweep(report: Report, d: Diagram, options: dict[str, Any], values: Any) -> Outcome:
+def run_sweep(report: Report, d: Diagram, options: dict[str, Any], values: Any) -> Recorded:
     """Simulate for each of a parameter's values."""
     began = time.perf_counter()
     runs = sweep(d, values=values, **options, progress=report)
     failures = [f"Run {i + 1}: {error}" for i, error in enumerate(runs.errors) if error]
-    return Outcome(runs, "\n".join(failures[:3]) or None, time.perf_counter() - began)
+    return Recorded(runs, "\n".join(failures[:3]) or None, time.perf_counter() - began)
 
 
 def find_flaws(report: Report, d: Diagram) -> Examination:

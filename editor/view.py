@@ -78,14 +78,14 @@ class View:
 
     def value(self, path: str) -> Any:
         """Return the value of a parameter, as a document spells it."""
-        holder, (*names, key) = self.holder(path), path.split(".")
+        holder, (*names, key) = self._holder(path), path.split(".")
         if key not in holder.parameters or isinstance(holder, StandIn):
             raise ParameterError(
                 unknown_name("parameter", path, holder.parameters, ".".join(names))
             )
         return encode(holder.parameters[key])
 
-    def holder(self, path: str) -> Block | Diagram:
+    def _holder(self, path: str) -> Block | Diagram:
         """Return the block or the diagram that has the parameter `path`."""
         found: Block | Diagram = self.diagram
         for name in path.split(".")[:-1]:

@@ -38,13 +38,12 @@ class Worker:
         The fraction of the present task that is done, if it tells.
     """
 
-    def __init__(self, niceness: int = 0) -> None:
+    def __init__(self) -> None:
         self.progress: float | None = None
-        self._niceness = niceness
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
         self._began: float | None = None
-        self._is_stopped = False
+        self._is_stopped = self._is_closed = False
 
     def call(
         self, task: Callable[..., T], *arguments: object, folders: Sequence[str] = ()
@@ -71,10 +70,12 @@ class Worker:
 
     def start(self) -> subprocess.Popen[bytes]:
         """Start the process, unless it runs."""
+        if self._is_closed:
+            raise StoppedError("Stopped.")
         if self._process is None or self._process.poll() is not None:
-            self.close()
+            self._end_process()
             # -P keeps the modules of the working folder from being imported.
-            command = [sys.executable, "-P", "-m", __name__, str(self._niceness)]
+            command = [sys.executable, "-P", "-m", __name__]
             self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         return self._process
 
@@ -85,10 +86,15 @@ class Worker:
             process.kill()
 
     def close(self) -> None:
-        """End the process."""
+        """End the process for good."""
+        self._is_closed = self._is_stopped = True
+        self._end_process()
+
+    def _end_process(self) -> None:
         if process := self._process:
             self._process = None
             process.kill()
+            # This closes its pipes and waits for it.
             with contextlib.suppress(OSError), process:
                 pass
 
@@ -100,7 +106,7 @@ class Worker:
             while (answer := pickle.load(process.stdout))[0] == "progress":
                 self.progress, self._began = answer[1], self._began or time.monotonic()
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            self.close()
+            self._end_process()
             if self._is_stopped:
                 self.start()
                 raise StoppedError("Stopped.") from None
@@ -118,10 +124,8 @@ def _send(pipe: IO[bytes], message: object) -> None:
     pipe.flush()
 
 
-def _serve(niceness: int) -> None:
+def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if hasattr(os, "nice"):
-        os.nice(niceness)
     # What the user's blocks print must not get among the answers.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
@@ -154,4 +158,6 @@ def _answer(message: bytes, report: Report) -> tuple[str, object]:
 
 
 if __name__ == "__main__":
-    _serve(int(sys.argv[1]))
+    with contextlib.suppress(BrokenPipeError):
+        _serve()
+    os._exit(0)

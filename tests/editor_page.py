@@ -52,7 +52,8 @@ class Server:
         self.app = application(Service(session, self.workers), TOKEN)
 
     def close(self):
-        self.server.should_exit = self.server.force_exit = True
+        self.workers.close()
+        self.server.should_exit = True
         self.thread.join()
 
 

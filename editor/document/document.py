@@ -174,8 +174,8 @@ class Document:
         self._step(self._future, self._past)
 
     def rebuild(self) -> None:
-        """Make the blocks again, as after a change of trust or of a table's file."""
-        self._show(self.revision, self.workspace.build(self.revision.data))
+        """Make again the blocks whose files have changed, or are now trusted."""
+        self.diagrams = self.workspace.build(self.revision.data)
 
     def _step(self, source: list[Revision], target: list[Revision]) -> None:
         if source:

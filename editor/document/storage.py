@@ -27,7 +27,7 @@ _MARKS = {
 }
 
 
-class Storage:
+class DocumentFile:
     """Keeps a document and its file in step, and loses the changes of neither.
 
     Attributes

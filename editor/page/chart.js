@@ -5,6 +5,9 @@ import { short } from "./dom.js";
 /** @typedef {{t: Float64Array, y: Float64Array, colour: string, earlier: boolean}} Line */
 /** @typedef {[number, number]} Span */
 
+/** Values beyond this, as in a run that has blown up, do not set the axis. */
+const HUGE = 1e300;
+
 export const MARGIN = { left: 52, right: 14, top: 6, axis: 20 };
 
 /** Return the first index at which `t` is at least `time`. @param {Float64Array} t @param {number} time */
@@ -25,7 +28,7 @@ export function indexAt(t, time) {
  */
 export function drawChart(canvas, lines, times, values, hasAxis) {
   const [width, height, ratio] = [canvas.clientWidth, canvas.clientHeight, devicePixelRatio];
-  [canvas.width, canvas.height] = [width * ratio, height * ratio];
+  [canvas.width, canvas.height] = [Math.round(width * ratio), Math.round(height * ratio)];
   const context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
   const style = getComputedStyle(canvas);
   const [left, right, top, bottom] = [
@@ -97,7 +100,9 @@ function trace(context, { t, y: values }, times, x, y, columns) {
   for (let i = first; i < end; ) {
     const column = Math.floor(x(t[i]));
     let [low, high] = [Infinity, -Infinity];
-    for (; i < end && Math.floor(x(t[i])) === column; i++) {
+    const next = t[i] + ((column + 1 - x(t[i])) * (times[1] - times[0])) / columns;
+    const stop = Math.min(Math.max(indexAt(t, next), i + 1), end);
+    for (; i < stop; i++) {
       if (values[i] < low) low = values[i];
       if (values[i] > high) high = values[i];
     }
@@ -116,7 +121,8 @@ function extent(lines, times) {
   for (const { t, y } of lines) {
     const end = Math.min(indexAt(t, times[1]) + 1, y.length);
     for (let i = indexAt(t, times[0]); i < end; i++) {
-      if (Math.abs(y[i]) < 1e300) [low, high] = [Math.min(low, y[i]), Math.max(high, y[i])];
+      if (y[i] < low && y[i] > -HUGE) low = y[i];
+      if (y[i] > high && y[i] < HUGE) high = y[i];
     }
   }
   if (low > high) return [-1, 1];

@@ -178,6 +178,10 @@ export function short(value, digits = 4) {
 
 /** @param {string} text in base 64 */
 export function bytes(text) {
+  const native = /** @type {{fromBase64?: (text: string) => Uint8Array<ArrayBuffer>}} */ (
+    Uint8Array
+  );
+  if (native.fromBase64) return native.fromBase64(text);
   const binary = atob(text);
   const array = new Uint8Array(binary.length);
   for (let i = 0; i < binary.length; i++) array[i] = binary.charCodeAt(i);

@@ -25,7 +25,10 @@ export class Gestures {
       "pointermove",
       (event) => event.buttons || this.#hover(canvas.pointAt(event)),
     );
-    svg.addEventListener("pointerleave", () => Object.assign(canvas, { pointer: null }));
+    svg.addEventListener("pointerleave", (event) => {
+      canvas.pointer = null;
+      if (!event.buttons) canvas.sketch.replaceChildren();
+    });
     svg.addEventListener("dblclick", () => on.open());
     svg.addEventListener("wheel", (event) => this.#wheel(event), { passive: false });
     svg.addEventListener("contextmenu", (event) => {

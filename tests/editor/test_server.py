@@ -7,6 +7,8 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
+import time
 
 import pytest
 
@@ -108,6 +110,11 @@ def test_the_command_serves_on_loopback_and_outlives_being_killed(file):
     process, port, new_token = start()
     try:
         call(port, new_token, "save", {"inside": []})
+        endless = [{"do": "simulation", "option": "step", "text": "1e-11"}]
+        call(port, new_token, "edit", {"inside": [], "commands": endless})
+        threading.Thread(target=call, args=[port, new_token, "run", {"signals": []}]).start()
+        while json.loads(call(port, new_token, "progress", {})[1])["value"] is None:
+            time.sleep(0.1)
     finally:
         process.send_signal(signal.SIGINT)
     assert (process.communicate(timeout=60)[1], process.returncode) == ("", 0)

@@ -98,6 +98,15 @@ def test_a_table_comes_from_a_file_and_is_saved_by_its_name(client, file):
     assert sb.load(file).blocks["table_map"].values.tolist() == [0, 75, 90]
 
 
+def test_a_run_reads_a_table_that_has_changed(opened, file):
+    file.write_text('format = 1\nblocks.data = { type = "TimeSeries", file = "data.csv" }')
+    (table := file.with_name("data.csv")).write_text("t,y\n0,1\n10,1\n")
+    client = opened(file)
+    table.write_text("t,y\n0,2\n10,2\n")
+    os.utime(table, (0, 0))
+    assert doubles(client("run", signals=["data.y"])["traces"][0]["lines"][0]["y"])[0] == 2
+
+
 def test_an_unfinished_diagram_has_shapes_and_runs_in_part(client):
     client.edit("enter", path="step.after", text="[1, 2]")
     client.edit("disconnect", target="gain.u")
