@@ -44,9 +44,10 @@ _FIRST_VALUES: Table = {
 
 def palette(workspace: Workspace) -> list[Table]:
     """Return all types, the user's own first."""
-    own = [kind for name, kind in workspace.own_types.items() if name not in NATIVE]
+    types: list[Any] = list(workspace.types.values())
+    own: list[Any] = [kind for name, kind in workspace.own_types.items() if name not in NATIVE]
     items = [_item(kind) | {"group": "Your blocks"} for kind in own]
-    others = [_item(kind) for kind in workspace.types.values() if kind not in own]
+    others = [_item(kind) for kind in types if kind not in own]
     order = {group: k for k, group in enumerate(_GROUPS)}
     return items + sorted(
         others, key=lambda item: (order.get(item["group"], len(order)), item["group"])
@@ -83,7 +84,7 @@ def file_options(kind: type[Block]) -> list[inspect.Parameter]:
 
 
 @functools.cache
-def _item(kind: Any) -> Table:
+def _item(kind: type[Block]) -> Table:
     module = kind.__module__.rpartition(".")[2]
     paragraphs = inspect.cleandoc(kind.__doc__ or "").split("\nParameters\n")[0].split("\n\n")
     texts = [" ".join(text.replace("`", "").split()) for text in paragraphs if ">>>" not in text]

@@ -141,6 +141,7 @@ class Running:
                 raise DiagramError("The diagram was changed while it was tuned. Tune it again.")
             with document.edit() as edit:
                 edit.adopt(document.diagrams[None], seeker)
+                edit.title(seeker.name)
                 edit.tidy()
             self._session.keep()
         return [*filter(None, [seeker.notes]), *notes]

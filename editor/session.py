@@ -14,11 +14,11 @@ from seekblocks.editor.actions import Actions, laws
 from seekblocks.editor.document.document import Document, Revision
 from seekblocks.editor.document.level import free_name
 from seekblocks.editor.document.storage import DocumentFile
-from seekblocks.editor.document.workspace import Table, Workspace
+from seekblocks.editor.document.workspace import Table, Workspace, faults
 from seekblocks.editor.fields import shown
 from seekblocks.editor.palette import palette, scheme_cards
 from seekblocks.editor.view import View
-from seekblocks.solver.errors import DiagramError, Error, ParameterError
+from seekblocks.solver.errors import DiagramError, Error, ParameterError, listing
 from seekblocks.solver.methods.choice import METHODS
 
 _MOST_FILES, _MOST_FOLDERS = 300, 500
@@ -156,6 +156,10 @@ class Session:
     def save(self, inside: list[str], overwrite: bool = False) -> Table:
         """Write the file."""
         self._note(self._stored().save(overwrite=overwrite))
+        if faulty := [
+            k for k, v in faults(self.document.diagrams[None]).items() if not v.untrusted
+        ]:
+            self._note(f"Saved. Until you correct {listing(faulty, 8)}, only the editor opens it.")
         return self.view(inside)
 
     def save_as(self, inside: list[str], name: str) -> Table:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -212,7 +213,8 @@ class _TolerantReader(BlockReader):
             kind = self._workspace.type_of(name)
             inputs, outputs = self._wired_ports(entry)
             ports = guessed_ports(kind, "input", inputs), guessed_ports(kind, "output", outputs)
-            return StandIn(name, str(error), ports, isinstance(error, UntrustedError))
+            reason = str(error).replace(f"{self._folder}{os.sep}", "")
+            return StandIn(name, reason, ports, isinstance(error, UntrustedError))
         return known[key]
 
     def value(self, kind: type[Block], name: str, value: Any, uses: int) -> Any:

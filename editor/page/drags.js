@@ -87,8 +87,8 @@ export function hit(store, canvas, point) {
   const shape = canvas.shapeAt(point);
   const port = least(canvas.ports, (other) => distance(other.point, point), Math.min(reach, 5));
   if (port && !(shape && contains(shape.box, point, -2))) return { port };
-  if (shape) return { shape };
   const wire = stretchAt(store.view.canvas.wires, point, reach)?.wire;
+  if (shape && !(wire && shape.kind === "frame")) return { shape };
   const isOpen = wire && !(wire.source && wire.target);
   const direction = wire?.source ? "output" : "input";
   const end =
@@ -129,6 +129,9 @@ export function selecting(store, canvas, start, before) {
 export function moving(store, canvas, start) {
   const { wires, notes } = store.view.canvas;
   const moved = canvas.shapes.filter((shape) => store.selected.includes(shape.name));
+  const isInFrame = (/** @type {Shape} */ { name, position }) =>
+    !position && store.selected.includes(name.split(".")[0]);
+  const drawn = [...moved, ...store.view.canvas.blocks.filter(isInFrame)];
   const still = canvas.shapes.filter((shape) => !moved.includes(shape));
   const ports = moved.flatMap((shape) => shape.ports);
   const moves = (/** @type {string} */ name, /** @type {string} */ direction) =>
@@ -177,7 +180,7 @@ export function moving(store, canvas, start) {
         ? wireUnder(store, canvas, [moved[0].centre[0] + shift[0], moved[0].centre[1] + shift[1]])
         : undefined;
       canvas.element.classList.add("dragging");
-      for (const { name, centre } of moved) {
+      for (const { name, centre } of drawn) {
         canvas
           .elementOf(name)
           ?.setAttribute("transform", `translate(${centre[0] + shift[0]} ${centre[1] + shift[1]})`);

@@ -115,6 +115,7 @@ export class Overlays {
       h(
         "footer",
         {},
+        h("progress"),
         button("Cancel", () => dialog.close()),
         accept,
       );
