@@ -65,6 +65,7 @@ from seekblocks.blocks.logic import (
 )
 from seekblocks.blocks.maps import QuadraticMap, StaticMap
 from seekblocks.blocks.measured import TableMap, TimeSeries
+from seekblocks.blocks.modelica import Modelica
 from seekblocks.blocks.networks import Laplacian
 from seekblocks.blocks.nonlinear import Backlash, DeadZone, Quantizer, RateLimit, Saturation, Switch
 from seekblocks.blocks.pid import PID, ScheduledPID
@@ -137,6 +138,7 @@ __all__ = [
     "Maximum",
     "Minimum",
     "Mixer",
+    "Modelica",
     "MomentumLaw",
     "MovingAverage",
     "Multiplier",

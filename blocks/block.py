@@ -207,8 +207,9 @@ def resolve(block: B) -> B:
 
 
 def overrides(block: Block, hook: str) -> bool:
-    """Tell whether `block` has its own version of the method `hook`."""
-    return getattr(type(block), hook) is not getattr(Block, hook)
+    """Tell whether `block` has its own version of the method `hook`, and uses it."""
+    is_own = getattr(type(block), hook) is not getattr(Block, hook)
+    return is_own and hook not in getattr(block, "_unused_methods", ())
 
 
 def is_shown(block: Block, field: dataclasses.Field[Any]) -> bool:

@@ -1,60 +1,52 @@
 """A model from another tool, as a Functional Mock-up Unit."""
 
-import math
-import numbers
+import functools
 import os
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import KW_ONLY
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from seekblocks.blocks import fmu_values
 from seekblocks.blocks.block import Block, State
-from seekblocks.blocks.fmu_model import Model, model_at
-from seekblocks.blocks.fmu_runs import runs_of
+from seekblocks.blocks.fmu_exchange import (
+    ENDED,
+    EVENTS,
+    HANDLE,
+    NEXT_TIME,
+    SIDES,
+    Arguments,
+    Exchange,
+    exchange_of,
+)
+from seekblocks.blocks.fmu_instance import variables_of
+from seekblocks.blocks.fmu_model import ModelDescription, VariableGroup, as_words, model_at
+from seekblocks.blocks.fmu_runs import CoSimulation, cosimulation_of
 from seekblocks.blocks.parameters import Value, check, check_positive, check_scalar
-from seekblocks.blocks.scope import Scope
+from seekblocks.blocks.scope import Scope, path_of
 from seekblocks.solver.errors import DiagramError, ParameterError
+from seekblocks.solver.graph.tracer import Tracer
 
 _DEFAULT_PERIOD = 1e-3
 
 # No port's name starts with an underscore.
-_STATE = "_run"
+_RUN, _X, _BUSY, _HELD_INPUTS = "_run", "_x", "_busy", "_inputs"
 _BOOKKEEPING = 3
 
+# A time event is due early by this share, so that a recorded time that rounds below it sees it.
+_EARLY = 16 * float(np.finfo(float).eps)
 
-class FMU(Block):
-    """An FMU for co-simulation, by FMI 2 or 3. It needs the extra ``fmu``.
 
-    Its inputs and outputs are the block's ports, where ``u[1]``, ``u[2]`` make up the vector ``u``.
-    Once in each `period` it samples the inputs and sets the outputs, which are held in between.
-    That lags by about one period, so keep it well below the dither's.
+class ExchangedModel(Block):
+    """What `FMU` and `Modelica` share: ports and parameters from an FMU, and model exchange."""
 
-    An FMU is native code, and runs with all your rights: use only one that you trust.
-
-    Parameters
-    ----------
-    path
-        The ``.fmu`` file.
-    period : s
-        The communication step. By default it is the one that the FMU proposes, or else 1 ms.
-    start_values
-        Values for the FMU's parameters and other variables, by its own names.
-    """
-
-    path: str | os.PathLike[str]
-    period: float | None = None
-    _: KW_ONLY
-    start_values: Any = ()
-
-    label = "FMU"
     role = "plant"
 
-    def __post_init__(self) -> None:
-        check("path", self.path, isinstance(self.path, str | os.PathLike), "a file's name")
-        object.__setattr__(self, "path", os.path.abspath(self.path))
-        object.__setattr__(self, "start_values", _frozen(self.start_values))
-        super().__post_init__()
+    @property
+    def label(self) -> str:
+        return self._model.name.rpartition(".")[2].replace("$", r"\$").replace("@", " ")
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -66,52 +58,225 @@ class FMU(Block):
 
     @property
     def states(self) -> dict[str, State]:
-        return {_STATE: State(discrete=True)}
+        return {_X: State()} | dict.fromkeys((_RUN, _BUSY, _HELD_INPUTS), State(discrete=True))
 
     @property
-    def _model(self) -> Model:
-        return model_at(os.fspath(self.path))
+    def parameters(self) -> dict[str, Any]:
+        """The parameters by name, with the model's own among them."""
+        return super().parameters | {name: getattr(self, name) for name in self._own}
+
+    def with_parameters(self, values: Mapping[str, Any]) -> Self:
+        """Return a copy with other values, which may be those of the model's parameters."""
+        own = {self._own[name]: value for name, value in values.items() if name in self._own}
+        others = {name: value for name, value in values.items() if name not in self._own}
+        start_values = others.get("start_values", vars(self)["start_values"])
+        return super().with_parameters(
+            others | {"start_values": fmu_values.changed(start_values, self._model, own)}
+        )
+
+    def __post_init__(self) -> None:
+        path = vars(self)["path"]
+        check("path", path, isinstance(path, str | os.PathLike), "a file's name")
+        start_values = fmu_values.frozen(vars(self)["start_values"])
+        vars(self).update(path=os.path.abspath(path), start_values=start_values)
+        fmu_values.check_settings(self._model, start_values)
+        for word, name in self._own.items():
+            vars(self)[word] = fmu_values.value_of(self._model, name, start_values)
+        super().__post_init__()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.parameters
+
+    def initialize(self, v: Scope) -> None:
+        exchange, values = self._exchange(v)
+        x, own = np.zeros(exchange.states), [port.start for port in self._model.inputs.values()]
+        # The inputs may wait for these states. The event at the start begins again with them.
+        first = exchange.start.apply(Arguments(0.0, 0.0, v.t, x, _joined(own), values))
+        setattr(v, _RUN, first[: -len(x)])
+        setattr(v, _X, first[-len(x) :])
+        setattr(v, _HELD_INPUTS, self._discrete(own))
+
+    def equations(self, v: Scope) -> None:
+        model, (exchange, values), run = self._model, self._exchange(v), getattr(v, _RUN)
+        inputs = {name: _input(v, name, port) for name, port in model.inputs.items()}
+        u = _joined(list(inputs.values()))
+        now = Arguments(run[HANDLE], run[EVENTS], v.t, getattr(v, _X), u, values)
+        groups = defaultdict(list)
+        for name, port in model.outputs.items():
+            groups[model.feedthrough(port)].append(name)
+        for needed, names in groups.items():
+            given = [inputs[k] if k in needed else port.start for k, port in model.inputs.items()]
+            entries = exchange.outputs(tuple(names)).apply(now._replace(u=_joined(given)))
+            _set_outputs(v, {name: model.outputs[name] for name in names}, entries)
+        setattr(v.der, _X, exchange.rates.apply(now))
+        self._declare_events(v, exchange, now, self._discrete(list(inputs.values())))
+
+    def _declare_events(self, v: Scope, exchange: Exchange, now: Arguments, held: Value) -> None:
+        run, old, busy = (getattr(v, name) for name in (_RUN, _HELD_INPUTS, _BUSY))
+        watched = exchange.indicators.apply(now)
+        is_time = v.t >= run[NEXT_TIME] - _EARLY * abs(run[NEXT_TIME])
+        is_due = is_time | (watched[0] != 0) | np.any((held < old) | (held > old))
+        if self._model.indicators:
+            is_due = is_due | np.any((watched[1:] > 0) != (run[SIDES:] != 0))
+        is_running = (now.handle != 0) & (busy == 0) & (run[ENDED] == 0)
+        # The FMU itself must see the time of its event, and not the one just before.
+        now = now._replace(t=np.where(is_time, np.maximum(v.t, run[NEXT_TIME]), v.t))
+        for name, routine, fires in (
+            ("_start", exchange.start, now.handle == 0),
+            ("event", exchange.event, is_running & is_due),
+        ):
+            new = routine.apply(now._replace(events=np.where(fires, now.events, -1.0)))
+            after, x = new[: -exchange.states], new[-exchange.states :]
+            # After a failure all is NaN, and the run keeps its handle to ask for the reason.
+            after = np.append(np.fmax(after[:NEXT_TIME], run[:NEXT_TIME]), after[NEXT_TIME:])
+            v.when(name, fires, **{_RUN: after, _X: x, _HELD_INPUTS: held, _BUSY: 1})
+        # An event fires again only after its condition was false, which this round makes sure of.
+        v.when("_resume", busy != 0, **{_BUSY: 0})
+        v.terminate("end", run[ENDED] != 0)
+
+    def _discrete(self, inputs: list[Value]) -> Value:
+        """Return the entries of the inputs that may change only at events, after a leading 0."""
+        parts = [np.zeros(1)]
+        for port, u in zip(self._model.inputs.values(), inputs, strict=True):
+            variables = variables_of([port])
+            if not all(variable.is_continuous for variable in variables):
+                sizes = [variable.size for variable in variables]
+                parts.append(
+                    np.ravel(u)[np.repeat([not x.is_continuous for x in variables], sizes)]
+                )
+        return np.concatenate(parts)
+
+    def _exchange(self, v: Scope) -> tuple[Exchange, Value]:
+        """Return the routines, and the start values that they take as arguments."""
+        numbers, fixed = fmu_values.split(self._model, self._settings)
+        exchange = exchange_of(self._model, path_of(v), tuple(numbers), fixed)
+        return exchange, _joined(list(numbers.values()))
+
+    @property
+    def _settings(self) -> dict[str, Value]:
+        """The start values, with what the assembler has put in the place of parameters."""
+        values = dict(vars(self)["start_values"])
+        for word, name in self._own.items():
+            if name in values or isinstance(getattr(self, word), Tracer):
+                values[name] = getattr(self, word)
+        return values
+
+    @functools.cached_property
+    def _model(self) -> ModelDescription:
+        return model_at(self._fmu_path(), vars(self)["start_values"])
+
+    @property
+    def _own(self) -> dict[str, str]:
+        """The FMU's name for each of its parameters, by the block's name for it."""
+        return _parameter_names(self._model, type(self))
+
+    def _fmu_path(self) -> str:
+        return str(vars(self)["path"])
+
+
+class FMU(ExchangedModel):
+    """A Functional Mock-up Unit, by FMI 2 or 3. It needs the extra ``fmu``.
+
+    Its inputs, outputs and parameters are the block's, where ``u[1]``, ``u[2]`` make up the vector
+    ``u``. By model exchange, our solver integrates its states and finds its events, with no lag.
+
+    An FMU is native code, and runs with all your rights: use only one that you trust.
+
+    Parameters
+    ----------
+    path
+        The ``.fmu`` file.
+    period : s
+        Asks for co-simulation with this step: the inputs are sampled, and the outputs are held and
+        lag by about one period. An FMU that has no model exchange takes the step that it proposes,
+        or else 1 ms.
+    start_values
+        Values for the FMU's parameters and other variables, by its own names.
+    """
+
+    path: str | os.PathLike[str]
+    period: float | None = None
+    _: KW_ONLY
+    start_values: Any = ()
+
+    @property
+    def states(self) -> dict[str, State]:
+        return super().states if self._is_exchanged else {_RUN: State(discrete=True)}
 
     def validate(self) -> None:
-        self._model.check_settable(name for name, _ in self.start_values)
+        source = self._model.source
         if self.period is not None:
             check_scalar(period=self.period)
             check_positive(period=self.period)
+            if not source.coSimulation:
+                raise ParameterError(
+                    f"{self.path} is for model exchange, which has no period. Leave that out."
+                )
+        clocks = (x for x in source.modelVariables if x.type == "Clock" and x.causality == "input")
+        if self._is_exchanged and (clock := next(clocks, None)):
+            raise ParameterError(
+                f"{self.path} has the input clock {clock.name}, which nothing here would tick. "
+                "Export it without clocks, or for co-simulation."
+            )
+
+    @property
+    def _unused_methods(self) -> tuple[str, ...]:
+        return ("instant", "update") if self._is_exchanged else ()
 
     def instant(self, k: Value) -> Value:
+        if self._is_exchanged:
+            return np.inf
         return k * ((self._model.step or _DEFAULT_PERIOD) if self.period is None else self.period)
 
     def initialize(self, v: Scope) -> None:
-        first = v.call(runs_of(self._model, self.start_values).first_outputs, v.t, trace=False)
-        setattr(v, _STATE, np.concatenate([np.stack([0.0, 0.0, v.t]), first]))
+        if self._is_exchanged:
+            return super().initialize(v)
+        first = v.call(self._cosimulation(v).first_outputs, v.t, trace=False)
+        return setattr(v, _RUN, np.concatenate([np.stack([0.0, 0.0, v.t]), first]))
 
     def equations(self, v: Scope) -> None:
-        entries = getattr(v, _STATE)[_BOOKKEEPING:]
-        for name, port in self._model.outputs.items():
-            size = math.prod(port.shape)
-            setattr(v, name, np.reshape(entries[:size], port.shape))
-            entries = entries[size:]
-        v.require(v.t >= 0, "an FMU's steps are counted from t = 0. Do not start before that")
+        if self._is_exchanged:
+            return super().equations(v)
+        _set_outputs(v, self._model.outputs, getattr(v, _RUN)[_BOOKKEEPING:])
+        return v.require(
+            v.t >= 0, "an FMU's steps are counted from t = 0. Do not start before that"
+        )
 
     def update(self, v: Scope) -> None:
-        parts = [np.zeros(0)]
-        for name, port in self._model.inputs.items():
-            u, size = getattr(v, name), math.prod(port.shape)
-            if np.size(u) not in (1, size):
-                raise DiagramError(f"{name} expects shape {port.shape}, but gets {np.shape(u)}.")
-            parts.append(np.broadcast_to(np.ravel(u), size))
-        step, now = runs_of(self._model, self.start_values).step, self.instant(v.ticks - 1)
-        after = v.call(step, getattr(v, _STATE), now, np.concatenate(parts), trace=False)
-        setattr(v.next, _STATE, after)
+        u = _joined([_input(v, name, port) for name, port in self._model.inputs.items()])
+        step, now = self._cosimulation(v).step, self.instant(v.ticks - 1)
+        setattr(v.next, _RUN, v.call(step, getattr(v, _RUN), now, u, trace=False))
+
+    @property
+    def _is_exchanged(self) -> bool:
+        return self.period is None and self._model.source.modelExchange is not None
+
+    def _cosimulation(self, v: Scope) -> CoSimulation:
+        numbers, fixed = fmu_values.split(self._model, self._settings)
+        plain = ((name, tuple(map(float, value))) for name, value in numbers.items())
+        return cosimulation_of(self._model, path_of(v), (*fixed, *plain))
 
 
-def _frozen(values: Any) -> tuple[tuple[str, Any], ...]:
-    """Return start values, given by name or as pairs, in a form that cannot change."""
-    try:
-        pairs = sorted((values if isinstance(values, Mapping) else dict(values)).items())
-    except (TypeError, ValueError):
-        raise ParameterError(f"start_values must be values by name, not {values!r:.80}.") from None
-    for name, value in pairs:
-        is_plain = isinstance(value, str) or (isinstance(value, numbers.Real) and value == value)
-        check(f"the start value {name!r}", value, is_plain, "one number, truth value or text")
-    return tuple((name, v.item() if isinstance(v, np.generic) else v) for name, v in pairs)
+@functools.lru_cache(maxsize=32)
+def _parameter_names(model: ModelDescription, kind: type[Block]) -> dict[str, str]:
+    taken = {*dir(kind), *kind.__dataclass_fields__}
+    return {word: group.name for word, group in as_words(model.parameters, taken).items()}
+
+
+def _input(v: Scope, name: str, port: VariableGroup) -> Value:
+    """Return an input's entries as a vector, rounded where the FMU takes whole numbers."""
+    u = getattr(v, name)
+    if isinstance(u, np.ndarray | Tracer) and u.size not in (1, port.size):
+        raise DiagramError(f"{name} expects shape {port.shape}, but gets {u.shape}.")
+    u, first = np.ravel(u) + np.zeros(port.size), port.variables[0]
+    return u if first.is_real else (u != 0) + 0.0 if first.kind == "Boolean" else np.rint(u)
+
+
+def _set_outputs(v: Scope, ports: Mapping[str, VariableGroup], entries: Value) -> None:
+    for name, port in ports.items():
+        setattr(v, name, np.reshape(entries[: port.size], port.shape))
+        entries = entries[port.size :]
+
+
+def _joined(parts: list[Value]) -> Value:
+    return np.concatenate([np.zeros(0), *map(np.ravel, parts)])

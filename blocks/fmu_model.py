@@ -1,151 +1,207 @@
-"""An FMU for co-simulation, through FMPy: its ports, and instances of it."""
+"""What an FMU's file says of it: its ports, its parameters and its structure. FMPy reads it."""
 
-import contextlib
 import functools
+import math
 import os
 import re
-import tempfile
-import threading
-import weakref
+import zipfile
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from seekblocks.blocks.scope import RESERVED
-from seekblocks.solver.errors import Error, ParameterError, SimulationError, unknown_name
+from seekblocks.solver.errors import Error, ParameterError, unknown_name
+from seekblocks.solver.graph.tables import Floats
 
-LOCK = threading.RLock()
-"""Held while any FMU's code runs, as few are safe in threads."""
+MOST_BYTES = 4 * 2**30
+"""How large an FMU's files may be, unpacked."""
 
-_NUMBERS = re.compile(r"Real|Float\d+|Integer|U?Int\d+|Boolean")
+MOST_DESCRIPTION_BYTES = 256 * 2**20
+"""How large its ``modelDescription.xml`` may be."""
+
+MOST_ENTRIES = 1_000_000
+"""How many numbers all its variables may hold."""
+
+_NUMBERS = re.compile(r"Real|Float\d+|Integer|U?Int\d+|Boolean|Enumeration")
 _ENTRY = re.compile(r"(.+)\[(\d+(?:, ?\d+)?)\]")
 
 
-class Port(NamedTuple):
-    """A signal's shape, and the FMU's variables that hold its entries."""
+class Variable(NamedTuple):
+    """One variable of an FMU. Its `kind` is the type's name in the functions that get and set it.
 
+    `source` is FMPy's record of it.
+    """
+
+    name: str
+    kind: str
     shape: tuple[int, ...]
-    variables: list[Any]
+    source: Any
+
+    @property
+    def size(self) -> int:
+        """How many numbers it holds."""
+        return math.prod(self.shape)
+
+    @property
+    def is_real(self) -> bool:
+        """Whether it holds floating-point numbers."""
+        return self.kind.startswith(("Real", "Float"))
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether it can change between events."""
+        return self.is_real and self.source.variability in ("continuous", None)
+
+    @property
+    def start(self) -> Floats:
+        """Its own first values, as a vector. Those that it does not give are 0."""
+        words = str(self.source.start or "0").replace("true", "1").replace("false", "0").split()
+        return np.resize(np.array(words, dtype=float), self.size)
 
 
-class Model:
-    """What an FMU's file says of it.
+class VariableGroup(NamedTuple):
+    """An array or a number, and the variables that hold its entries, such as u[1] and u[2]."""
+
+    name: str
+    shape: tuple[int, ...]
+    variables: list[Variable]
+
+    @property
+    def size(self) -> int:
+        """How many numbers it holds."""
+        return math.prod(self.shape)
+
+    @property
+    def start(self) -> Floats:
+        """Its own first values."""
+        return np.concatenate([variable.start for variable in self.variables]).reshape(self.shape)
+
+
+class ModelDescription:
+    """An FMU's description, with the sizes that the structural parameters `sizes` give.
 
     Attributes
     ----------
     inputs, outputs
-        The ports by name. Variables such as ``u[1]`` and ``u[2]`` make up one port ``u``.
+        The ports by name.
+    settable
+        All that takes a start value, by the FMU's own names. Arrays are there whole and by entry.
+    parameters
+        Those of them that are numeric parameters.
+    states, indicators
+        How many continuous states and event indicators it has.
     step
         The communication step that it proposes, or None.
     """
 
-    def __init__(self, path: str) -> None:
-        self.path, self.description = path, _read(path)
-        taken = set(RESERVED)
+    def __init__(self, path: str, source: Any, sizes: Mapping[str, int]) -> None:
+        self.path, self.source, self.name = path, source, str(source.modelName or "FMU")
+        self.version, self._sizes = int(source.fmiVersion[0]), sizes
+        every = {v: self._variable(v) for v in source.modelVariables}
+        if sum(v.size for v in every.values()) > MOST_ENTRIES:
+            raise ParameterError(
+                f"the variables of {path} hold more than {MOST_ENTRIES:,} numbers. Make it smaller."
+            )
+        numeric = [v for v in every.values() if _NUMBERS.fullmatch(v.kind) and v.size]
+        taken = set(RESERVED) | {"when", "terminate"} if source.modelExchange else set(RESERVED)
         self.inputs, self.outputs = (
-            _ports((v for v in self.description.modelVariables if v.causality == kind), taken)
+            as_words(_grouped(v for v in numeric if v.source.causality == kind), taken)
             for kind in ("input", "output")
         )
         if not self.outputs:
             raise ParameterError(f"{path} has no numeric output. Export it with one.")
-        proposed = self.description.coSimulation.fixedInternalStepSize or getattr(
-            self.description.defaultExperiment, "stepSize", None
+        free = [v for v in every.values() if _is_settable(v)]
+        self.settable = {v.name: VariableGroup(v.name, v.shape, [v]) for v in free}
+        self.settable |= {g.name: g for g in _grouped(filter(_is_settable, numeric))}
+        self.parameters = _grouped(
+            v for v in numeric if _is_settable(v) and "arameter" in v.source.causality
         )
-        self.step = float(proposed or 0) or None
-        self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self.states = sum(every[unknown.variable].size for unknown in source.derivatives)
+        self.indicators = source.numberOfEventIndicators
+        if self.version == 3:
+            self.indicators = sum(every[z.variable].size for z in source.eventIndicators)
+        proposed = getattr(source.coSimulation, "fixedInternalStepSize", None)
+        self.step = float(proposed or getattr(source.defaultExperiment, "stepSize", 0) or 0) or None
 
-    def check_settable(self, names: Iterable[str]) -> None:
-        """Raise an error unless all of these variables take a start value."""
-        known = [
-            variable.name
-            for variable in self.description.modelVariables
-            if variable.start is not None and variable.variability != "constant"
-        ]
-        for name in names:
-            if name not in known:
-                raise ParameterError(unknown_name("start value", name, known, self.path))
+    def setting(self, name: str) -> VariableGroup:
+        """Return what takes the start value `name`."""
+        if name not in self.settable:
+            raise ParameterError(unknown_name("start value", name, self.settable, self.path))
+        return self.settable[name]
 
-    def folder(self) -> tempfile.TemporaryDirectory[str]:
-        """Return a folder with the FMU's files: a new one, if instances cannot share a library."""
-        import fmpy
+    def feedthrough(self, output: VariableGroup) -> tuple[str, ...]:
+        """Return the input ports that an output depends on directly, between events."""
+        used: set[object] = set()
+        for variable in (v for v in output.variables if v.is_continuous):
+            listed = self._dependencies.get(variable.source)
+            used.update(self.source.modelVariables if listed is None else listed)
+        return tuple(
+            name
+            for name, port in self.inputs.items()
+            if any(v.source in used and v.is_continuous for v in port.variables)
+        )
 
-        if not self._folder or self.description.coSimulation.canBeInstantiatedOnlyOncePerProcess:
-            folder = tempfile.TemporaryDirectory(prefix="seekblocks-", ignore_cleanup_errors=True)
-            weakref.finalize(self, folder.cleanup)
-            fmpy.extract(self.path, folder.name)
-            self._folder = folder
-        return self._folder
+    @functools.cached_property
+    def _dependencies(self) -> dict[object, Collection[object] | None]:
+        return {unknown.variable: unknown.dependencies for unknown in self.source.outputs}
 
-
-class Instance:
-    """A running FMU, which starts at `t` with the inputs `u`, or else with its own start values."""
-
-    def __init__(
-        self, model: Model, values: Mapping[str, Any], t: float, u: Sequence[float] | None = None
-    ) -> None:
-        from fmpy.simulation import apply_start_values, instantiate_fmu
-
-        self._model, self.t = model, t
-        folder = model.folder()
-        # FMPy changes the working directory, and does not come back if loading fails.
-        with contextlib.chdir(os.getcwd()):
-            fmu = self._fmu = instantiate_fmu(folder.name, model.description, "CoSimulation")
-        weakref.finalize(self, _free, fmu, model)
-        apply_start_values(fmu, model.description, dict(values))
-        if model.description.fmiVersion == "2.0":
-            fmu.setupExperiment(startTime=t)
-            fmu.enterInitializationMode()
-        else:
-            fmu.enterInitializationMode(startTime=t)
-        if u is not None:
-            self._set(u)
-        fmu.exitInitializationMode()
-
-    def outputs(self) -> list[float]:
-        """Return the entries of all outputs."""
-        return [
-            float(value)
-            for port in self._model.outputs.values()
-            for variable in port.variables
-            for value in getattr(self._fmu, f"get{variable.type}")(
-                [variable.valueReference], *([_size(variable)] if variable.shape else [])
-            )
-        ]
-
-    def advance(self, t: float, u: Sequence[float]) -> list[float]:
-        """Go on to `t` with the inputs as they were, set them to `u`, and return the outputs."""
-        if t > self.t:
-            flags = self._fmu.doStep(self.t, t - self.t)
-            if isinstance(flags, tuple) and flags[1]:
-                raise SimulationError("the FMU asks to end the run")
-            self.t = t
-        self._set(u)
-        return self.outputs()
-
-    def _set(self, u: Sequence[float]) -> None:
-        entries = iter(u)
-        for port in self._model.inputs.values():
-            for variable in port.variables:
-                is_real = variable.type.startswith(("Real", "Float"))
-                kind: Any = float if is_real else bool if variable.type == "Boolean" else round
-                values = [kind(next(entries)) for _ in range(_size(variable))]
-                getattr(self._fmu, f"set{variable.type}")([variable.valueReference], values)
+    def _variable(self, source: Any) -> Variable:
+        shape = tuple(
+            self._sizes.get(dimension.variable.name, length) if dimension.variable else length
+            for dimension, length in zip(source.dimensions, source.shape or (), strict=True)
+        )
+        whole = "Integer" if self.version == 2 else "Int64"
+        kind = whole if source.type == "Enumeration" else source.type
+        return Variable(source.name, kind, shape, source)
 
 
-def model_at(path: str) -> Model:
-    """Return the model in a file, which is read again only when it has changed."""
+def model_at(path: str, values: Iterable[tuple[str, object]] = ()) -> ModelDescription:
+    """Return the model in a file, with the structural parameters among the start `values`.
+
+    The file is read again only when it has changed.
+    """
     try:
         status = os.stat(path)
     except OSError as error:
         raise ParameterError(f"cannot read {path}: {error.strerror}.") from None
-    return _cached(path, status.st_mtime_ns, status.st_size, status.st_ino)
+    model = _cached(path, status.st_mtime_ns, status.st_size, status.st_ino)
+    sizes = tuple(
+        (name, int(value))
+        for name, value in values
+        if name in model.settable and is_structural(model.settable[name])
+        if isinstance(value, int | float) and 0 <= value < np.inf
+    )
+    return _resized(model, sizes) if sizes else model
+
+
+def is_structural(group: VariableGroup) -> bool:
+    """Tell whether a parameter is a structural one, which may set the sizes of arrays."""
+    return bool(group.variables[0].source.causality == "structuralParameter")
+
+
+def as_words(groups: Iterable[VariableGroup], taken: set[str]) -> dict[str, VariableGroup]:
+    """Return `groups` by names that a port or a parameter can have, and add those to `taken`."""
+    named = {}
+    for group in groups:
+        # A dot would mean a part of a subsystem.
+        word = group.name.replace(".", "_").lstrip("_") or "port"
+        while word in taken:
+            word += "_"
+        taken.add(word)
+        named[word] = group
+    return named
 
 
 @functools.lru_cache(maxsize=16)
-def _cached(path: str, *version: int) -> Model:
-    return Model(path)
+def _cached(path: str, *version: int) -> ModelDescription:
+    return ModelDescription(path, _read(path), {})
+
+
+@functools.lru_cache(maxsize=16)
+def _resized(model: ModelDescription, sizes: tuple[tuple[str, int], ...]) -> ModelDescription:
+    return ModelDescription(model.path, model.source, dict(sizes))
 
 
 def _read(path: str) -> Any:
@@ -154,55 +210,61 @@ def _read(path: str) -> Any:
     except ImportError:
         raise Error('The FMU block needs FMPy. In a clone: pip install ".[fmu]"') from None
     try:
-        description = fmpy.read_model_description(path, validate=False)
+        _check_size(path)
+        source = fmpy.read_model_description(path, validate=False)
         platforms = fmpy.supported_platforms(path)
+    except Error:
+        raise
     except Exception as error:
         raise ParameterError(f"{path} is not an FMU that FMPy can read: {error}") from error
-    if description.coSimulation is None or description.fmiVersion == "1.0":
+    if not (source.coSimulation or source.modelExchange) or source.fmiVersion[0] not in "23":
         raise ParameterError(
-            f"{path} is not for co-simulation by FMI 2 or 3. Export it again in that form."
+            f"{path} is not for model exchange or co-simulation by FMI 2 or 3. Export it again in "
+            "one of these forms."
         )
     if fmpy.platform not in platforms:
         raise ParameterError(
             f"{path} has no library for {fmpy.platform}. Export it again on this machine or, if it "
             "has its sources, run `fmpy compile` on it."
         )
-    return description
+    return source
 
 
-def _ports(variables: Iterable[Any], taken: set[str]) -> dict[str, Port]:
-    arrays: dict[str, dict[tuple[int, ...], Any]] = defaultdict(dict)
+def _check_size(path: str) -> None:
+    with zipfile.ZipFile(path) as archive:
+        total = sum(member.file_size for member in archive.infolist())
+        described = archive.getinfo("modelDescription.xml").file_size
+    for what, size, limit in (
+        ("its files take", total, MOST_BYTES),
+        ("its description takes", described, MOST_DESCRIPTION_BYTES),
+    ):
+        if size > limit:
+            raise ParameterError(
+                f"{path} is too large: unpacked, {what} {size >> 20} MiB, and the limit is "
+                f"{limit >> 20} MiB."
+            )
+
+
+def _is_settable(variable: Variable) -> bool:
+    source = variable.source
+    has_start = source.start is not None and source.variability != "constant"
+    return has_start and variable.kind not in ("Binary", "Clock")
+
+
+def _grouped(variables: Iterable[Variable]) -> list[VariableGroup]:
+    arrays: dict[str, dict[tuple[int, ...], Variable]] = defaultdict(dict)
     for variable in variables:
-        if _NUMBERS.fullmatch(variable.type):
-            entry = None if variable.shape else _ENTRY.fullmatch(variable.name)
-            index = tuple(map(int, entry[2].split(","))) if entry else ()
-            arrays[entry[1] if entry else variable.name][index] = variable
-    found: list[tuple[str, Port]] = []
+        entry = None if variable.shape else _ENTRY.fullmatch(variable.name)
+        index = tuple(map(int, entry[2].split(","))) if entry else ()
+        arrays[entry[1] if entry else variable.name][index] = variable
+    found = []
     for name, entries in arrays.items():
         indices = sorted(entries)
         shape = tuple(
             last - first + 1 for first, last in zip(indices[0], indices[-1], strict=False)
         )
         if shape and len(set(map(len, indices))) == 1 and np.prod(shape) == len(indices):
-            found.append((name, Port(shape, [entries[index] for index in indices])))
+            found.append(VariableGroup(name, shape, [entries[index] for index in indices]))
         else:
-            found += [(v.name, Port(tuple(v.shape or ()), [v])) for v in entries.values()]
-    ports = {}
-    for name, port in found:
-        # A dot would mean a port of a subsystem.
-        word = name.replace(".", "_").lstrip("_") or "port"
-        while word in taken:
-            word += "_"
-        taken.add(word)
-        ports[word] = port
-    return ports
-
-
-def _size(variable: Any) -> int:
-    return int(np.prod(variable.shape)) if variable.shape else 1
-
-
-def _free(fmu: Any, model: Model) -> None:
-    """Free an instance. Until then, this holds on to the `model`, and so to its files."""
-    with LOCK:
-        fmu.freeInstance()
+            found += [VariableGroup(v.name, v.shape, [v]) for v in entries.values()]
+    return found

@@ -26,6 +26,8 @@ class Trigger(NamedTuple):
 class Services(Protocol):
     """What a scope cannot do alone, as it differs between real and traced signals."""
 
+    path: str
+
     def call(
         self, function: Callable[..., Value], args: tuple[Value, ...], trace: bool | None
     ) -> Value:
@@ -211,3 +213,8 @@ class Scope(Assignments):
 def written(assignments: Assignments) -> dict[str, Value]:
     """Return what has been set, by name."""
     return assignments._written
+
+
+def path_of(v: Scope) -> str:
+    """Return the path of the block whose signals `v` holds, for messages."""
+    return v._services.path

@@ -12,10 +12,11 @@ import numpy as np
 
 from seekblocks import blocks
 from seekblocks.blocks.block import Block, is_shown
+from seekblocks.blocks.fmu import ExchangedModel
 from seekblocks.blocks.functions import FunctionBlock, NamedValues
 from seekblocks.blocks.parameters import Parameter
 from seekblocks.diagrams.formats import limits
-from seekblocks.diagrams.formats.values import decode, encode
+from seekblocks.diagrams.formats.values import decode, dotted, encode
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.solver.errors import DiagramError, Error, ParameterError, unknown_name
 
@@ -46,6 +47,11 @@ def library() -> dict[str, type[Block]]:
 def is_block_type(item: object) -> bool:
     """Tell whether `item` is a class of blocks."""
     return isinstance(item, type) and issubclass(item, Block) and item is not Block
+
+
+def is_native(kind: type[Block]) -> bool:
+    """Tell whether blocks of this type run the code of the file that they name."""
+    return issubclass(kind, ExchangedModel)
 
 
 @contextlib.contextmanager
@@ -83,8 +89,10 @@ def entry_of(block: Block, folder: Path | None) -> dict[str, Any]:
         if _is_file_name(type(block), name):
             value = _relative(Path(value), folder)
         with located(name):
-            is_named = isinstance(value, NamedValues)
-            entry[name] = {k: encode(x) for k, x in value.items()} if is_named else encode(value)
+            if isinstance(value, NamedValues) or (name == "start_values" and is_native(kind)):
+                entry[name] = {key: encode(x) for key, x in dict(value).items()}
+            else:
+                entry[name] = encode(value)
         if isinstance(value, np.ndarray) and not _takes_lists(block, name):
             entry[name] = {"array": entry[name]}
     return entry
@@ -95,7 +103,7 @@ class BlockReader:
 
     def __init__(self, types: Iterable[type[Block]], folder: Path, budget: limits.Budget) -> None:
         # An FMU is native code, which a file may not choose to run.
-        harmless = {name: kind for name, kind in library().items() if kind is not blocks.FMU}
+        harmless = {name: kind for name, kind in library().items() if not is_native(kind)}
         own = _by_name(types)
         self._types = harmless | own
         self._namesakes = {_OWN + name: kind for name, kind in own.items()}
@@ -136,7 +144,10 @@ class BlockReader:
     def _parameter(
         self, kind: type[Block], name: str, data: Any, shared: Mapping[str, Parameter], uses: int
     ) -> Any:
-        if name == "params" and issubclass(kind, FunctionBlock) and isinstance(data, dict):
+        is_table = name == "params" and issubclass(kind, FunctionBlock)
+        if name == "start_values" and is_native(kind) and isinstance(data, dict):
+            is_table, data = True, dotted(data)
+        if is_table and isinstance(data, dict):
             return {key: self.value(kind, key, decode(x, shared), uses) for key, x in data.items()}
         return self.value(kind, name, decode(data, shared), uses)
 
@@ -148,10 +159,11 @@ class BlockReader:
                 f"Its type is a class of your own, named {name.removeprefix(_OWN)}. Pass the class "
                 "to `load` in `types`, or to the command with --types."
             )
-        if name == "FMU":
+        if name in ("FMU", "Modelica"):
+            what = "An FMU is native code" if name == "FMU" else "A Modelica model can run any code"
             raise DiagramError(
-                "An FMU is native code. If you trust it, pass types=[sb.blocks.FMU] to `load`, or "
-                "--types FMU to the command."
+                f"{what}. If you trust it, pass types=[sb.blocks.{name}] to `load`, or "
+                f"--types {name} to the command."
             )
         problem = unknown_name("block type", name, self._types)
         for ours in (key for key, others in _OTHER_NAMES.items() if name in others):

@@ -243,6 +243,11 @@ class Hook:
         return identity, self.number(identity)
 
 
+def explains_failures(function: Callable[..., Value]) -> bool:
+    """Tell whether a function is a method of ours whose `SimulationError` says all there is."""
+    return getattr(getattr(function, "__self__", None), "explains_failures", False) is True
+
+
 def _settable(block: Block, method: str) -> dict[str, Collection[str]]:
     """Return the names that a method may set on `v` itself, and on each of its parts."""
     states = block.states

@@ -17,7 +17,14 @@ from seekblocks.diagrams.model.netlist import Netlist
 from seekblocks.diagrams.model.pending import PENDING
 from seekblocks.diagrams.model.probe import Probe
 from seekblocks.diagrams.model.propagation import Propagation, block_of
-from seekblocks.solver.errors import DesignWarning, DiagramError, Error, ParameterError, listing
+from seekblocks.solver.errors import (
+    DesignWarning,
+    DiagramError,
+    Error,
+    ParameterError,
+    SimulationError,
+    listing,
+)
 
 MOST_STATES = 20_000
 """How many states a model may have."""
@@ -102,6 +109,7 @@ def _raise_failure(
     }
     feeds = listing([f"{k} gets shape {v.shape} from {net.sources[k]}" for k, v in known.items()])
     reason = str(error) if isinstance(error, Error) else f"{type(error).__name__}: {error}"
+    reason = reason.removeprefix(f"{probe.path}: ")
     if "broadcast" in reason:
         reason = "the shapes of its signals and parameters do not fit. Make them equal, or scalar"
     message = f"{probe.path} ({type(probe.block).__name__}): {reason.rstrip('. ')}."
@@ -127,7 +135,7 @@ def _raise_failure(
             f" It is in the algebraic loop {loop.route}. A Guess in the loop gives its signal a "
             "shape, and a first value other than 0."
         )
-    if isinstance(error, StartError):
+    if isinstance(error, SimulationError):
         raise StartError(message, probe.t) from error.__cause__
     raise (ParameterError if isinstance(error, ParameterError) else DiagramError)(
         message

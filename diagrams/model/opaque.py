@@ -12,7 +12,7 @@ import numpy as np
 
 from seekblocks.blocks.parameters import Value
 from seekblocks.blocks.scope import Trigger
-from seekblocks.diagrams.model.hooks import Call, Hook, Key, as_signal
+from seekblocks.diagrams.model.hooks import Call, Hook, Key, as_signal, explains_failures
 from seekblocks.diagrams.model.pending import PENDING, NotReady
 from seekblocks.diagrams.model.probe import Probe
 from seekblocks.solver.errors import DiagramError, SimulationError
@@ -48,7 +48,8 @@ class Called:
 
         shapes = [np.shape(call.args[i]) for i in self._needed]
         target = with_gaps if call.unneeded else function
-        self._box = BlackBox(target, shapes, np.shape(call.value), owner, repeatable)
+        shape, internal = np.shape(call.value), explains_failures(function)
+        self._box = BlackBox(target, shapes, shape, owner, repeatable, internal)
 
     def __call__(self, function: Callable[..., Value], *args: Value) -> Value:
         return self._box(*(args[i] for i in self._needed))

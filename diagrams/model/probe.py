@@ -10,7 +10,14 @@ import numpy as np
 from seekblocks.blocks.block import Block, overrides
 from seekblocks.blocks.parameters import Value
 from seekblocks.diagrams.model.events import declared
-from seekblocks.diagrams.model.hooks import Call, Hook, Key, StartError, as_signal
+from seekblocks.diagrams.model.hooks import (
+    Call,
+    Hook,
+    Key,
+    StartError,
+    as_signal,
+    explains_failures,
+)
 from seekblocks.diagrams.model.instants import ticks_at
 from seekblocks.diagrams.model.pending import PENDING, NotReady, is_pending
 from seekblocks.solver.errors import DesignWarning, DiagramError
@@ -300,6 +307,8 @@ class _Real(Hook):
         except Exception as error:
             if missing:
                 return PENDING
+            if explains_failures(function):
+                raise
             given = ", ".join(np.array2string(arg, threshold=12) for arg in args)
             raise StartError(
                 f"it raised {error!r} when it was given {given}.", self.probe.t

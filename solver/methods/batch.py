@@ -101,6 +101,8 @@ class Batch:
                 job.endings[run] = self.frame["t"][i], self.frame["last_values"][i]
             if jumped[i]:
                 job.note(jump_message(job.system, int(jumped[i])))
+            for routine in job.stateful_routines:
+                routine.release(self.frame["held"][i])
 
     def point(self, i: int) -> Start:
         """Return where the frame's run `i` has got to."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from seekblocks.solver.graph.stateful import completions
 from seekblocks.solver.graph.tables import Floats, Table
 from seekblocks.solver.graph.tracer import Expr, Operand, flat, traced
 from seekblocks.solver.methods.guards import approach, margin, resets_own_guard
@@ -96,6 +97,9 @@ class Events:
         fallen = traced([False] * len(armed))
         fallen[self._watched] = is_watched & (margins > self._depth + _FURTHER * self._range)
         self._fail(Status.FELL_THROUGH, fallen)
+        if len(told := completions(self.conditions)):
+            name = f"completions{len(p.variables)}"
+            p.assign((p.variable(name, len(told)), self._driver.history.resolve(told)))
         p.assign(
             (self.memory, 1 - armed),
             (self._watch, np.where(is_watched, self._watch - h, 0.0)),
@@ -140,9 +144,13 @@ def log_width(system: System) -> int:
 
 
 def event_times(system: System, rows: Floats) -> dict[str, Floats]:
-    """Return the times at which each event has fired, from rows of the log."""
+    """Return the times at which each event has fired, from rows of the log.
+
+    An event whose own name starts with an underscore is its block's own affair, and is left out.
+    """
     words = rows[:, 1:].astype(np.int64)
     return {
         event.name: rows[words[:, i // _BITS] >> i % _BITS & 1 == 1, 0]
         for i, event in enumerate(system.events)
+        if not event.name.rpartition(".")[2].startswith("_")
     }

@@ -12,9 +12,10 @@ import numpy as np
 from seekblocks.solver.codegen.jit import cores, vector_lanes
 from seekblocks.solver.codegen.kernel import Kernel
 from seekblocks.solver.errors import ParameterError, SimulationError
-from seekblocks.solver.features import refuse_unhandled
+from seekblocks.solver.features import Feature, refuse_unhandled
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import Node
+from seekblocks.solver.graph.stateful import StatefulRoutine, stateful_routines
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat, traced
 from seekblocks.solver.methods.driver import HANDLED, Method
@@ -138,11 +139,17 @@ class Job:
         """Whether each run calls Python."""
         return bool(self.system.black_boxes)
 
+    @functools.cached_property
+    def stateful_routines(self) -> list[StatefulRoutine]:
+        """The routines of models that keep an instance for each run."""
+        is_native = Feature.NATIVE_CALL in self.system.features
+        return stateful_routines(self.system.roots) if is_native else []
+
     def groups(self, runs: Sequence[int]) -> list[Sequence[int]]:
         """Split `runs` into those that can be computed together."""
         # A long delay's history takes much memory, so few runs have one at a time.
         size = 8 * vector_lanes() * cores() if self.system.delays else max(len(runs), 1)
-        size = 1 if self.one_at_a_time else size
+        size = 1 if self.one_at_a_time else 4 * cores() if self.stateful_routines else size
         return [runs[i : i + size] for i in range(0, len(runs), size)]
 
     def kernel(self, method: Method, runs: int, brief: bool = False, lanes: int = 0) -> Kernel:

@@ -153,7 +153,10 @@ def test_a_wrong_shape_is_refused(lag):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [("CoSimulation", "ModelExchange", "not for co-simulation"), ("binaries", "x", "no library")],
+    [
+        ("CoSimulation", "Other", "not for model exchange or co-simulation"),
+        ("binaries", "x", "no library"),
+    ],
 )
 def test_fmus_that_cannot_run_here(lag, tmp_path, old, new, message):
     with zipfile.ZipFile(lag) as source, zipfile.ZipFile(tmp_path / "other.fmu", "w") as other:
