@@ -121,6 +121,44 @@ def resets_at_instants(d, p):
     return exact
 
 
+class Quarrel(sb.Block):
+    """From the time `start`, two events set one state: together, or each undoing the other."""
+
+    start: float
+    together: bool
+
+    y, mode = sb.Output(), sb.State(discrete=True)
+
+    def equations(self, v):
+        v.y, late = v.mode, v.t > self.start
+        v.when("up", late & (v.mode < 0.5), mode=1)
+        v.when("down", late if self.together else v.mode > 0.5, mode=0)
+
+
+@case(
+    0.55,
+    0.3,
+    0.7,
+    span=1.0,
+    step=1e-2,
+    refused={".*": r"it\.down.* resets? (a|the same) state", **NO_EVENTS},
+)
+def clashing_resets(d, p):
+    series(d, it=Quarrel(p, together=True))
+
+
+@case(
+    0.55,
+    0.3,
+    0.7,
+    span=1.0,
+    step=1e-2,
+    refused={".*": r"it\.(up|down)", "Modelica": "too many.* event iterations"},
+)
+def endless_chain(d, p):
+    series(d, it=Quarrel(p, together=False))
+
+
 class Sawtooth(sb.Block):
     top: float
 

@@ -64,6 +64,28 @@ def test_a_digital_loop_a_delayed_sample_and_a_relay(tmp_path):
     np.testing.assert_allclose(found, np.resize([0, 0.25, 0, -0.25], 41), atol=1e-5)
 
 
+@needs_omc
+def test_a_loop_keeps_to_its_guess_and_routines_and_nan_are_written_out(tmp_path):
+    """The loop is y = (u - y)^2 - 3, which has two solutions."""
+    matrix = np.eye(7) + np.tri(7)
+
+    def functions(u):
+        solved = np.linalg.solve(matrix + u * np.eye(7) / 10, np.ones(7))
+        return np.stack([solved[-1], 1.0 * ~(np.sqrt(u) > 0.5), np.fmax(np.log(u), -1)])
+
+    d = row(b.Sine(1.0, phase=0.1), b.StaticMap(functions, trace=True))
+    d.add("error", b.Sum("+-"))
+    d.add("square", b.StaticMap("u**2 - 3"))
+    d.add("guess", b.Guess(-5.0))
+    d.chain("b0", "error.u1", "square", "guess", "error.u2")
+    d.output("root", "square")
+    table = run_modelica(tmp_path, d, 1.0, 10)
+    u = np.sin(2 * np.pi * np.arange(11) / 10 + 0.1)
+    np.testing.assert_allclose(table["root"], u + 0.5 - np.sqrt(u + 3.25), atol=1e-7)
+    with np.errstate(invalid="ignore"):
+        np.testing.assert_allclose(columns(table, "y"), [*map(functions, u)], atol=1e-12)
+
+
 def test_the_package_mirrors_the_diagram_and_its_wires_end_on_ports(tmp_path):
     d = paper_scheme(b.GradientLaw(0.3))
     sb.export(d, tmp_path / "Seeker.mo")
