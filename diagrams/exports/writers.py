@@ -8,7 +8,7 @@ from typing import Any
 from seekblocks.diagrams.exports.c.files import c_files
 from seekblocks.diagrams.exports.exportable import Exportable
 from seekblocks.diagrams.exports.fmu.archive import fmu_files
-from seekblocks.diagrams.exports.modelica.package import modelica_files
+from seekblocks.diagrams.exports.modelica.files import modelica_files
 from seekblocks.diagrams.formats.diagram_file import as_path
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.run.live.controller import Controller, stepping_of
@@ -37,6 +37,8 @@ def export(
 
     Parameters
     ----------
+    diagram_or_controller
+        What to write.
     path
         ``.c`` for C99, with a header beside it; ``.fmu`` for an FMU for co-simulation, which needs
         a C compiler; ``.mo`` for a Modelica package, of a diagram only.
@@ -48,6 +50,13 @@ def export(
     ------
     DiagramError
         If a block cannot be exported, as a black box cannot. Nothing is written then.
+
+    Examples
+    --------
+    >>> import seekblocks as sb
+    >>> d = sb.schemes.classic_seeker("(u - 2)**2", 0.0, a=0.1, omega=50, k=1)
+    >>> sb.export(d, "loop.c")  # doctest: +SKIP
+    >>> sb.export(sb.Controller(d, dt=0.01), "seeker.fmu")  # doctest: +SKIP
     """
     if (path := as_path(path)).suffix.lower() not in FORMATS:
         raise ParameterError(

@@ -1,9 +1,6 @@
 """A diagram as a Modelica package: a class for each block, and connections that mirror it."""
 
-import re
-import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +14,6 @@ from seekblocks.diagrams.exports.modelica.library import Library
 from seekblocks.diagrams.exports.modelica.nominal import small_sizes
 from seekblocks.diagrams.exports.modelica.supervision import longest_step, supervise
 from seekblocks.diagrams.exports.modelica.text import (
-    BUILT_IN,
     RESERVED,
     array,
     entries,
@@ -28,64 +24,15 @@ from seekblocks.diagrams.exports.modelica.text import (
 )
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.linking import update_order
-from seekblocks.diagrams.run.live.stepping import Stepping
 from seekblocks.solver.codegen.identifiers import Namespace
-from seekblocks.solver.errors import DesignWarning, DiagramError, ParameterError
+from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.features import Feature
-from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.tracer import Expr, flat
-from seekblocks.solver.methods.history import with_delays
-from seekblocks.solver.methods.limits import jump_message, jumping_state
 from seekblocks.solver.system import MOST_ROUNDS
-
-HANDLED = frozenset(
-    {Feature.SCHEDULE, Feature.SAMPLED, Feature.SCHEDULED_RESET, Feature.LIMIT, Feature.NOISE}
-    | {Feature.EVENT, Feature.TERMINATION, Feature.REQUIREMENT, Feature.ALGEBRAIC_LOOP}
-    | {Feature.DELAY, Feature.VARIABLE_DELAY}
-)
-"""What a Modelica package can hold."""
-
-# OpenModelica finds an event to about 1e-12 of the time. A run may start this many spans from 0.
-_LATEST_START = 1e6
 
 # OpenModelica gives up after 20 iterations of one event, unless the model asks for more.
 _SPARE_ITERATIONS = 20
-
-
-def modelica_files(subject: Exportable | Stepping, path: Path) -> dict[Path, bytes]:
-    """Return the package, which is named after the file."""
-    if not isinstance(subject, Exportable):
-        raise DiagramError(
-            "A controller cannot be exported to Modelica, which works in continuous time. "
-            "Export its diagram, or the controller as .fmu."
-        )
-    subject.refuse_unhandled(HANDLED, "Modelica")
-    start, stop = subject.span()
-    if abs(start) > _LATEST_START * (stop - start) > 0:
-        raise DiagramError(
-            f"The run starts at t = {start:g}, where Modelica's tools cannot resolve its steps "
-            "and events. Count the time from the start of the run."
-        )
-    # Tools find a package by its file's name.
-    if re.fullmatch(BUILT_IN, path.stem) or not re.fullmatch(r"[A-Za-z_]\w*", path.stem, re.ASCII):
-        name = Namespace(BUILT_IN).add(path.stem)
-        raise ParameterError(
-            f"A Modelica package has its file's name, and {path.stem!r} cannot be the name of a "
-            f"package. Use letters, digits and underscores, and no keyword: {name}.mo."
-        )
-    _warn_of_jumping_limits(subject)
-    return {path: _Package(subject).text(path.stem).encode()}
-
-
-def _warn_of_jumping_limits(source: Exportable) -> None:
-    """Try the limits on states of all sizes, as a tool stops at such a jump and gives no cause."""
-    s, first = source.system, source.assembly.begin(0.0, 0)
-    moves = np.outer([1, -1], np.logspace(-6, 6, 25)).ravel()
-    jumping = with_delays(s, jumping_state(s, wraps=True), [delay.initial for delay in s.delays])
-    if found := np.max(evaluate(jumping, s.bind(first) | bind((s.x, first.x[:, None] + moves)))):
-        message = f"{jump_message(s, int(found))} A Modelica solver stops at the first jump."
-        warnings.warn(message, DesignWarning, stacklevel=4)
 
 
 class _Class(NamedTuple):
@@ -104,7 +51,9 @@ class _Class(NamedTuple):
     flags: list[tuple[str, str]]
 
 
-class _Package:
+class Package:
+    """Writes the classes of a diagram and of its blocks."""
+
     def __init__(self, source: Exportable) -> None:
         first = source.assembly.begin(0.0, 0).parameters
         self._library = Library(dict(zip(flat(source.system.parameters), first, strict=True)))
@@ -113,6 +62,7 @@ class _Package:
         self._classes: list[str] = []
 
     def text(self, name: str) -> str:
+        """Return the whole package, under `name`."""
         diagram = self._source.diagram
         _, model = self._composite(diagram, "", "Model", None)
         parts = [

@@ -69,7 +69,7 @@ class Advance:
         self.states.update(zip(new, flat(self._loop.wired(model, [*new.values()])), strict=True))
 
     def _check_washout(self, model: BlockModel) -> None:
-        """Warn of an output that follows a jump of the input, and loses it within the sample."""
+        """Warn of a block that differentiates its input faster than the samples can follow."""
         x = traced(flat(*(model.states[name] for name in model.rates)))
         u, y, f = (traced(flat(*p.values())) for p in (model.inputs, model.outputs, model.rates))
         if not depends_on(y, u) or black_boxes(flat(y, f)):
@@ -93,7 +93,7 @@ class Advance:
         return self._loop.at_start(replace(slopes[:, 0], s, traced([0.0])))
 
     def _integrate(self, path: str, rates: dict[Node, Node], holds_time: bool) -> dict[Node, Node]:
-        """Take steps of RK4. A dither inside the block must not run on against a held cost."""
+        """Take steps of RK4. With `holds_time`, a dither in the block is held as the cost is."""
         t, dt = self._loop.system.t, self._loop.system.dt
         states, f = traced(list(rates)), traced(list(rates.values()))
         steps, x = self._substeps(path, states, f), states
@@ -124,8 +124,8 @@ class Advance:
 def instants_per_sample(loop: OpenLoop, model: BlockModel, period: float) -> int:
     """Return how many of a block's instants one sample may pass.
 
-    Where each instant counts, because an update builds on the last or they alone time a dither,
-    they must be a sample apart. After a long sample, such updates are made up for one by one.
+    No instant may be skipped if an update uses the last one's result, or if the instants time a
+    dither. They must then be a sample apart. After a long sample, the updates catch up one by one.
     """
     assert model.instant is not None
     first = loop.snapshot.probes[model.path].ticks_before

@@ -162,17 +162,35 @@ class Controller:
     def set_parameters(self, values: Mapping[str, Any]) -> None:
         """Change parameters, named as in `Diagram.with_parameters`, and keep the states.
 
-        If any value is refused, nothing changes.
+        Parameters
+        ----------
+        values
+            The new values by name, or by a pattern such as ``"agent*.law.k"``. If any is refused,
+            nothing changes.
         """
         self._install(*retune(self._cut, self._machine, values))
 
     def save(self, path: PathLike) -> None:
-        """Write the controller and its state as JSON, replacing `path` only on success."""
+        """Write the controller and its state as JSON.
+
+        Parameters
+        ----------
+        path
+            The file. An older one is replaced only when the new one is complete.
+        """
         checkpoints.write(path, self._cut, self._machine.present())
 
     @classmethod
     def load(cls, path: PathLike, *, types: Iterable[type[Block]] = ()) -> Self:
-        """Return a saved controller, which continues exactly. `types` are your block classes."""
+        """Return a saved controller, which continues exactly.
+
+        Parameters
+        ----------
+        path
+            The file that `save` wrote.
+        types
+            Your own block classes, if the diagram has any.
+        """
         controller = cls.__new__(cls)
         controller._install(*checkpoints.read(path, types))
         return controller
@@ -191,7 +209,7 @@ class Controller:
         self._install(cut, machine)
 
     def _install(self, cut: Cut, machine: Machine) -> None:
-        """Keep the shortest ways to the numbers that each sample touches."""
+        """Keep direct views of the numbers that each sample reads and writes, for speed."""
         self._cut, self._machine, self._period = cut, machine, machine.model.options.dt
         outputs, measurements = [*machine.outputs.values()], [*machine.measurements.values()]
         self._only_output = outputs[0] if len(outputs) == 1 else None

@@ -182,7 +182,7 @@ def _drop_inner_labels(d: Diagram, prefix: str, cut: Cut) -> None:
 
 
 def _likely_shapes(cut: Cut, whole: Netlist) -> Iterator[dict[str, tuple[int, ...]]]:
-    """Yield the model's shapes if it is mere numbers, then scalars, then ever longer vectors."""
+    """Yield shapes to try: the plant's own if it is safe to run, scalars, then longer vectors."""
     if all(_is_data(block) for path, block in whole.blocks.items() if cut.holds(path)):
         with contextlib.suppress(Error):
             probes, shapes = Snapshot(whole).probes, {}
@@ -197,7 +197,7 @@ def _likely_shapes(cut: Cut, whole: Netlist) -> Iterator[dict[str, tuple[int, ..
 
 
 def _is_data(block: Block) -> bool:
-    """Tell whether a block is the library's and holds no function or file, as a device would."""
+    """Tell whether a block is safe to evaluate: the library's, with no function or file."""
     return type(block).__module__.startswith("seekblocks.") and not any(
         callable(value) or name == "path" for name, value in block.parameters.items()
     )

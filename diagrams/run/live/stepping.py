@@ -90,7 +90,7 @@ def build_stepping(cut: Cut, options: ControllerOptions) -> Stepping:
     try:
         return _Supervisor(open_loop(cut, options.seed, least_feedthrough=False), options).model
     except DiagramError:
-        # A loop, or a direct path from the measurement, may only seem to be there.
+        # A tunable zero, or an input that a Python function ignores, can look like a direct path.
         return _Supervisor(open_loop(cut, options.seed, least_feedthrough=True), options).model
 
 
@@ -145,7 +145,7 @@ class _Supervisor:
         return depends_on(replace(value, self.started, 0.0), [*self.sampled.unmeasured])
 
     def _guard(self) -> None:
-        """Keep what the measurement steers as it is, unless the step is usable and sound."""
+        """Change what the measurement steers only if the reading is usable and causes no fault."""
         memory, started = self.memory, self.started != 0
         streak = np.where(self.good, 0, self.streak + 1)
         waiting = (self.stale > 0) | ~(started | self.good)
