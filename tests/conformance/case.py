@@ -1,6 +1,7 @@
 """A row of the conformance table."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -21,10 +22,11 @@ class Case:
 
     Attributes
     ----------
-    exact
-        y as a function of the time since the start and of p. It is NaN after the run has ended.
-    others
-        The values of p in a sweep's other lanes.
+    fill
+        Fills a diagram, given its parameter p. It returns y as a function of the time since the
+        start and of p, which is NaN after the run has ended.
+    p, others
+        The value of p, and those in a sweep's other lanes.
     step
         The step of "rk4", and the controller's dt.
     tolerance, coarse
@@ -39,11 +41,11 @@ class Case:
         Whether "stroboscopic" takes it. It must refuse the others, with its reason.
     """
 
-    diagram: sb.Diagram
-    exact: Callable
+    fill: Callable
+    p: float
+    others: tuple[float, ...]
     span: float
     step: float
-    others: tuple[float, ...]
     start: float = 0.0
     intervals: int = 10
     tolerance: float = 1e-6
@@ -67,18 +69,24 @@ class Case:
         return self.start + self.elapsed
 
     @property
-    def p(self):
-        return self.diagram.parameters["p"]
+    def diagram(self):
+        return self._filled[0]
+
+    def exact(self, p):
+        return self._filled[1](self.elapsed, p)
+
+    @functools.cached_property
+    def _filled(self):
+        d = sb.Diagram(self.fill.__name__)
+        d.simulation.update(t_start=self.start, t_end=self.start + self.span)
+        return d, self.fill(d, d.parameter("p", self.p))
 
 
 def case(p, *others, **options):
-    """Add a row. The function fills a diagram, given its parameter p, and returns `exact`."""
+    """Add a row, whose function is its `Case.fill`."""
 
     def add(fill):
-        d = sb.Diagram(fill.__name__)
-        exact = fill(d, d.parameter("p", p))
-        CASES[fill.__name__] = row = Case(d, exact, others=others, **options)
-        d.simulation.update(t_start=row.start, t_end=row.start + row.span)
+        CASES[fill.__name__] = Case(fill, p, others, **options)
         return fill
 
     return add

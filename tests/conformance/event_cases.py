@@ -1,10 +1,17 @@
 """The rows with state events and resets."""
 
+import atexit
+import shutil
+import tempfile
+from pathlib import Path
+
 import numpy as np
+import pytest
 
 import seekblocks as sb
 from seekblocks import blocks as b
 
+from ..blocks.small_fmu import needs_small_fmu, small_fmu
 from .case import NO_DELAYS, NO_EVENTS, case, series
 
 G = 9.81
@@ -201,3 +208,19 @@ def run_that_ends(d, p):
     series(d, full=b.Compare(">", p), end=b.Terminate())
     d.connect("x", "full")
     return lambda t, p: np.where(t < p, t, np.nan)
+
+
+@case(
+    2.0,
+    1.0,
+    3.0,
+    span=1.0,
+    step=1e-3,
+    refused={**NO_EVENTS, "C|FMU|Modelica": "lag: it is a compiled model"},
+)
+def compiled_model(d, p):
+    if needs_small_fmu.args[0]:
+        pytest.skip(needs_small_fmu.kwargs["reason"])
+    atexit.register(shutil.rmtree, folder := tempfile.mkdtemp())
+    series(d, one=b.Constant(1.0), lag=b.FMU(small_fmu(Path(folder)), start_values={"k": p}))
+    return lambda t, p: 1 - np.exp(-p * t)

@@ -40,7 +40,7 @@ def test_cell(name, way, tmp_path):
     usual = case.coarse if way in ("rk4", "controller") else case.tolerance
     usual = max(usual, MODELICA) if way == "Modelica" else usual
     for p, found in zip([case.p, *case.others], WAYS[way](case, tmp_path), strict=False):
-        expected = case.exact(case.elapsed, p)
+        expected = case.exact(p)
         allowed = (entry(case.wider, way) or usual) * np.nanmax(abs(expected))
         np.testing.assert_allclose(found, expected, rtol=0, atol=allowed)
 
