@@ -116,3 +116,49 @@ def test_what_cannot_be_met_is_refused(lagging, changes, message):
 def test_flat_ground_is_named(series):
     with pytest.raises(sb.ParameterError, match="flat from -2 to"):
         sb.tune(series(b.LowPass(2.0), b.StaticMap("min((u - 2)**2, 4)")), **DEMANDS)
+
+
+def wired(blocks, first, *chains):
+    d = sb.Diagram()
+    for name, block in blocks.items():
+        d.add(name, block)
+    d.input("u", first)
+    for chain in chains:
+        d.chain(*chain)
+    d.output("y", "map")
+    return d
+
+
+BOWL = {"map": b.StaticMap("(u - 1)**2")}
+FEATURES = {
+    "algebraic loop": wired(
+        {"sum": b.Sum("+-"), "cube": b.StaticMap("0.1 * u**3"), **BOWL},
+        "sum.u1",
+        ("sum", "cube", "sum.u2"),
+        ("sum", "map"),
+    ),
+    "variable delay": wired(
+        {"pipe": b.VariableDelay(0.02), "flow": b.Sine(0.5, 0.005, offset=0.01), **BOWL},
+        "pipe.u",
+        ("pipe", "map"),
+        ("flow", "pipe.delay"),
+    ),
+    "state event": wired(
+        {"sum": b.Sum("++"), "relay": b.Relay(0.6, 0.1, high=0.2), **BOWL},
+        "relay",
+        ("u", "sum.u1", "map"),
+        ("relay", "sum.u2"),
+    ),
+}
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_a_plant_with_any_feature_is_examined_and_averaged_or_refused(feature):
+    d = sb.schemes.classic_seeker(FEATURES[feature], 0, a=0.2, omega=20, k=0.3, low_pass=2)
+    end = sb.simulate(d, 10)["x"][-1]
+    assert sb.check(d) == []
+    if feature == "algebraic loop":
+        assert sb.simulate(sb.averaged(d), 10)["x"][-1] == pytest.approx(end, abs=5e-3)
+    else:
+        with pytest.raises(sb.DiagramError, match=f"cannot handle the {feature}"):
+            sb.averaged(d)
