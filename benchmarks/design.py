@@ -1,6 +1,7 @@
 """Hold `check`, `averaged` and `tune` against full simulation, on seeded random designs.
 
-Run ``python benchmarks/design.py [escape] [resonance] [averaging] [tune] [speed]``.
+Run ``python benchmarks/design.py [escape] [resonance] [averaging] [tune] [speed]``. The maps here
+are static. design_study.py has dynamic plants.
 """
 
 import itertools
@@ -159,7 +160,7 @@ def tuned(seed, starts=16):
 
 
 def report_escape():
-    (passed, alarms), (missed, caught) = escape_table(range(300))
+    (passed, alarms), (missed, caught) = escape_table(range(100))
     print(f"Escapes flagged: {caught} of {caught + missed}")
     print(f"Other designs passed: {passed} of {passed + alarms}")
 

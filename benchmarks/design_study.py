@@ -1,7 +1,7 @@
 """Hold `tune` and `check` against plain simulation, on seeded dynamic plants.
 
-Run ``python benchmarks/design_study.py [FIRST_SEED [COUNT]] [tune] [check]``. The seeds below 1000
-served to develop the two functions, so report on others.
+Run ``python benchmarks/design_study.py [FIRST_SEED [COUNT]] [tune] [check] [chiller]``. The seeds
+below 1000 served to develop the functions, so report on others.
 """
 
 import collections
@@ -10,6 +10,7 @@ import time
 import warnings
 
 import numpy as np
+from chiller import DAY, chiller, seeker
 from design_plants import log_uniform, problem
 
 import seekblocks as sb
@@ -124,7 +125,40 @@ def study_check(seeds):
     print(f"The design with its fix: {dict(fixes)}")
 
 
+def waste(runs):
+    """Return the chiller's mean power above the least possible, in kW."""
+    best = 315.55 + 8 * (18 + 3 * np.sin(2 * np.pi * runs.t / DAY) + 7.926 - 25)
+    return np.mean(runs["plant.power"] - best, axis=-1)
+
+
+def study_chiller(seeds):
+    def timed(name, function, *arguments, **options):
+        began = time.process_time()
+        result = function(*arguments, **options)
+        print(f"{name} takes {time.process_time() - began:.1f} s")
+        return result
+
+    def report(d):
+        runs = sb.sweep(d.with_parameters({"x.initial": 29}), DAY, seed=seeds[:8], rtol=1e-6)
+        print(f"  a waste of {waste(runs).mean():.2f} kW")
+
+    for k in (3e-5, 3e-3):
+        d = seeker().with_parameters({"law.k": k, "x.lower": 18, "x.upper": 34})
+        findings = timed(f"check with k = {k}", sb.check, d)
+        report(d)
+        for finding in findings:
+            print(f"  {finding}")
+            report(d.with_parameters(finding.fix))
+    report(timed("tune", sb.tune, chiller(), settling_time=4 * 3600, region=(26, 30), accuracy=0.5))
+    ranges = {"law.k": (1e-5, 1e-3), "a": (0.1, 1)}
+    report(timed("optimize", sb.optimize, seeker(), DAY, waste, ranges, seed=range(4)).diagram)
+
+
 if __name__ == "__main__":
     first, count = [*(int(word) for word in sys.argv[1:] if word.isdigit()), 1000, 105][:2]
-    for part in [word for word in sys.argv[1:] if not word.isdigit()] or ["tune", "check"]:
+    for part in [word for word in sys.argv[1:] if not word.isdigit()] or [
+        "chiller",
+        "check",
+        "tune",
+    ]:
         globals()[f"study_{part}"](range(first, first + count))

@@ -205,7 +205,5 @@ class CoSimulation:
         return log
 
 
-Runs = CoSimulation
-
 cosimulation_of = functools.lru_cache(maxsize=_MOST_LOGS)(CoSimulation)
 """Return the runs that blocks of one name share, if they have the same model and start values."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.diagrams.analysis.grids import PhaseGrid
+from seekblocks.diagrams.analysis.grids import Complexes, PhaseGrid
 from seekblocks.diagrams.analysis.memories import DynamicElement
 from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.derivatives import Pattern, finite_slopes
@@ -75,7 +75,7 @@ class Balance:
             "a smaller dither or, if it meets a state's limit, simulate the diagram itself."
         )
 
-    def _by_mean_slopes(self, inputs: Floats, phasors: Any) -> Any:
+    def _by_mean_slopes(self, inputs: Floats, phasors: Complexes) -> Any:
         """Return the phasors, or None once a step fails to halve the one before."""
         ripples, last = self._waveforms(phasors), np.inf
         self._linearize(inputs, ripples)
@@ -91,7 +91,7 @@ class Balance:
                 return None
             ripples, last = self._waveforms(phasors), change
 
-    def _starts(self, inputs: Floats) -> Iterator[Any]:
+    def _starts(self, inputs: Floats) -> Iterator[Complexes]:
         """Yield the phasors that Newton's method may start from, the likeliest first."""
         if self._latest is not self._rest:
             yield self._latest
@@ -104,10 +104,10 @@ class Balance:
         self._linearize(inputs, ripples, 0.0)
         return self._step(self._sources(inputs, ripples, _FAINT), self._rest) / _FAINT
 
-    def _by_newton(self, inputs: Floats, phasors: Any) -> Any:
+    def _by_newton(self, inputs: Floats, phasors: Complexes) -> Any:
         """Return the phasors or None, by steps that are halved until they come nearer."""
 
-        def lack(phasors: Any) -> Any:
+        def lack(phasors: Complexes) -> Any:
             return self._step(self._sources(inputs, self._waveforms(phasors)), phasors)
 
         for _ in range(_MOST_ITERATIONS):
@@ -124,7 +124,7 @@ class Balance:
             phasors = better
         return phasors if error < _STALLED * size else None
 
-    def _full_step(self, slopes: Floats, residual: Any) -> Any:
+    def _full_step(self, slopes: Floats, residual: Complexes) -> Any:
         """Return Newton's step by GMRES, which the mean slopes precondition."""
         from scipy.sparse.linalg import LinearOperator, gmres
 
@@ -142,7 +142,7 @@ class Balance:
         step, _ = gmres(jacobian, target, rtol=1e-4, restart=100, maxiter=1)
         return step.view(complex).reshape(residual.shape)
 
-    def _step(self, drive: Floats, phasors: Any) -> Any:
+    def _step(self, drive: Floats, phasors: Complexes) -> Any:
         """Return the change of `phasors` that would meet `drive`, if the slopes were their mean."""
         surplus = np.fft.rfft(drive.T)[:, self._bins] - self._demands * phasors
         return np.einsum("bij,jb->ib", self._inverse, surplus)
@@ -167,7 +167,7 @@ class Balance:
         except np.linalg.LinAlgError:
             return np.linalg.pinv(matrices)
 
-    def _waveforms(self, phasors: Any) -> Floats:
+    def _waveforms(self, phasors: Complexes) -> Floats:
         spectrum = np.zeros((self._count + len(self._held), len(self._grid.nu)), dtype=complex)
         spectrum[: self._count, self._bins] = phasors
         if self._held:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from seekblocks.blocks.dithers import PhaseModulator
+from seekblocks.blocks.parameters import Value
 from seekblocks.diagrams.analysis.brackets import brackets
 from seekblocks.diagrams.analysis.memories import first_values
 from seekblocks.diagrams.analysis.paths import Junction, Paths
@@ -43,7 +44,7 @@ class Finding:
     code: str
     message: str
     blocks: tuple[str, ...] = ()
-    fix: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    fix: Mapping[str, Value] = dataclasses.field(default_factory=dict)
 
     def __str__(self) -> str:
         return f"{self.code}: {self.message}"
@@ -70,7 +71,7 @@ class Design:
         self.net, self.paths = net, paths
         self.system, self.omega = paths.model.system, paths.model.omega
         self._channels: dict[Node, list[int]] = {}
-        self._waveforms: dict[Node, Any] = {}
+        self._waveforms: dict[Node, Floats | None] = {}
 
     @functools.cached_property
     def values(self) -> dict[Node, Any]:
@@ -131,7 +132,7 @@ class Design:
             self._channels[node] = self.paths.channels(self._undelayed(node))
         return self._channels[node]
 
-    def waveform(self, reference: Node) -> Any:
+    def waveform(self, reference: Node) -> Floats | None:
         """Return a wave over its period, or None unless it is a function of one phase alone."""
         if reference not in self._waveforms:
             self._waveforms[reference] = self._sampled(self._undelayed(reference))
@@ -168,7 +169,7 @@ class Design:
         shared = (name for name, users in self.net.users.items() if (path, field) in users)
         return next(shared, f"{path}.{field}")
 
-    def faster(self, factor: float) -> dict[str, Any]:
+    def faster(self, factor: float) -> dict[str, Value]:
         """Return the parameters that multiply all dithers' frequencies, or none if one has none."""
         fix = {}
         for path in self.sources:
@@ -191,7 +192,7 @@ class Design:
                 found[signal].demodulators.append(demodulator)
         return list(found.values())
 
-    def _sampled(self, reference: Node) -> Any:
+    def _sampled(self, reference: Node) -> Floats | None:
         symbols = [node for node in in_order([reference]) if node.op in ("symbol", "call")]
         if len(symbols) != 1 or symbols[0] not in self.paths.model.phases:
             return None
@@ -239,7 +240,7 @@ def round_up(value: float) -> float:
     return float(next(step * decade for step in (1, 2, 5, 10) if step * decade >= value))
 
 
-def listed(values: Any, digits: int = 4) -> str:
+def listed(values: Value, digits: int = 4) -> str:
     """Write a number, or several in brackets."""
     if np.ndim(values) == 0:
         return f"{values:.{digits}g}"

@@ -5,10 +5,14 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.timing import common_period
+
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
 
 _MOST_POINTS = 2**16
 
@@ -69,7 +73,7 @@ def fine(omega: Floats) -> PhaseGrid:
     return _grid(omega, whole, size, _tones(whole, _LOWEST_ORDER))
 
 
-def _grid(omega: Floats, whole: Any, size: int, tones: Any) -> PhaseGrid:
+def _grid(omega: Floats, whole: Integers, size: int, tones: Integers) -> PhaseGrid:
     phases = np.pi * (np.outer(whole, 2 * np.arange(size) + 1) % (2 * size)) / size
     base = omega.max() / whole.max()
     if 2 * tones.max() < size:
@@ -105,7 +109,7 @@ def _tones(frequencies: Any, order: int, tolerance: float = 0) -> Any:
     return tones
 
 
-def _size_that_separates(tones: Any, fewest: int, most: int) -> int | None:
+def _size_that_separates(tones: Integers, fewest: int, most: int) -> int | None:
     size = max(fewest, len(tones))
     while size <= most:
         if np.bincount(tones % size).max() == 1:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.blocks.parameters import as_numbers, check, check_finite, check_scalar
+from seekblocks.blocks.parameters import Value, as_numbers, check, check_finite, check_scalar
 from seekblocks.blocks.sources import Constant
 from seekblocks.diagrams.analysis.corners import Evaluate, one_sided_slopes
+from seekblocks.diagrams.analysis.grids import Complexes
 from seekblocks.diagrams.analysis.means import obstacle
 from seekblocks.diagrams.analysis.memories import first_values
 from seekblocks.diagrams.analysis.operating_point import OperatingPoints
@@ -57,9 +58,9 @@ class Linearization:
     output_names: list[str]
 
     @property
-    def eigenvalues(self) -> Any:
+    def eigenvalues(self) -> Complexes:
         """The eigenvalues of A, with the least stable last."""
-        return np.sort_complex(np.linalg.eigvals(self.A))
+        return np.sort_complex(np.linalg.eigvals(self.A).astype(complex))
 
     def to_control(self) -> Any:
         """Return a python-control ``StateSpace``. In its names, each dot is an underscore.
@@ -84,9 +85,9 @@ class Linearization:
 def linearize(
     d: Diagram | FlatODE,
     *,
-    at: Any = None,
+    at: Value | Mapping[str, Value] | None = None,
     equilibrium: bool = False,
-    inputs: Mapping[str, Any] | Iterable[str] | str = (),
+    inputs: Mapping[str, Value] | Iterable[str] | str = (),
     outputs: Iterable[str] | str | None = None,
     t: float = 0.0,
     pade_order: int = 6,
@@ -219,7 +220,7 @@ def _names(names: Iterable[str] | str) -> list[str]:
 
 
 def _model(
-    d: Diagram | FlatODE, values: dict[str, Any], t: float
+    d: Diagram | FlatODE, values: dict[str, Value], t: float
 ) -> tuple[System, Start, list[str], dict[str, str]]:
     """Return a system whose parameters are the inputs, and the signal of each of its outputs."""
     if isinstance(d, FlatODE):
@@ -242,7 +243,7 @@ def _model(
     return assembly.system, assembly.begin(t, 0), names, dict(d.outputs)
 
 
-def _fed(d: Diagram, values: dict[str, Any]) -> tuple[Diagram, dict[str, str]]:
+def _fed(d: Diagram, values: dict[str, Value]) -> tuple[Diagram, dict[str, str]]:
     """Return `d` with a constant for each input, and the input that each parameter stands for."""
     given = {k: v for k, v in values.items() if v is not None and k not in d.inputs}
     d = d.with_parameters(given)

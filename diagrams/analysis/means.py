@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from seekblocks.blocks.fmu_runs import Runs
+from seekblocks.blocks.fmu_runs import CoSimulation
 from seekblocks.diagrams.analysis.cycle import Ripples
 from seekblocks.diagrams.analysis.memories import DynamicElement
 from seekblocks.diagrams.analysis.paths import Paths
@@ -31,10 +31,10 @@ _ROUGH = {"mod", "floor", "rint", "fabs", "min", "max", "asin", "acos", "load", 
 FEWEST_SAMPLES = 3
 
 
-def averaged_system(paths: Paths, primed: bool = False) -> System:
+def averaged_system(paths: Paths) -> System:
     """Return the system with every expression replaced by its mean over the dither.
 
-    A delay passes the dither on once it has filled, or from the start if it is `primed`.
+    A delay passes the dither on only once it has filled.
     """
     system = paths.model.system
     if not paths.model.phases:
@@ -47,7 +47,7 @@ def averaged_system(paths: Paths, primed: bool = False) -> System:
         raise DiagramError(f"The mean over the dither cannot be computed, as {reason}")
     carriers = needed_carriers(paths, [memory.source for memory in paths.memories.values()])
     _refuse_aliasing(carriers, paths.model.omega)
-    gates = {} if primed else _gates(system, carriers)
+    gates = _gates(system, carriers)
     means = _Means(paths, Ripples(carriers, {x: flat(gate.output)[0] for x, gate in gates.items()}))
     # The rates have calls of their own, which spares them the work of the other signals.
     means(flat(system.rates, *(delay.source for delay in system.delays)))
@@ -170,7 +170,7 @@ def has_corners(roots: list[Node], phases: list[Node]) -> bool:
 
 def obstacle(box: BlackBox) -> str | None:
     """Return why a black box cannot be asked for values outside a run, and what to do instead."""
-    if isinstance(getattr(box.function, "__self__", None), Runs):
+    if isinstance(getattr(box.function, "__self__", None), CoSimulation):
         return f"{box.owner} is an FMU, whose states are hidden. Give it a model made of blocks."
     if not box.repeatable:
         return (

@@ -8,6 +8,7 @@ import numpy as np
 
 from seekblocks.blocks.continuous import Integrator
 from seekblocks.blocks.demodulators import GradientDemodulator, HessianDemodulator
+from seekblocks.blocks.parameters import Value
 from seekblocks.diagrams.analysis.findings import (
     Design,
     Finding,
@@ -21,6 +22,7 @@ from seekblocks.diagrams.analysis.paths import Junction
 from seekblocks.diagrams.analysis.resonance import harmonic_clashes, resonances
 from seekblocks.diagrams.schemes import frequencies
 from seekblocks.solver.graph.nodes import Node, in_order
+from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat
 
 _AMPLITUDE_TOLERANCE = 0.02
@@ -87,7 +89,7 @@ def resonance(design: Design, beat: float = 0.0) -> Iterator[Finding]:
 
 def amplitude_mismatch(design: Design) -> Iterator[Finding]:
     """Find demodulators that are scaled for another amplitude than the plant gets."""
-    applied: dict[int, list[Any]] = {}
+    applied: dict[int, list[Floats]] = {}
     states = (memory for memory in design.paths.carriers if memory.kind == "state")
     # What is added to an integrator's rate is not the amplitude that the plant gets.
     uses = {m.symbol: design.paths.uses(m.free_source) for m in states}
@@ -175,7 +177,7 @@ def _independent(design: Design, measurement: Measurement) -> list[Junction]:
     return probes
 
 
-def _other_waves(design: Design, ratios: Any, turns: Any) -> dict[str, Any]:
+def _other_waves(design: Design, ratios: Value, turns: Floats) -> dict[str, Any]:
     """Return frequencies in `ratios`, from the same slowest one, and phases moved on by `turns`."""
     old, phases = {}, {}
     for path, outputs in design.sources.items():
@@ -200,7 +202,7 @@ def _other_waves(design: Design, ratios: Any, turns: Any) -> dict[str, Any]:
     }
 
 
-def _ranks(values: Any) -> Any:
+def _ranks(values: Floats) -> Any:
     return np.argsort(np.argsort(values, kind="stable"))
 
 
@@ -212,7 +214,7 @@ def _spectrum(design: Design, reference: Node) -> dict[int, complex]:
     return {h: c for h, c in zip(_HARMONICS.tolist(), weights, strict=True) if abs(c) > 2e-3}
 
 
-def _amplitudes(design: Design, path: str, applied: dict[int, list[Any]]) -> Any:
+def _amplitudes(design: Design, path: str, applied: dict[int, list[Floats]]) -> Any:
     """Return the `a` that suits each channel of a demodulator: the declared one, if in doubt.
 
     `applied` has the waveform of each dither that is sent out on each channel.
@@ -230,7 +232,7 @@ def _amplitudes(design: Design, path: str, applied: dict[int, list[Any]]) -> Any
     return found.reshape(unit.shape)
 
 
-def _aligned_covariance(first: Any, second: Any) -> float:
+def _aligned_covariance(first: Floats, second: Floats) -> float:
     """Return the covariance of two waveforms, at the shift in phase where it is largest."""
     spectrum = np.fft.rfft(first - np.mean(first)) * np.conj(np.fft.rfft(second))
     largest, bound = abs(np.fft.irfft(spectrum)).max() / len(first), np.std(first) * np.std(second)

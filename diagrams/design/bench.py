@@ -12,6 +12,7 @@ from seekblocks.blocks.parameters import (
 )
 from seekblocks.blocks.scope import Scope
 from seekblocks.blocks.sources import Constant
+from seekblocks.diagrams.analysis.grids import Complexes
 from seekblocks.diagrams.design.time_scales import TimeScales, time_scales
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
@@ -32,8 +33,6 @@ _TOLERATED = 5
 
 # The solver's tolerance, and the share of the cost's level below which differences are its errors.
 _RTOL, _RESOLUTION = 1e-8, 1e-8
-
-Complexes = NDArray[np.complex128]
 
 
 class Analyzer(Block):
@@ -162,7 +161,7 @@ class Bench:
         """Lengthen the windows, each a whole number of `cycles`, until their results agree."""
         count = len(cycles)
         values, (errors, floors) = np.zeros(count, dtype=complex), np.zeros((2, count))
-        lengths = cycles * np.maximum(np.ceil(self.scales.memory / cycles - 1e-9), 1)
+        lengths = cycles * np.maximum(np.ceil(2 * self.scales.memory / cycles - 1e-9), 1)
         longest = np.array([self.scales.longest_run(cycle) for cycle in cycles]) / WINDOWS
         waiting = np.arange(count)
         whole_wave = np.floor(np.minimum(self.wave / cycles + 0.5, longest / cycles)) * cycles

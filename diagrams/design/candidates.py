@@ -10,7 +10,8 @@ from seekblocks.blocks.laws import FixedTimeLaw
 from seekblocks.blocks.parameters import Parameter, Value
 from seekblocks.diagrams import schemes
 from seekblocks.diagrams.analysis.findings import round_up
-from seekblocks.diagrams.design.bench import Bench, Complexes
+from seekblocks.diagrams.analysis.grids import Complexes
+from seekblocks.diagrams.design.bench import Bench
 from seekblocks.diagrams.design.demands import Demands
 from seekblocks.diagrams.design.optimum import Optimum
 from seekblocks.diagrams.design.searching import Box

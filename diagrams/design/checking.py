@@ -22,7 +22,8 @@ from seekblocks.solver.errors import DesignWarning
 from seekblocks.solver.features import Feature
 
 _HANDLED = AVERAGED_FEATURES | {
-    *(Feature.EVENT, Feature.SCHEDULED_RESET, Feature.VARIABLE_DELAY, Feature.NATIVE_CALL)
+    *(Feature.EVENT, Feature.SCHEDULED_RESET, Feature.VARIABLE_DELAY, Feature.NATIVE_CALL),
+    Feature.TERMINATION,
 }
 
 
@@ -95,16 +96,14 @@ def examine(d: Diagram, t_end: float | None = None) -> Examination:
         )
     parts, found = SeekerParts(d, design), flaws(design)
     if not (parts.integrators and parts.amplitude > 0):
-        return Examination(
-            [dataclasses.replace(finding, fix={}) for finding in found],
-            "The loop's motion was not examined, as no integrator was found to which the dither "
-            "is added. Simulate the diagram.",
-        )
+        return _by_rules_alone(found, "no integrator was found to which the dither is added")
     with (
         warnings.catch_warnings(action="ignore", category=DesignWarning),
         np.errstate(all="ignore"),
     ):
         trial = Trial(parts, t_end)
+        if trial.run.failure is None and np.isnan(trial.run.x).any():
+            return _by_rules_alone(found, "a condition ends the run")
         judgement = trial.judge(trial.run)
         found = found or list(resonance(design, beat=_loop_rate(trial, judgement)))
         is_judged = judgement.run.failure or trial.optimum or not trial.drifts
@@ -126,6 +125,12 @@ def examine(d: Diagram, t_end: float | None = None) -> Examination:
         gap = f"The end of the motion was not examined: after {duration}, {x} is still "
         gap += "on its way. Give `t_end` to demand a time."
     return Examination([with_fix_in_words(finding) for finding in found], gap)
+
+
+def _by_rules_alone(found: list[Finding], reason: str) -> Examination:
+    """Return the rules' findings without their fixes, which cannot be tried."""
+    gap = f"The loop's motion was not examined, as {reason}. Simulate the diagram."
+    return Examination([dataclasses.replace(finding, fix={}) for finding in found], gap)
 
 
 def _loop_rate(trial: Trial, judgement: Judgement) -> float:
@@ -160,10 +165,8 @@ def _failures(trial: Trial, judgement: Judgement) -> list[Finding]:
     """Return a finding for the requirement that stopped the run, if one did."""
     design, failure = trial.parts.design, judgement.run.failure
     broken = (r for r in design.system.requirements if r.message in str(failure))
-    if (
-        failure is None
-        or (first := next((r for r in broken if r.owner in str(failure)), None)) is None
-    ):
+    first = next((r for r in broken if r.owner in str(failure)), None)
+    if failure is None or first is None:
         return []
     when = f"at about t = {failure.time:.2g}"
     if not isinstance(design.net.blocks[first.owner], RiccatiFilter):

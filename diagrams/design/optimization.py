@@ -15,7 +15,7 @@ from seekblocks.diagrams.design.searching import Box, evolve, polish
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import flatten
 from seekblocks.diagrams.model.patterns import expand_patterns
-from seekblocks.diagrams.run.settings import progress_bar
+from seekblocks.diagrams.run.settings import Progress, progress_bar
 from seekblocks.diagrams.run.studies.cases import cases
 from seekblocks.diagrams.run.studies.runs import Runs
 from seekblocks.diagrams.run.studies.sweeps import sweep
@@ -57,7 +57,7 @@ def optimize(
     population: int | None = None,
     generations: int = 8,
     refinements: int = 20,
-    progress: bool | None = None,
+    progress: Progress = None,
     **options: Any,
 ) -> Optimized:
     """Find the parameters that minimise the mean of `objective` over seeds and variations.
@@ -83,7 +83,7 @@ def optimize(
     population, generations, refinements
         The candidates in a generation, and the most sweeps of each of the two searches.
     progress
-        Whether to show a progress bar: by default, on a terminal.
+        As in `simulate`: by default, a bar on a terminal.
     **options
         Those of `sweep`, such as `executor`, `t_eval` and `record`. Recording only what
         `objective` needs saves time and memory.

@@ -12,7 +12,7 @@ from seekblocks.diagrams.model.netlist import flatten
 from seekblocks.solver.features import Feature
 from seekblocks.solver.graph.derivatives import finite_slopes, jacobian
 from seekblocks.solver.graph.evaluation import evaluate
-from seekblocks.solver.graph.nodes import ZERO, in_order, substitute
+from seekblocks.solver.graph.nodes import ZERO, Node, in_order, substitute
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat
 from seekblocks.solver.system import System
@@ -101,7 +101,7 @@ def time_scales(d: Diagram, *signals: str) -> TimeScales:
     )
 
 
-def _calls_out(node: Any) -> bool:
+def _calls_out(node: Node) -> bool:
     return node.op == "item" and hasattr(node.args[0].data, "repeatable")
 
 

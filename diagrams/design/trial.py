@@ -35,7 +35,7 @@ _SAMPLES = 1024
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Trajectory:
-    """x in one run, by time and entry. It is NaN after a `failure`."""
+    """x in one run, by time and entry. It is NaN after a `failure`, or after the run has ended."""
 
     t: Floats
     x: Floats
@@ -143,7 +143,7 @@ class Trial:
             )
         while True:
             (run,) = self.runs([fix], duration, speed)
-            if self.t_end or run.failure or duration >= longest:
+            if self.t_end or np.isnan(run.x).any() or run.failure or duration >= longest:
                 return run
             if not run.is_moving(self.parts.amplitude):
                 return run

@@ -13,7 +13,7 @@ from seekblocks.diagrams.design.demands import Demands, positive, sides
 from seekblocks.diagrams.design.fixed_time import tune_fixed_time
 from seekblocks.diagrams.design.trial_search import tune_by_trials
 from seekblocks.diagrams.model.diagram import Diagram
-from seekblocks.diagrams.run.settings import progress_bar
+from seekblocks.diagrams.run.settings import Progress, progress_bar
 from seekblocks.diagrams.schemes import wiring
 from seekblocks.diagrams.schemes.wiring import Bounds, Plant
 
@@ -31,7 +31,7 @@ def tune(
     scheme: str | Callable[..., Diagram] | None = None,
     bounds: Bounds = None,
     t_end: float | None = None,
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> Diagram:
     """Return a seeker that reaches the optimum by a deadline, from anywhere in a region.
 
@@ -59,7 +59,8 @@ def tune(
         Until when the accuracy is confirmed. By default that is three times `settling_time`, or one
         period after it if a slower wave drives the plant.
     progress
-        Whether to show a progress bar, and then the notes: by default, on a terminal.
+        Whether to show a progress bar, and then the notes: by default, on a terminal. A function
+        is called with the share of the work that is done.
 
     Returns
     -------

@@ -19,11 +19,10 @@ def lagging(series):
 
 def test_the_chillers_first_design_passes_and_a_high_gain_is_cured(benchmark_script):
     def waste(d):
-        run = sb.simulate(d, 86400, rtol=1e-5)
-        best = 315.55 + 8 * (3 * np.sin(2 * np.pi * run.t / 86400) + 0.926)
-        return np.mean(run["plant.power"] - best)
+        return study.waste(sb.simulate(d, study.DAY, rtol=1e-5))
 
-    d = benchmark_script("chiller").seeker().with_parameters({"x.lower": 18, "x.upper": 34})
+    study = benchmark_script("design_study")
+    d = study.seeker().with_parameters({"x.lower": 18, "x.upper": 34})
     assert sb.check(d) == []
     (finding,) = sb.check(d := d.with_parameters({"law.k": 3e-3}))
     assert finding.code == "time-scales"
