@@ -47,7 +47,8 @@ class _Writer:
             parts[-1] += '\n\nif __name__ == "__main__":\n'
             parts[-1] += f"{_INDENT}result = sb.simulate(d, **d.simulation)"
         ours = ["import seekblocks as sb", "from seekblocks import blocks as b"]
-        return "\n\n\n".join(["\n".join([*sorted(self._imports), *ours]), *parts]) + "\n"
+        imports = "\n".join([*ours, *sorted(self._imports)])
+        return imports + "\n" * (3 if self._functions else 2) + "\n\n\n".join(parts) + "\n"
 
     def _statements(self, table: Table, indent: str) -> list[str]:
         names, text = set(self._names), self._literal

@@ -39,7 +39,7 @@ t_end = 5.0
 """
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def workers():
     workers = Workers()
     yield workers
@@ -89,7 +89,7 @@ def opened(workers):
     return lambda file, types=(): Client(open_session(file, types), workers)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def server(workers):
     pytest.importorskip("playwright")
     from editor_page import Server
@@ -99,7 +99,7 @@ def server(workers):
     server.close()
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def browser():
     pytest.importorskip("playwright")
     from editor_page import CHROMIUM, chromium

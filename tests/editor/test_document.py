@@ -332,7 +332,7 @@ def test_python_code_rebuilds_each_scheme(name):
 
 
 def test_python_code_is_plain(loop):
-    assert python_code(Document.from_text(loop)).splitlines()[4:12] == [
+    assert python_code(Document.from_text(loop)).splitlines()[3:11] == [
         'd = sb.Diagram("loop")',
         'w = d.parameter("w", 2.0)',
         "",

@@ -74,7 +74,7 @@ def test_a_diagram_is_edited_in_jupyterlab_and_comes_back(browser, lab):
         assert page.locator(".jp-Cell").count() == 2
         page.locator(".jp-Cell .cm-content").last.click()
         page.keyboard.press("Control+Enter")
-        output = page.locator(".jp-OutputArea-output", has_text="Now")
+        output = page.locator(".jp-RenderedText", has_text="Now ")
         assert output.text_content().split() == ["Now", "0.4", "0.2", "True", "4"]
 
 

@@ -90,7 +90,9 @@ def test_a_loop_is_built_by_keyboard_alone(show, file):
         s.type(kind)
     s.keys("F2")
     s.type("x")
-    while not s.ask("document.activeElement.id === 'field-in u'"):
+    for _ in range(40):
+        if s.ask("document.activeElement.id === 'field-in u'"):
+            break
         s.keys("Tab")
     s.keys("c", "Escape", "ArrowLeft", "w", "a")
     s.type("gain")
