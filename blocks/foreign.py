@@ -35,9 +35,9 @@ def from_system(system: Any, *, initial: Value = 0.0) -> Block:
     if is_factored or (hasattr(system, "num") and hasattr(system, "den")):
         check("initial", initial, initial == 0, "0 for a transfer function, which has no set state")
         period = _period(system)
-        if is_factored and period and np.ndim(system.zeros) == 1 and len(system.poles) > 2:
-            return _sections(system, period)
-        return _transfer_function(_ratios(system.to_tf() if is_factored else system), period)
+        if is_factored and len(system.poles) > 2:
+            return _side_by_side([[_sections(*row, period)] for row in _factors(system)], period)
+        return _transfer_function(_ratios(system), period)
     if hasattr(system, "updfcn") and system.nstates and _period(system) is None:
         return _nonlinear(system, initial)
     raise ParameterError(
@@ -66,8 +66,19 @@ def _state_space(matrices: tuple[Any, ...], period: float | None, initial: Value
     return DiscreteStateSpace(A, B, C, D, period, initial=initial)
 
 
+def _factors(system: Any) -> list[tuple[Value, Value, float]]:
+    """Return the zeros, the poles and the gain for each output."""
+    zeros = np.atleast_2d(system.zeros)
+    gains = np.broadcast_to(as_numbers("gain", system.gain), len(zeros))
+    return [(row, system.poles, gain) for row, gain in zip(zeros, gains, strict=True)]
+
+
 def _ratios(system: Any) -> list[list[tuple[Any, Any]]]:
     """Return (num, den) by output and input."""
+    if hasattr(system, "gain"):
+        # SciPy's own conversion drops coefficients below 1e-14.
+        polynomials = ((k * np.poly(z), np.poly(p)) for z, p, k in _factors(system))
+        return [[(np.atleast_1d(num), np.atleast_1d(den))] for num, den in polynomials]
     if hasattr(system, "ninputs"):
         return [list(zip(*row, strict=True)) for row in zip(system.num, system.den, strict=True)]
     return [[(num, system.den)] for num in np.atleast_2d(system.num)]
@@ -80,31 +91,49 @@ def _transfer_function(ratios: list[list[tuple[Any, Any]]], period: float | None
         if period is None:
             return TransferFunction(num, den)
         return DiscreteTransferFunction(num, den, period)
-    from scipy.linalg import block_diag
 
-    parts = []
-    for num, den in (ratio for row in ratios for ratio in row):
+    def realized(num: Value, den: Value) -> Realization:
         num, den = as_numbers("num", num), as_numbers("den", den)
         check_ratio(num, den, "s" if period is None else "z")
-        parts.append(Realization.of_polynomials(num, den, balanced=period is None))
+        return Realization.of_polynomials(num, den, balanced=period is None)
+
+    return _side_by_side([[realized(*ratio) for ratio in row] for row in ratios], period)
+
+
+def _side_by_side(rows: list[list[Realization]], period: float | None) -> Block:
+    """Join systems with one input and one output, which are given by output and input."""
+    from scipy.linalg import block_diag
+
+    outputs, inputs, parts = len(rows), len(rows[0]), [part for row in rows for part in row]
     A, B, C, D = (block_diag(*(getattr(part, name) for part in parts)) for name in "ABCD")
     spread, gather = np.tile(np.eye(inputs), (outputs, 1)), np.repeat(np.eye(outputs), inputs, 1)
     return _state_space((A, B @ spread, gather @ C, gather @ D @ spread), period, 0.0)
 
 
-def _sections(system: Any, period: float) -> Block:
-    """Chain second-order sections, as one long polynomial in z loses poles that lie near 1."""
+def _sections(zeros: Value, poles: Value, gain: float, period: float | None) -> Realization:
+    """Chain second-order sections, as one long polynomial loses poles that lie close together."""
     from scipy.signal import zpk2sos
 
-    num, den = np.poly(system.zeros), np.poly(system.poles)
-    check_ratio(as_numbers("num", num), as_numbers("den", den), "z")
+    num, den = as_numbers("num", np.poly(zeros)), as_numbers("den", np.poly(poles))
+    check_ratio(num, den, "s" if period is None else "z")
     A, B, C, D = np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.ones((1, 1))
     # The analogue pairing is the one that adds no zeros or poles at the origin.
-    for row in zpk2sos(system.zeros, system.poles, system.gain, analog=True):
-        part = Realization.of_polynomials(row[:3], row[3:], balanced=False)
+    for row in zpk2sos(zeros, poles, 1.0, analog=True):
+        size = _peak_gain(row[:3], row[3:]) if period is None else 1.0
+        part = Realization.of_polynomials(row[:3] / size, row[3:], balanced=period is None)
         A = np.block([[A, np.zeros((len(A), len(part.A)))], [part.B @ C, part.A]])
         B, C, D = np.vstack([B, part.B @ D]), np.hstack([part.D @ C, part.C]), part.D @ D
-    return DiscreteStateSpace(A, B, C, D, period)
+        gain *= size
+    return Realization(A, B, gain * C, gain * D)
+
+
+def _peak_gain(num: Value, den: Value) -> float:
+    """Estimate a section's largest gain. Without it, the states are as large as the input."""
+    speeds = np.abs(np.roots(den))
+    s = 1j * np.outer(speeds[speeds > 0] if speeds.any() else 1.0, [0.1, 1, 10])
+    # An undamped section has no largest gain.
+    least = 1e-3 * np.polyval(abs(den), abs(s))
+    return float(np.max(abs(np.polyval(num, s)) / np.maximum(abs(np.polyval(den, s)), least)))
 
 
 def _nonlinear(system: Any, initial: Value) -> Block:

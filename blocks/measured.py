@@ -17,8 +17,9 @@ from seekblocks.blocks.parameters import (
     check_scalar,
 )
 from seekblocks.blocks.scope import Scope
-from seekblocks.blocks.tables.layouts import Columns, read_map, read_series
-from seekblocks.blocks.tables.sheets import Path
+from seekblocks.blocks.tables.layouts import read_map
+from seekblocks.blocks.tables.series import as_seconds, read_series
+from seekblocks.blocks.tables.sources import Choice, Columns, Source, is_pandas
 from seekblocks.solver.errors import DiagramError, ParameterError
 from seekblocks.solver.graph.arrays import lookup
 
@@ -34,7 +35,7 @@ class TableMap(Block):
     ----------
     points
         One increasing list, and the map then acts on each entry of u; or such a list for each of
-        up to four arguments.
+        up to four arguments. A pandas series or data frame gives the values too.
     values
         The value at each point, with an axis for each argument.
     smooth
@@ -43,7 +44,7 @@ class TableMap(Block):
     """
 
     points: Any
-    values: Value
+    values: Value = None
     _: KW_ONLY
     smooth: bool = True
 
@@ -59,18 +60,21 @@ class TableMap(Block):
     @classmethod
     def from_file(
         cls,
-        path: Path,
+        path: Source,
         points: Columns | None = None,
         values: int | str | None = None,
         *,
         smooth: bool = True,
         decimal: str | None = None,
         skip_missing: bool = False,
+        table: int | str | None = None,
     ) -> Self:
-        """Read a text table: a row for each point, a matrix with its axes, or ROSCO's rotor table.
+        """Read a table: a row for each point, a matrix with its axes, or ROSCO's rotor table.
 
         Parameters
         ----------
+        path
+            A text file, a workbook or a ``.mat`` file, or else a pandas object.
         points, values
             Columns, by name or counted from 0. By default the last column of numbers is the
             value, and the others are the arguments.
@@ -78,10 +82,17 @@ class TableMap(Block):
             ``"."`` or ``","``, for a file that leaves it open.
         skip_missing
             Leave out the rows that lack a value, rather than refuse the file.
+        table
+            The worksheet, the variable or the Modelica table, in a file that has several.
         """
-        return cls(*read_map(path, points, values, decimal, skip_missing), smooth=smooth)
+        choice = Choice(table, points, values)
+        return cls(*read_map(path, choice, decimal, skip_missing), smooth=smooth)
 
     def __post_init__(self) -> None:
+        if self.values is None:
+            check("points", self.points, is_pandas(self.points), "a pandas object, or have values")
+            points, values = read_map(self.points, Choice(None, None, None))
+            vars(self).update(points=points, values=values)
         object.__setattr__(self, "points", as_points(self.points))
         super().__post_init__()
 
@@ -109,7 +120,8 @@ class TimeSeries(Block):
     Parameters
     ----------
     t : s
-        The times, which must not decrease. A time given twice is a jump.
+        The times, which must not decrease. A time given twice is a jump. Dates count from the first
+        day's midnight. A pandas series or data frame gives the values too.
     values
         A number for each time, or a row, which gives a vector.
     hold
@@ -117,7 +129,7 @@ class TimeSeries(Block):
     """
 
     t: Value
-    values: Value
+    values: Value = None
     _: KW_ONLY
     hold: bool = False
 
@@ -130,7 +142,7 @@ class TimeSeries(Block):
     @classmethod
     def from_file(
         cls,
-        path: Path,
+        path: Source,
         t: Columns | None = None,
         values: Columns | None = None,
         *,
@@ -139,13 +151,16 @@ class TimeSeries(Block):
         decimal: str | None = None,
         day_first: bool | None = None,
         skip_missing: bool = False,
+        table: int | str | None = None,
     ) -> Self:
-        """Read a text table. Dates and clock times become seconds since the first day's midnight.
+        """Read a table. Dates and clock times become seconds since the first day's midnight.
 
         Parameters
         ----------
+        path
+            A text file, a workbook or a ``.mat`` file, or else a pandas object.
         t
-            The time's column, by name or counted from 0, or a date's and a clock's. By default it
+            The time's column, by name or counted from 0, or several. By default it
             is the column that is named as a time, or else the first.
         values
             One column for a scalar, or a list for a vector. By default, all others with numbers.
@@ -155,12 +170,25 @@ class TimeSeries(Block):
             The decimal mark, and the order in 01/02/2024, for a file that leaves them open.
         skip_missing
             Leave out the rows that lack a value, rather than refuse the file.
+        table
+            The worksheet, the variable or the Modelica table, in a file that has several.
         """
         if time_unit is not None:
             check_scalar(time_unit=time_unit)
             check_positive(time_unit=as_numbers("time_unit", time_unit))
-        series = read_series(path, t, values, time_unit, decimal, day_first, skip_missing)
+        series = read_series(
+            path, Choice(table, t, values), time_unit, decimal, day_first, skip_missing
+        )
         return cls(*series, hold=hold)
+
+    def __post_init__(self) -> None:
+        if self.values is None:
+            check("t", self.t, is_pandas(self.t), "a pandas object, or have values")
+            t, values = read_series(self.t, Choice(None, None, None))
+            vars(self).update(t=t, values=values)
+        elif getattr(getattr(self.t, "dtype", None), "kind", "") in ("m", "M"):
+            vars(self)["t"] = as_seconds(self.t)
+        super().__post_init__()
 
     def validate(self) -> None:
         check_finite(t=self.t, values=self.values)

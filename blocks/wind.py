@@ -11,8 +11,8 @@ from seekblocks.blocks.conditions import check_given, condition, open_conditions
 from seekblocks.blocks.interpolation import Grid, as_points
 from seekblocks.blocks.parameters import Value, check, check_positive
 from seekblocks.blocks.scope import Scope
-from seekblocks.blocks.tables.layouts import Columns, read_map
-from seekblocks.blocks.tables.sheets import Path
+from seekblocks.blocks.tables.layouts import read_map
+from seekblocks.blocks.tables.sources import Choice, Columns, Source
 from seekblocks.solver.errors import ParameterError
 
 _BETZ_LIMIT = 16 / 27
@@ -72,16 +72,18 @@ class WindRotor(Block):
     @classmethod
     def from_file(
         cls,
-        path: Path,
+        path: Source,
         points: Columns | None = None,
         values: int | str | None = None,
         *,
         decimal: str | None = None,
         skip_missing: bool = False,
+        table: int | str | None = None,
         **parameters: Any,
     ) -> Self:
         """Read Cp as `TableMap.from_file` does. `parameters` are the block's others."""
-        return cls(*read_map(path, points, values, decimal, skip_missing), **parameters)
+        choice = Choice(table, points, values)
+        return cls(*read_map(path, choice, decimal, skip_missing), **parameters)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "points", as_points(self.points))

@@ -36,6 +36,24 @@ def find_column(sheet: Sheet, key: object) -> int:
     raise ParameterError(unknown_name("column", key, [own[0] for own in names if own]))
 
 
+def find_columns(sheet: Sheet, columns: object) -> list[int]:
+    """Return the indices of one column, or of a list of them."""
+    keys = columns if isinstance(columns, list | tuple) and columns else [columns]
+    return [find_column(sheet, key) for key in keys]
+
+
+def data_columns(sheet: Sheet) -> list[int]:
+    """Return the columns of numbers, but not a count of rows or the settings of an instrument."""
+    found = [i for i in range(sheet.width) if sheet.holds_numbers(i)]
+    # Oscilloscopes write names and values to the left of their first rows.
+    empty = next((i for i, cell in enumerate(sheet.rows[-1].cells) if cell), 0)
+    first = sheet.rows[0].cells[0]
+    if not sheet.headers and empty > 1 and not (is_missing(first) or meaning.is_value(first)):
+        return [i for i in found if i >= empty]
+    unnamed = len(found) > 2 and sheet.headers and sheet.names(0) in ([], ["Unnamed: 0"])
+    return found[1:] if unnamed and all(cell.isdecimal() for cell in sheet.column(0)) else found
+
+
 def bare_name(name: str) -> str:
     """Return a column's name in lower case, without a unit at its end."""
     return re.sub(r" ?(\[[^][]*\]|\([^()]*\))$", "", _folded(name))

@@ -35,7 +35,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"MATLAB ", b"\x93NUMPY", b"PAR1")
+_PACKED = (b"\x1f\x8b", b"\x93NUMPY", b"PAR1")
 # Minus signs, narrow blanks, invisible marks and the full-width forms of East Asian keyboards.
 _TYPOGRAPHY = str.maketrans(
     "\u2212\u2013\xa0\u202f\u2009", "--   ", "\ufeff\u200b\u200e\u200f\x1a"
@@ -53,13 +53,27 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+class NoTable(ParameterError):
+    """A text or a worksheet holds no table."""
+
+
 @dataclasses.dataclass
 class Sheet:
-    """A table's rows, all of one width, under its `headers`, such as names and then units."""
+    """A table's rows, all of one width, under its `headers`, such as names and then units.
+
+    Attributes
+    ----------
+    preamble
+        The lines above the rows, where an instrument writes its settings.
+    time
+        The time's column, if the file's format says which it is.
+    """
 
     headers: list[Row]
     rows: list[Row]
     delimiter: str
+    preamble: list[str] = dataclasses.field(default_factory=list)
+    time: int | None = None
 
     @property
     def width(self) -> int:
@@ -87,8 +101,8 @@ class Sheet:
         return 2 * sum(bool(_STARTS_AS_NUMBER.match(c)) or is_value(c) for c in cells) > len(cells)
 
 
-def read_lines(path: Path) -> list[str]:
-    """Return a text file's lines, whatever its encoding and line ends."""
+def read_bytes(path: Path) -> bytes:
+    """Return a file's content, if it is within the limit."""
     try:
         with open(path, "rb") as file:
             data = file.read(MOST_BYTES + 1)
@@ -97,10 +111,29 @@ def read_lines(path: Path) -> list[str]:
         raise ParameterError(f"it cannot be read: {reason}. Check the path.") from None
     if len(data) > MOST_BYTES:
         raise ParameterError(f"it is over the limit of {MOST_BYTES >> 20} MB. Keep a part of it.")
+    return data
+
+
+def check_size(height: int, width: int) -> None:
+    """Refuse a table that is past the limits."""
+    if height > MOST_LINES or height * width > MOST_CELLS:
+        raise ParameterError(
+            f"it has {height} rows of {width} cells, and the limits are {MOST_LINES} rows and "
+            f"{MOST_CELLS} cells. Keep a part of it."
+        )
+
+
+def plain(text: str) -> str:
+    """Return `text` with typographic signs as a keyboard has them."""
+    return text.translate(_TYPOGRAPHY)
+
+
+def text_lines(data: bytes) -> list[str]:
+    """Return a text file's lines, whatever its encoding and line ends."""
     text = "\0" if data.startswith(_PACKED) else _decode(data)
     if "\0" in text:
         raise ParameterError("it is not a text file. Unpack it, or save the sheet as CSV.")
-    text = re.sub("\r\r?\n|\r", "\n", text).translate(_TYPOGRAPHY)
+    text = plain(re.sub("\r\r?\n|\r", "\n", text))
     if text.count("\n") > MOST_LINES:
         raise ParameterError(f"it has more than the limit of {MOST_LINES} lines. Thin it out.")
     lines = text.split("\n")
@@ -109,10 +142,10 @@ def read_lines(path: Path) -> list[str]:
     return lines
 
 
-def find_sheet(lines: list[str]) -> Sheet:
+def find_sheet(lines: list[str], delimiter: str = "") -> Sheet:
     """Find the table among titles, comments, empty rows and closing notes."""
     content = ["" if _COMMENT.match(line) else line for line in lines]
-    delimiter = _delimiter([line for line in content if line.strip()])
+    delimiter = delimiter or _delimiter([line for line in content if line.strip()])
     rows = list(_split(content, delimiter))
     if delimiter == _BLANKS and _lacks_its_corner(rows, content):
         rows[0].cells.insert(0, "")
@@ -123,7 +156,7 @@ def find_sheet(lines: list[str]) -> Sheet:
 
     first = next((k for k, row in enumerate(rows) if numeric and all(values(row))), None)
     if first is None:
-        raise ParameterError(
+        raise NoTable(
             "it holds no table of numbers. Give it two or more columns, separated by commas, "
             "semicolons, tabs or blanks, with no units in the cells."
         )
@@ -133,7 +166,9 @@ def find_sheet(lines: list[str]) -> Sheet:
     body = [row for row in rows[start : last + 1] if row.cells not in repeated]
     if not headers:
         headers = _commented_header(lines[: body[0].line - 1], delimiter, len(body[0].cells))
-    return _aligned(headers, body, delimiter)
+    return dataclasses.replace(
+        _aligned(headers, body, delimiter), preamble=lines[: body[0].line - 1]
+    )
 
 
 def _decode(data: bytes) -> str:
@@ -156,7 +191,7 @@ def _delimiter(lines: list[str]) -> str:
     def score(delimiter: str) -> float:
         shares = []
         for line in _sample(lines):
-            cells = _cells(line, delimiter)
+            cells = split_line(line, delimiter)
             filled = [cell for cell in cells if cell]
             shares.append(sum(map(is_value, filled)) / len(filled) if filled and cells[1:] else 0)
         return sum(shares) * (0.8 if delimiter == _BLANKS else 1)
@@ -164,7 +199,7 @@ def _delimiter(lines: list[str]) -> str:
     return max(_DELIMITERS, key=score)
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> list[str]:
     """Split one line on its own, leniently."""
     line = line.expandtabs(1).strip() if delimiter == _BLANKS else line
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
@@ -195,7 +230,7 @@ def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
 
 
 def _swallows_rows(lines: list[str], delimiter: str) -> bool:
-    return any(sum(map(is_value, _cells(x.partition('"')[0], delimiter))) > 1 for x in lines)
+    return any(sum(map(is_value, split_line(x.partition('"')[0], delimiter))) > 1 for x in lines)
 
 
 def _lacks_its_corner(rows: list[Row], lines: list[str]) -> bool:
@@ -263,7 +298,7 @@ def _commented_header(above: list[str], delimiter: str, width: int) -> list[Row]
     """Return the last comment above the data, if it names the columns as `numpy.savetxt` does."""
     if not above or not _COMMENT.match(above[-1]):
         return []
-    cells = _cells(above[-1].lstrip("#%/ \t"), delimiter)
+    cells = split_line(above[-1].lstrip("#%/ \t"), delimiter)
     return [Row(len(above), cells)] if len(cells) == width and not any(map(is_value, cells)) else []
 
 

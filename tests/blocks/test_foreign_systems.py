@@ -117,3 +117,30 @@ def test_a_linear_system_is_not_taken_for_a_function(control):
     for slip in (b.StaticMap, lambda system: sb.Diagram().add("plant", system)):
         with pytest.raises(sb.Error, match="from_system"):
             slip(control.tf(1, [1, 1]))
+
+
+def step_response(system, times):
+    d = sb.Diagram()
+    d.add("one", b.Constant(1.0))
+    d.add("system", b.from_system(system))
+    d.connect("one", "system")
+    return sb.simulate(d, times[-1], t_eval=times)["system"]
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        lambda: signal.butter(8, 2 * np.pi * np.array([49.5, 50.5]), "bandpass", True, "zpk"),
+        lambda: signal.ellip(5, 1, 40, [300, 310], "bandstop", True, "zpk"),
+        lambda: ([-2, -50], [-1e-2, -1, -3e3], 1e-20),
+        lambda: ([-0.5], [-1], 2e-16),
+    ],
+)
+def test_zeros_and_poles_are_not_multiplied_out(design):
+    zeros, poles, gain = map(np.asarray, design())
+    times = np.array([1.005, 2.005, 4.005, 20.005])
+    nodes = np.append(poles, 0)
+    residues = [np.prod(p - zeros) / np.prod(p - np.delete(nodes, i)) for i, p in enumerate(nodes)]
+    expected = gain * (np.exp(np.outer(times, nodes)) @ residues).real
+    found = step_response(signal.ZerosPolesGain(zeros, poles, gain), times)
+    np.testing.assert_allclose(found, expected, atol=1e-6 * abs(expected).max())

@@ -122,3 +122,12 @@ def test_the_unicycle_drives_a_circle(run, wire, fixed, inputs):
     expected = 0.5 + (0.5 + 0.1j) * np.exp(4j * T)
     assert_allclose(result["block.position"] @ [1, 1j], expected, atol=1e-7)
     assert_allclose(result["block.heading"], np.pi / 2 + 4 * T)
+
+
+def test_an_ideal_module_follows_the_diode_equation():
+    d = sb.Diagram()
+    d.add("voltage", b.Constant([0.0, 30, 39, 42]))
+    d.add("module", b.PVModule(series_resistance=0, shunt_resistance=np.inf))
+    d.connect("voltage", "module")
+    expected = 9 - 1e-10 * np.expm1(np.array([0, 30, 39, 42]) / 1.55)
+    np.testing.assert_allclose(sb.simulate(d, 1)["module.current"][0], expected, atol=1e-10)
