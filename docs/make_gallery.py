@@ -1,4 +1,4 @@
-"""Draw the figures of gallery.md. Run ``python docs/make_gallery.py``."""
+"""Draw the figures of reference/gallery.md. Run ``python docs/make_gallery.py``."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""A diagram as plain data, which TOML or JSON can hold. docs/files.md gives the keys."""
+"""A diagram as plain data, which TOML or JSON can hold. docs/reference/files.md gives the keys."""
 
 from collections import Counter
 from collections.abc import Mapping

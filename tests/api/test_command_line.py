@@ -127,7 +127,7 @@ def test_check_exits_with_1_on_findings(call):
 
 
 def test_commands_in_the_manual_work():
-    page = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/command-line.md").read_text("utf-8")
     for line in re.findall(r"^seekblocks (.*)", page, re.MULTILINE):
         assert main(shlex.split(line)) == 0, line
     assert "<svg" in Path("seeker.svg").read_text("utf-8")

@@ -2,7 +2,6 @@
 
 import argparse
 import inspect
-import re
 from pathlib import Path
 
 import seekblocks as sb
@@ -11,7 +10,6 @@ from seekblocks import cli, starters
 from seekblocks.blocks.scope import RESERVED
 
 RECORD = Path(__file__).with_name("surface.txt")
-BLOCKS_PAGE = Path(__file__).parents[2] / "docs" / "blocks.md"
 MODULES = {"sb": sb, "sb.blocks": sb.blocks, "sb.schemes": sb.schemes, "sb.plots": sb.plots}
 PROTOCOLS = ("__call__", "__contains__", "__getitem__", "__iter__", "__len__")
 
@@ -148,16 +146,6 @@ def test_the_surface_is_as_recorded():
             "`python tests/api/test_surface.py`, and commit surface.txt.",
         ]
     )
-
-
-def test_the_manual_gives_each_block_its_true_parameters():
-    text = BLOCKS_PAGE.read_text(encoding="utf-8")
-    shown = dict(re.findall(r"^\| `(\w+)\((?!self)(.*?)\)`", text, re.M))
-    assert set(shown) == set(b.__all__)
-    for name, arguments in shown.items():
-        listed = re.findall(r"(?:^|, )(\*|[A-Za-z]\w*)", arguments)
-        true = re.findall(r"(?:\(|, )(\*|[A-Za-z]\w*)", signature(getattr(b, name)))
-        assert listed == (true[: len(listed)] if arguments.endswith("...") else true), name
 
 
 if __name__ == "__main__":

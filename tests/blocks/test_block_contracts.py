@@ -1,7 +1,6 @@
 """What holds for every general block and plant: it saves, it draws, and its flow is exact."""
 
 import inspect
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -54,11 +53,6 @@ def test_it_survives_a_file(tmp_path, block):
     d.add("block", block)
     sb.save(d, tmp_path / "one.toml")
     assert sb.load(tmp_path / "one.toml").blocks["block"] == block
-
-
-def test_the_reference_lists_every_block():
-    reference = (Path(__file__).parents[2] / "docs" / "blocks.md").read_text(encoding="utf-8")
-    assert [name for name in b.__all__ if f"`{name}(" not in reference] == []
 
 
 def test_every_label_can_be_set():

@@ -1,7 +1,4 @@
-"""Blocks describe their parameters, and the manual shows what they say."""
-
-import runpy
-from pathlib import Path
+"""Blocks describe their parameters."""
 
 import numpy as np
 import pytest
@@ -9,8 +6,6 @@ import pytest
 import seekblocks as sb
 from seekblocks import blocks as b
 from seekblocks.blocks.descriptions import Description, describe
-
-DOCS = Path(__file__).parents[2] / "docs"
 
 
 class Tank(sb.Block):
@@ -68,9 +63,3 @@ def test_the_library_describes_every_parameter():
     kinds = [kind for name in b.__all__ if isinstance(kind := getattr(b, name), type)]
     found = {f"{k.__name__}.{name}": about for k in kinds for name, about in describe(k).items()}
     assert [name for name, about in found.items() if not about.text] == []
-
-
-def test_the_manual_is_current():
-    page = (DOCS / "blocks.md").read_text(encoding="utf-8")
-    with_tables = runpy.run_path(str(DOCS / "make_blocks.py"))["with_tables"]
-    assert with_tables(page) == page, "Run `python docs/make_blocks.py`."

@@ -239,9 +239,9 @@ def test_every_scheme(name):
 
 def test_the_gallery_has_every_scheme():
     assert {name.removesuffix("_seeker") for name in names()} - {"extremum"} <= set(GALLERY)
-    page = (DOCS / "gallery.md").read_text("utf-8")
+    page = (DOCS / "reference/gallery.md").read_text("utf-8")
     for name in GALLERY:
-        assert f"(gallery/{name}.svg)" in page
+        assert f"(../gallery/{name}.svg)" in page
         assert (DOCS / "gallery" / f"{name}.svg").exists()
 
 

@@ -154,7 +154,7 @@ def test_fmu_moves_with_its_diagram_file(tmp_path):
 
 
 def test_examples_in_the_manual_load(path):
-    page = (FIXTURE.parents[2] / "docs" / "files.md").read_text("utf-8")
+    page = (FIXTURE.parents[2] / "docs/reference/files.md").read_text("utf-8")
     saved, _, reused, *_ = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     path.write_text(saved)
     sb.save(sb.load(path), path)
