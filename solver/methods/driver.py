@@ -210,4 +210,5 @@ def _constant_factors(rates: Expr) -> tuple[Expr, Expr]:
         return (ONE, node) if a is ONE and b is ONE else (apply("mul", a, b), apply("mul", u, v))
 
     parts = [split(node, 2) for node in flat(rates)]
-    return traced([gain for gain, _ in parts]), traced([rest for _, rest in parts])
+    # Adding 0 makes numbers of truth values, which a method would otherwise sum by "or".
+    return traced([gain for gain, _ in parts]) + 0.0, traced([rest for _, rest in parts]) + 0.0

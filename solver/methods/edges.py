@@ -32,6 +32,18 @@ _TOO_MANY = (
     "brief pulse. Build it from a Pulse, a TimeSeries or a block's own `instant`."
 )
 
+_TOO_LATE = (
+    "Time alone switches the equations at times only {:.3g} apart. At times as large as {:.3g}, "
+    "rounding spoils so brief a pulse. Count the time from the start of the run."
+)
+
+# A run is late if the rounding of its time is over this share of its length. In any other run,
+# edges that all but meet are one edge that is written in two ways.
+_LATE = 1e-10
+
+# A pulse has its area within 1% if it is so many times as long as the rounding of the time.
+_RESOLVED = 20
+
 _UNSEEN = (
     "{} depends on time, and cannot be compiled, so steps may pass over a brief pulse or a corner "
     "in it. Write it in plain NumPy or as a TimeSeries, or give a `step` that is short enough."
@@ -67,6 +79,10 @@ class Edges:
         if key not in self._found:
             margin = slack(start.t, self.t_end)
             times = self._changes(start, margin)
+            gaps = np.diff(np.unique(times))
+            is_late = margin > _LATE * (self.t_end - start.t)
+            if is_late and np.any(gaps < _RESOLVED * margin):
+                self.notes = [_TOO_LATE.format(gaps.min(), max(abs(start.t), abs(self.t_end)))]
             # Wider than the slack, within which the driver takes two times for one.
             self._found[key] = np.sort(np.append(times - 3 * margin, times + 3 * margin))
         return self._found[key]

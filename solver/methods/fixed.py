@@ -14,7 +14,7 @@ from seekblocks.solver.methods.status import Status
 def rk4_step(f: Callable[[Expr | float, Expr], Expr], x: Expr, h: Expr, gain: Expr | float) -> Expr:
     """Return `x` after one step, where ``gain * f(dt, x)`` is its derivative `dt` into the step."""
     k1 = f(0, x)
-    k2 = f(h / 2, x + gain * h / 2 * k1)
+    k2 = f(h / 2, x + gain * h / 2 * k1) + 0.0  # Truth values would be summed by "or".
     k3 = f(h / 2, x + gain * h / 2 * k2)
     k4 = f(h, x + gain * h * k3)
     # Sums in place of a doubling leave the processor's multipliers to the equations.

@@ -107,3 +107,14 @@ def test_skipping_periods_does_not_skip_a_pulse():
     kick = quad(lambda t: 10 * math.exp(-0.1 * (60 - t)), 50.0321, 50.0421)[0]
     assert result.method == "stroboscopic"
     assert result["y"][0] == pytest.approx(0.5 + kick, abs=1e-5)
+
+
+def test_a_window_that_a_large_time_cannot_resolve_is_warned_of():
+    def late(width):
+        window = b.StaticMap(f"1.0 * (u > 1700000003 and u < 1700000003 + {width})")
+        d = series(t=b.Clock(), window=window, area=b.Integrator())
+        return sb.simulate(d, 1.7e9 + 10, t_start=1.7e9)["area"][-1]
+
+    with pytest.warns(sb.DesignWarning, match="Count the time from the start"):
+        late(2e-5)
+    assert late(1e-3) == pytest.approx(1e-3, rel=0.01)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import linalg, stats
-from wiring import series
+from wiring import ring, series
 
 import seekblocks as sb
 from seekblocks import blocks as b
@@ -215,3 +215,25 @@ def test_a_loop_whose_gain_passes_one_between_steps_stops_the_run(method):
     with pytest.raises(sb.SimulationError, match=r"f\.y.*no unique solution") as caught:
         sb.simulate(d, 3, method=method)
     assert caught.value.time == pytest.approx(1.23456, abs=1e-9)
+
+
+class Stopwatch(sb.Block):
+    u = sb.Input()
+    y = sb.Output()
+    x = sb.State()
+
+    def equations(self, v):
+        v.y, v.der.x = v.x, v.x < v.u
+
+
+@pytest.mark.parametrize("method", ["rk4", "adaptive", "stiff"])
+def test_a_rate_that_is_a_truth_value_counts_as_one(method):
+    d = series(limit=b.Constant(5), watch=Stopwatch())
+    assert sb.simulate(d, 1, method=method)["watch"][-1] == pytest.approx(1)
+
+
+def test_a_rate_that_is_a_truth_value_counts_as_one_in_a_controller():
+    controller = sb.Controller(ring(plant=b.StaticMap("u"), watch=Stopwatch()), 0.1)
+    for _ in range(10):
+        controller.tell(5.0)
+    assert controller.ask() == pytest.approx(1)
