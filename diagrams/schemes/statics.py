@@ -16,6 +16,13 @@ def is_static(plant: Block | Diagram) -> bool:
     return type(plant) in (b.StaticMap, b.QuadraticMap, b.TableMap) and len(plant.inputs) == 1
 
 
+def is_data(block: Block) -> bool:
+    """Tell whether a block is the library's and holds no function or file, as a device would."""
+    return type(block).__module__.startswith("seekblocks.") and not any(
+        callable(value) or name == "path" for name, value in block.parameters.items()
+    )
+
+
 def static_value(plant: Block | Diagram, z: Value) -> Value | None:
     """Return the output of a static `plant` at the input `z`, or None if it cannot be told.
 

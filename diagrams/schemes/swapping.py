@@ -10,10 +10,14 @@ import numpy as np
 from seekblocks import blocks as b
 from seekblocks.blocks.block import Block, Output, resolve
 from seekblocks.blocks.hessians import inverse
-from seekblocks.blocks.parameters import Value, as_numbers, check
+from seekblocks.blocks.parameters import Parameter, Value, as_numbers, check
 from seekblocks.diagrams.model.diagram import Diagram, block_of
+from seekblocks.diagrams.schemes.escapes import escapes
 from seekblocks.diagrams.schemes.structure import ESTIMATES, Demodulation, Structure
 from seekblocks.solver.errors import DiagramError, ParameterError
+
+# A Riccati filter that escapes is tried again with its time constant so many times as long.
+_SLOWER = (4, 16, 64)
 
 
 class _Placeholder(Block):
@@ -51,15 +55,30 @@ def with_law(
     eps2
         The time constant of an estimator that is added. By default it is that of the present one.
         With it, a Riccati filter also gets a filter like the present one before it, as in
-        `newton_seeker`, and is far less likely to escape.
+        `newton_seeker`, and is far less likely to escape. If the plant is made of formulas and
+        library blocks, and a short trial shows an escape, the default becomes one that avoids it.
 
     Examples
     --------
     >>> import seekblocks as sb
-    >>> d = sb.schemes.classic_seeker("u**2", 1, a=0.1, omega=50, k=1, low_pass=2)
+    >>> d = sb.schemes.classic_seeker("u**2", 1, a=0.5, omega=500, k=1, low_pass=2)
     >>> sorted(set(with_law(d, b.NewtonLaw(0.5)).blocks) - set(d.blocks))
     ['N', 'riccati', 'times_N']
     """
+    swapped = swap_law(d, law, xi1_0, eps2)
+    # A time constant that is a shared parameter is the user's own choice for all estimators.
+    own = [each for each in _riccati_constants(swapped) if not isinstance(each, Parameter)]
+    if eps2 is None and own and not _riccati_constants(d) and escapes(swapped):
+        for factor in _SLOWER:
+            if escapes(slower := swap_law(d, law, xi1_0, factor * max(own))) is False:
+                return slower
+    return swapped
+
+
+def swap_law(
+    d: Diagram, law: Block | Diagram, xi1_0: Value = 1.0, eps2: float | None = None
+) -> Diagram:
+    """Return what `with_law` does, with no trial."""
     if not isinstance(law, Block | Diagram):
         raise ParameterError(
             f"law must be a block, such as GradientLaw(0.1), or a diagram, not {law!r}."
@@ -195,6 +214,13 @@ class _Swap:
             names.append(_add_as(d, f"{names[-1]}_low_pass", b.LowPass(second.cutoff)))
         d.chain(*names)
         return names[-1]
+
+
+def _riccati_constants(part: Block | Diagram) -> list[Value]:
+    """Return the time constants of all Riccati filters in `part`."""
+    if isinstance(part, Diagram):
+        return [each for inner in part.blocks.values() for each in _riccati_constants(inner)]
+    return [part.eps2] if isinstance(part, b.RiccatiFilter) else []
 
 
 def _is_filter(block: Block | Diagram) -> bool:

@@ -259,3 +259,21 @@ def test_every_scheme_takes_the_laws_that_have_a_meaning_in_it(name):
         else:
             blocks = flatten(with_law(d, law)).blocks
             assert {repr(blocks[path]) for path in blocks if path.endswith("law")} == {repr(law)}
+
+
+@pytest.mark.parametrize("name", ["classic", "distributed"])
+def test_a_new_riccati_filter_is_made_slow_enough_not_to_escape(name):
+    d = with_law(starters.starter(f"{name}_seeker"), b.NewtonLaw(0.2))
+    assert sb.simulate(d, 40, record=["x"]).final_error("x", [1, -2]) < 0.01
+
+
+def test_a_riccati_filter_that_does_not_escape_keeps_the_present_time_constant():
+    d = sb.schemes.classic_seeker("u**2", 1, a=0.5, omega=500, k=1, low_pass=2)
+    assert with_law(d, b.NewtonLaw(0.5)).blocks["riccati"].eps2 == 0.5
+
+
+def test_a_swap_never_calls_a_function():
+    calls = []
+    d = starters.starter("classic_seeker").replace("plant", b.StaticMap(calls.append))
+    assert with_law(d, b.NewtonLaw(0.2)).blocks["riccati"].eps2 == 0.5
+    assert not calls
