@@ -22,8 +22,10 @@ from seekblocks.diagrams.formats.values import decode
 from seekblocks.diagrams.run.studies import comparison, sweeps
 from seekblocks.diagrams.run.studies.cases import MOST_RUNS, cases
 from seekblocks.diagrams.run.studies.measures import Criteria, measure
+from seekblocks.diagrams.run.studies.runs import Runs
 from seekblocks.diagrams.run.studies.table import StudyTable, check_table_name
 from seekblocks.solver.errors import Error, ParameterError
+from seekblocks.solver.graph.tables import Floats
 
 
 def sweep(arguments: Namespace) -> None:
@@ -38,7 +40,7 @@ def sweep(arguments: Namespace) -> None:
     if arguments.target is None:
         shown = options["record"] = arguments.record or [signal]
         runs = sweeps.sweep(d, values=values, **options)
-        table = runs.table(**{f"last {name}": runs[name][:, -1] for name in shown})
+        table = runs.table(**{f"last {name}": _last(runs, name) for name in shown})
     else:
         criteria = Criteria(**_criteria(arguments))
         runs, measures = measure(d, criteria, values=values, **options)
@@ -78,6 +80,15 @@ def compare(arguments: Namespace) -> None:
         print(f"Wrote {arguments.plot}.")
 
 
+def _last(runs: Runs, signal: str) -> Floats:
+    """Return each run's last value, also if an event has ended it early. A failed run has NaN."""
+    last = runs[signal][:, -1].copy()
+    for i, result in enumerate(runs):
+        if runs.ok[i] and len(result.t):
+            last[i] = result[signal][-1]
+    return last
+
+
 def _check_files(arguments: Namespace, *sources: str) -> None:
     check_plot(arguments.plot, *sources)
     for out, source in itertools.product(arguments.out, sources):
@@ -102,6 +113,8 @@ def _cases(arguments: Namespace, first_seed: int) -> tuple[dict[str, list[Any]],
     if not arguments.vary and arguments.seeds is None:
         raise ParameterError("There is nothing to sweep. Give --vary NAME=VALUES, or --seeds N.")
     values = {name: _values(name, given) for name, given in map(assignment, arguments.vary)}
+    if len(values) < len(arguments.vary):
+        raise ParameterError("A parameter has --vary twice. Give all its values in one list.")
     seeds = _seeds(arguments, first_seed)
     if not values:
         return {}, list(seeds)

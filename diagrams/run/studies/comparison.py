@@ -122,6 +122,11 @@ def compare(
     [7.5, 3.7]
     """
     _check_designs(designs, t_end)
+    for name in options.keys() & {"values", "grid"}:
+        raise ParameterError(
+            f"compare takes no {name}: it runs each design with every start and seed. To compare "
+            "values of a parameter, give a design for each, or use sweep."
+        )
     check_scalar(tolerance=as_numbers("tolerance", tolerance))
     check("tolerance", tolerance, tolerance >= 0, "zero or more")
     criteria = Criteria(target, tolerance, signal, window, cost, best, maximize, constraint)
