@@ -15,6 +15,7 @@ from seekblocks.blocks.sources import Constant
 from seekblocks.diagrams.model.assembler import Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import Netlist, flatten
+from seekblocks.diagrams.schemes.statics import is_data
 from seekblocks.solver.errors import DiagramError, Error, ParameterError, unknown_name
 
 # Shapes are found by passing numbers along the wires. This one is in most functions' domains.
@@ -183,7 +184,7 @@ def _drop_inner_labels(d: Diagram, prefix: str, cut: Cut) -> None:
 
 def _likely_shapes(cut: Cut, whole: Netlist) -> Iterator[dict[str, tuple[int, ...]]]:
     """Yield shapes to try: the plant's own if it is safe to run, scalars, then longer vectors."""
-    if all(_is_data(block) for path, block in whole.blocks.items() if cut.holds(path)):
+    if all(is_data(block) for path, block in whole.blocks.items() if cut.holds(path)):
         with contextlib.suppress(Error):
             probes, shapes = Snapshot(whole).probes, {}
             for name in cut.measured:
@@ -194,10 +195,3 @@ def _likely_shapes(cut: Cut, whole: Netlist) -> Iterator[dict[str, tuple[int, ..
     yield dict.fromkeys(cut.measured, ())
     for length in range(1, _LONGEST_GUESS + 1):
         yield dict.fromkeys(cut.measured, (length,))
-
-
-def _is_data(block: Block) -> bool:
-    """Tell whether a block is safe to evaluate: the library's, with no function or file."""
-    return type(block).__module__.startswith("seekblocks.") and not any(
-        callable(value) or name == "path" for name, value in block.parameters.items()
-    )
