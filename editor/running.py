@@ -37,7 +37,7 @@ _DEMANDS = ("settling_time", "accuracy", "lower", "upper", "max_amplitude", "max
 
 
 class Running:
-    """Computes on what a session's document is at the time of asking, and never holds its lock."""
+    """Computes on a session's document as it is at the time of asking, while edits go on."""
 
     requests = (
         *("diagnose", "check", "run", "sweep", "traces", "keep_run", "progress", "stop"),

@@ -118,10 +118,7 @@ def ungroup(level: Level, name: str) -> list[str]:
 
 
 def adopt(level: Level, old: Diagram, new: Diagram) -> None:
-    """Make `level`, whose diagram is `old`, into `new`, and keep all that the two have in common.
-
-    A subsystem counts as the same if its name, its wires and its blocks' names are.
-    """
+    """Make `level`, whose diagram is `old`, into `new`, and keep what the two have in common."""
     source = _read(level, level.levels.workspace.data_of(new))
     top = source[None]
     kept = [name for name in new.blocks if _is_same(old.blocks.get(name), new.blocks[name])]
@@ -143,7 +140,10 @@ def adopt(level: Level, old: Diagram, new: Diagram) -> None:
 
 def _is_same(a: object, b: object) -> bool:
     if isinstance(a, Diagram) and isinstance(b, Diagram):
-        return (a.name, a.connections, list(a.blocks)) == (b.name, b.connections, list(b.blocks))
+        ours, theirs = (
+            (d.connections, d.outputs, [*d.blocks], encode(d.parameters)) for d in (a, b)
+        )
+        return ours == theirs and all(map(_is_same, a.blocks.values(), b.blocks.values()))
     return bool(a == b)
 
 

@@ -102,10 +102,13 @@ class DocumentFile:
 
     def follow(self) -> str | None:
         """Take in a change that another program has made to the file. Return what to tell of it."""
+        # A file that cannot be read counts as empty, and so as changed once it can be.
+        seen, self._seen = self._seen, b""
         try:
-            if (content := self._read()) == self._seen:
+            self._seen = content = self._read()
+            if content == seen:
                 return None
-            self._seen, self.conflict = content, None
+            self.conflict = None
             if content is not None:
                 self._join(_parse(content))
         except Error as error:
@@ -122,7 +125,7 @@ class DocumentFile:
         note = self.follow()
         if self.conflict and not overwrite:
             raise DiagramError(f"{self.conflict} Choose which version to keep.")
-        text, seen = self._document.text, self._seen or b""
+        text, seen = self._document.text, self._read() or b""
         if self.conflict:
             taken = [path.stem for path in self.path.parent.iterdir()]
             copy = self.path.with_stem(free_name(f"{self.path.stem}-outside", taken))

@@ -242,6 +242,14 @@ def test_pasted_blocks_keep_their_values_among_others_of_the_same_names(loop):
     assert found == pytest.approx([0.75, 0.75, 1] * (1 - np.exp([-8.4, -2.4, -0.3])))
 
 
+def test_adopting_a_diagram_takes_a_changed_subsystem_and_keeps_the_other():
+    document = Document.from_text(NESTED)
+    with document.edit() as edit:
+        edit.adopt(old := document.diagram, old.with_parameters({"slow.filter.initial": 4.0}))
+    assert document.diagram.blocks["slow"].blocks["filter"].initial == 4
+    assert NESTED.splitlines()[5] in document.text
+
+
 def test_the_named_values_of_a_formula_can_be_set_and_shared():
     d = sb.Diagram()
     d.add("f", b.StaticMap("c * k * u", params={"c": d.parameter("c", 2.0), "k": 1.0}))

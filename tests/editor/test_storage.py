@@ -102,6 +102,16 @@ def test_taking_the_file_in_a_conflict_can_be_undone(opened, file, loop):
     assert gain(client) == 9
 
 
+def test_a_file_that_has_grown_too_large_is_not_overwritten(opened, file, loop):
+    client = opened(file)
+    file.write_text(loop + "#" * 20_000_000)
+    with pytest.raises(sb.Error, match="limit"):
+        client.save(overwrite=True)
+    assert file.stat().st_size > 20_000_000
+    file.write_text(loop)
+    assert client("pulse")["saved"]
+
+
 def test_a_removed_file_is_kept_as_a_draft_and_can_be_saved_again(opened, file, loop):
     client = opened(file)
     file.unlink()
