@@ -27,10 +27,12 @@ lint: .venv/installed-dev
 	cd $(LINKS)/.. && "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" -p seekblocks
 	cd editor && npm ci --silent && npm run --silent lint
 
-benchmark: .venv/installed
+# The peers that need OpenModelica find it as OMC, or on PATH.
+benchmark: .venv/installed-dev
 	bash benchmarks/install_peers.sh
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/peers.py
+	for name in speed peers plants chiller relay large reuse fmu editor; do \
+		$(BIN)/python benchmarks/$$name.py || exit; \
+	done
 
 portability: .venv/installed
 	bash tests/portability/run.sh
