@@ -44,8 +44,7 @@ def page(name, folder):
     text = f"# {name}\n\n```{{eval-rst}}\n.. currentmodule:: {module}\n\n{directive}\n```\n"
     figure = "paper" if short == "extremum_seeker" else short.removesuffix("_seeker")
     if name.startswith("sb.schemes.") and (DOCS / "gallery" / f"{figure}.svg").exists():
-        text += f"\n![The diagram](/gallery/{figure}.svg)\n\n"
-        text += "[](/reference/schemes.md) gives the equations, and an example.\n"
+        text += f"\n![The diagram](/gallery/{figure}.svg)\n"
     return text
 
 
@@ -75,9 +74,28 @@ def table(match):
     return block_pages.table(head, rows) + toctree(f"/{GENERATED}/{name}" for name in names)
 
 
-def expand_lists(app, name, source):
-    if name in LISTS:
+def uses(name):
+    """Return links to samples that call a name, from the five pages that mention it most."""
+    call = re.compile(rf"^```python\n(?:(?!```).)*\b{re.escape(name)}\(", re.M | re.S)
+    links = {}
+    for file in sorted(DOCS.glob("*/*.md")):
+        text = file.read_text(encoding="utf-8")
+        for section in re.split(r"^(?=##+ )", text, flags=re.M):
+            if call.search(section):
+                title, heading = (part.partition("\n")[0].strip("# ") for part in (text, section))
+                anchor = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+                label = title if heading == title else f"{title}: {heading}"
+                link = f"- [{label}](../../{file.parent.name}/{file.name}#{anchor})"
+                links[link] = text.count(name)
+                break
+    return sorted(links, key=links.get, reverse=True)[:5]
+
+
+def complete_page(app, page, source):
+    if page in LISTS:
         source[0] = NAMES.sub(table, source[0])
+    elif page.startswith(GENERATED) and (links := uses(page.rpartition("/")[2])):
+        source[0] += "\n".join(["", "## Examples in the manual", "", *links, ""])
 
 
 def escape(app, what, name, item, options, lines):
@@ -104,7 +122,7 @@ def link_names(app, tree, here):
 
 def setup(app):
     app.connect("builder-inited", write_pages)
-    app.connect("source-read", expand_lists)
+    app.connect("source-read", complete_page)
     app.connect("autodoc-process-docstring", escape, priority=100)
     app.connect("doctree-resolved", link_names)
     return {"parallel_read_safe": True}
