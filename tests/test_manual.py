@@ -3,8 +3,10 @@
 import doctest
 import importlib
 import inspect
+import os
 import re
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
@@ -129,6 +131,9 @@ def test_notebooks_are_stored_clean_and_draw_their_plots(path):
 @pytest.mark.filterwarnings("error::seekblocks.DesignWarning")
 @pytest.mark.parametrize("example", EXAMPLES, ids=name)
 def test_examples_run_and_report(example, monkeypatch, capsys):
+    needs_omc = "Modelica(" in example.read_text(encoding="utf-8")
+    if needs_omc and not shutil.which(os.environ.get("OMC") or "omc"):
+        pytest.skip("OpenModelica is not installed")
     monkeypatch.setattr(sys, "argv", [str(example)])
     runpy.run_path(str(example), run_name="__main__")
     report = capsys.readouterr().out
