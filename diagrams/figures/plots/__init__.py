@@ -46,6 +46,8 @@ def signals(
 
     Parameters
     ----------
+    data
+        A result, a sweep's runs, or a dictionary of them by the names for the legend.
     names
         Signals, or entries such as ``"x[0]"``. By default, a seeker's ``x`` and ``plant``.
     target
@@ -56,6 +58,8 @@ def signals(
     envelope
         Whether to draw the band between a ripple's extremes: by default, where it is too fast for a
         line.
+    labels
+        What the axes and the legend show, by the name of a signal, an entry or a case, or ``"t"``.
     ax
         One axes for all signals, or one for each panel.
     band
@@ -96,7 +100,16 @@ def distance(
 ) -> Figure:
     """Plot the distance from `signal` to `target` on a logarithmic scale.
 
-    `tolerance` is drawn dotted, and the other options are those of `signals`.
+    The other arguments are those of `signals`.
+
+    Parameters
+    ----------
+    signal
+        A signal's name, such as ``"x"``.
+    target
+        Where it should go: a value, or the name of another signal.
+    tolerance
+        A distance to draw as a dotted line.
     """
     from seekblocks.diagrams.figures.plots import over_time
     from seekblocks.diagrams.figures.plots.events import event_rows
