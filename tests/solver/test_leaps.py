@@ -112,3 +112,18 @@ def test_an_event_ends_a_run_that_has_skipped_periods():
     assert result.t[-1] == pytest.approx(30.00025, abs=1e-5)
     assert "stopped skipping" in result.explanation
     assert sum(map(len, result.events.values())) == 1
+
+
+def test_a_window_in_the_count_of_a_fast_schedule_is_not_passed():
+    class Burst(sb.Block):
+        y = sb.Output()
+
+        def instant(self, k):
+            return k * 1e-4
+
+        def equations(self, v):
+            v.y = (v.ticks > 171_000) & (v.ticks <= 171_300)
+
+    result = sb.simulate(series(u=Burst(), x=b.Integrator()), 40, t_eval=[40])
+    assert result.method == "stroboscopic"
+    assert result["x"][0] == pytest.approx(0.03, abs=1e-9)

@@ -36,6 +36,7 @@ class Kind(enum.IntEnum):
 
 
 _BUMPS = ("exp", "expm1", "tanh", "sinh", "cosh", "erf", "atan", "asinh")
+_ROUNDINGS = ("floor", "rint", "mod", "uniform", "load", "search")
 _POLES = ("sqrt", "cbrt", "log", "log2", "log10", "pow")
 
 FAR = 1e100
@@ -46,7 +47,7 @@ def arguments(system: System) -> Iterator[tuple[Kind, Node, Table | None]]:
     """Yield each argument to watch, with its kind, and its table if it is looked up in one."""
     requirements = flat(*(requirement.holds for requirement in system.requirements))
     roots = [*system.dynamics, *requirements]
-    moving, periodic = downstream(roots, variables(system)), waves(system)
+    moving, periodic = changing(system, roots, variables(system)), waves(system)
     continuous = downstream(roots, variables(system).difference(flat(system.held)))
     dynamics = set(in_order(system.dynamics))
     for event in system.events:
@@ -65,6 +66,18 @@ def arguments(system: System) -> Iterator[tuple[Kind, Node, Table | None]]:
 def variables(system: System) -> set[Node]:
     """Return the symbols that can change within a leap."""
     return set(flat(system.t, system.x, system.held, *(delay.output for delay in system.delays)))
+
+
+def changing(system: System, roots: list[Node], symbols: set[Node]) -> set[Node]:
+    """Return the nodes that change with any of `symbols`, or with the count of a schedule.
+
+    A count grows from period to period, but a wave that is made by rounding it does not.
+    """
+    counts = set(flat(system.ticks))
+    for node in in_order(roots):
+        if node.op not in _ROUNDINGS and not counts.isdisjoint(node.args):
+            counts.add(node)
+    return counts | downstream(roots, symbols)
 
 
 def _features(node: Node, is_periodic: bool, is_continuous: bool) -> list[tuple[Kind, Expr]]:

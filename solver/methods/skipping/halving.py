@@ -69,7 +69,8 @@ def _attempt(job: Job, watch: Watch, runs: Indices, steps: Floats) -> tuple[Floa
     """
     s, count, rows = job.system, len(runs), np.arange(len(runs))
     kernel = job.kernel(watched_rk4, 2 * count, lanes=2 if count == 1 else 0)
-    batch, tolerances = Batch(job, watched_rk4, np.tile(runs, 2), kernel), Tolerances(job, runs)
+    batch = Batch(job, watched_rk4, np.tile(runs, 2), kernel)
+    tolerances = Tolerances(job, runs, len(s.held))
     frame, t_start = batch.frame, batch.frame["t"]
     frame["step"], frame["parts"] = np.tile(job.cycles[runs] / steps, 2), np.repeat([2, 1], count)
     frame["end_record"] = np.repeat([len(job.times), 0], count)
@@ -84,7 +85,7 @@ def _attempt(job: Job, watch: Watch, runs: Indices, steps: Floats) -> tuple[Floa
         frame["status"] = np.tile(going, 2) * float(Status.RUNNING)
         arrived = (batch.advance(report=False) == Status.IDLE).reshape(2, count)
         job.report(runs, frame["t"][:count])
-        x, coarse = frame["x"][:, s.free].reshape(2, count, -1)
+        x, coarse = np.hstack([frame["x"][:, s.free], frame["held"]]).reshape(2, count, -1)
         error = np.max(abs(x - coarse) / tolerances.halving(rows, x), axis=1)
         errors[going] = np.where(arrived.all(axis=0), error, np.inf)[going]
         halved, whole = (frame["t"] - t_start).reshape(2, count)

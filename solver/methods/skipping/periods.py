@@ -1,6 +1,7 @@
 """Whether a run has a short period to skip over, and what that period is."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable
 
@@ -123,9 +124,10 @@ def _find_period(job: Job, run: int) -> Period:
         # The instants must not drift against the periods, even by rounding.
         length = float(ticks.max() / 2 * repeats[ticks.argmax()])
     if detuning and any(
-        not count and instant(first) < job.t_end
-        for count, instant, first in zip(ticks, instants, start.ticks, strict=True)
+        count_instants(instant, job.t_start + job.slack) < count_instants(instant, job.t_end)
+        for instant in itertools.compress(instants, ticks == 0)
     ):
+        # A slow instant would meet the detuned waves in other phases.
         raise _no_common_period(omega[:count])
     slow = 2 * np.pi / omega[count] if count < len(omega) else np.inf
     return Period(length, min(job.cycles[run], length), ticks, slow, detuning)

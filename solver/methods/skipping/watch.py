@@ -18,7 +18,7 @@ from seekblocks.solver.graph.tracer import Expr, flat, traced
 from seekblocks.solver.methods.driver import STEPS_AT_ONCE, Driver
 from seekblocks.solver.methods.fixed import rk4_step
 from seekblocks.solver.methods.interpolants import Interpolant
-from seekblocks.solver.methods.skipping.arguments import FAR, Kind, arguments, variables
+from seekblocks.solver.methods.skipping.arguments import FAR, Kind, arguments, changing, variables
 from seekblocks.solver.methods.skipping.collocation import Mask
 from seekblocks.solver.methods.status import Status
 from seekblocks.solver.system import System
@@ -55,7 +55,7 @@ class Watch:
 
     def __init__(self, system: System) -> None:
         found = sorted(dict.fromkeys(arguments(system)), key=lambda item: item[0])
-        moving = downstream([node for _, node, _ in found], variables(system))
+        moving = changing(system, [node for _, node, _ in found], variables(system))
         found = [item for item in found if item[1] in moving]
         self._system, self._kinds = system, np.array([kind for kind, _, _ in found], dtype=int)
         self._arguments = traced([node for _, node, _ in found])
@@ -68,12 +68,11 @@ class Watch:
     def repeating(self, is_fast: Mask) -> Mask:
         """Tell, by run, which arguments depend only on those of its frequencies that are fast."""
         s, roots, periodic = self._system, flat(self._arguments), waves(self._system)
-        varying = variables(s)
+        timed = set(flat(s.t))
         for node in in_order(roots):
-            if not varying.isdisjoint(node.args) and node not in periodic:
-                varying.add(node)
-        states = variables(s).difference(flat(s.t))
-        varying |= downstream(roots, states)
+            if not timed.isdisjoint(node.args) and node not in periodic:
+                timed.add(node)
+        varying = timed | changing(s, roots, variables(s).difference(flat(s.t)))
         repeats = np.tile([root not in varying for root in roots], (len(is_fast), 1)).astype(bool)
         for omega, fast in zip(flat(angular_frequencies(s)), is_fast.T, strict=True):
             driven = downstream(roots, {wave for wave, own in periodic.items() if own is omega})
