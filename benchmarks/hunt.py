@@ -67,8 +67,10 @@ def draw(seed, members):
     has = {part for part, share in PARTS.items() if rng.random() < share}
     has -= set() if "two inputs" in has else {"irrational"}
     kinds = rng.choice(list(FEATURES), rng.integers(1, 4), replace=False).tolist()
-    hertz = np.array([1000, 1000 * 2**0.5 if "irrational" in has else 1400])
-    hertz = hertz if "two inputs" in has else np.array([600.0])
+    # Each run is just long enough to skip periods, which takes more cycles if they are detuned.
+    is_detuned = "irrational" in has and not has & {"noise", "slow noise", "events"}
+    ratios = [2**-0.5 if "irrational" in has else 5 / 7, 1] if "two inputs" in has else [1]
+    hertz = np.array(ratios) * (1414.0 if is_detuned else 600.0)
     cycle, n = 1 / hertz.max(), len(hertz)
 
     def spread(low, high):
