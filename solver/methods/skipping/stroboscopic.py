@@ -74,7 +74,7 @@ class Stroboscope:
         # How many periods each run will try to leap, and how many it will follow if it cannot.
         self._leap, self._stretch = np.zeros(count), np.full(count, float(SHORTEST))
         self._rounds, self._rounds_at_leap, self._k_at_leap = np.zeros((3, count))
-        self.has_leapt = np.zeros(count, dtype=bool)
+        self.has_leapt, self._was_rejected = np.zeros((2, count), dtype=bool)
         is_implicit = states <= _MOST_IMPLICIT_STATES
         self._jacobian = np.zeros((count, states, states)) if is_implicit else None
         # How many leaps each Jacobian has served, and the longest that its modes allow.
@@ -163,7 +163,9 @@ class Stroboscope:
         m.coarsen(rows[ok], verdict.step_error[ok])
         # A leap that an instant has cut short says little about the next.
         least = np.where(ok & is_cut[able], self._leap[rows], 0)
-        self._leap[rows] = np.maximum(_next_size(size, verdict, ok), least)
+        most = np.where(self._was_rejected[rows], size, np.inf)
+        self._leap[rows] = np.maximum(np.minimum(_next_size(size, verdict, ok), most), least)
+        self._was_rejected[rows] = ~ok
         is_stale = np.isnan(verdict.error) & (self._age[rows] > 0)
         self._age[rows] = np.where(is_stale, np.inf, self._age[rows] + ok)
 
