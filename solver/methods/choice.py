@@ -44,31 +44,20 @@ def run_auto(job: Job, runs: Indices) -> None:
     noisy = [box.owner for box in job.system.black_boxes if not box.repeatable]
     if noisy or job.options.step is not None:
         # An error estimate would chase a noisy function's noise.
-        why = (
-            f"{noisy[0]} gives different values for the same input" if noisy else "a step is given"
-        )
+        why = f"{noisy[0]} gives different values for one input" if noisy else "a step is given"
         direct.run_fixed(job, runs)
         _explain(job, runs, dict.fromkeys(runs.tolist(), why))
         return
-    is_long = _is_long(job)[runs]
-    obstacles = {run: _too_short(job, run) for run in runs[~is_long].tolist()}
-    periods = {}
-    for run, found in find_periods(job, runs[is_long]).items():
-        if isinstance(found, Unsuited):
-            obstacles[run] = str(found)
-        elif obstacle := _does_not_pay(job, found):
-            obstacles[run] = obstacle
-        else:
-            periods[run] = found
+    periods, obstacles = _worth_skipping(job, runs)
     setbacks = skip(job, periods, must_pay=True)
     obstacles |= {run: setback.value for run, setback in setbacks.items()}
     left = np.array(sorted(obstacles), dtype=int)
     began = {run for run in setbacks if job.starts[run].t > job.t_start}
-    # A tolerance that the user gives is left to the adaptive methods.
-    is_seeker = job.span >= _SKIP_FROM_CYCLES * job.cycles[left]
-    is_seeker &= ~np.isin(left, [run for run in began if setbacks[run] is Setback.ENDING])
-    if is_seeker.any() and not (job.options.rtol or job.options.atol) and halving.suits(job.system):
-        left = np.union1d(left[~is_seeker], halving.run_halving(job, left[is_seeker]))
+    # Adaptive steps take the runs that are about to end, and honour a tolerance that is given.
+    is_long = job.span >= _SKIP_FROM_CYCLES * job.cycles[left]
+    is_long &= ~np.isin(left, [run for run in began if setbacks[run] is Setback.ENDING])
+    if is_long.any() and not (job.options.rtol or job.options.atol) and halving.suits(job.system):
+        left = np.union1d(left[~is_long], halving.run_halving(job, left[is_long]))
     _follow(job, left.tolist())
     _explain(job, runs, obstacles, began)
 
@@ -90,6 +79,22 @@ def run_stroboscopic(job: Job, runs: Indices) -> None:
     _explain(job, runs, obstacles, [run for run in obstacles if job.starts[run].t > job.t_start])
 
 
+def _worth_skipping(job: Job, runs: Indices) -> tuple[dict[int, Period], dict[int, str]]:
+    """Return the period of each run that should skip some, and why each other should not."""
+    is_long, periods = _is_long(job)[runs], {}
+    obstacles = {run: _too_short(job, run) for run in runs[~is_long].tolist()}
+    for run, found in find_periods(job, runs[is_long]).items():
+        if isinstance(found, Unsuited):
+            obstacles[run] = str(found)
+        elif (count := job.span / found.length) < _SKIP_FROM_PERIODS:
+            obstacles[run] = f"the run has only {count:.0f} common periods of its fast sources"
+        elif count < len(job.times) / 4:
+            obstacles[run] = "it records several times in each period"
+        else:
+            periods[run] = found
+    return periods, obstacles
+
+
 def _is_long(job: Job) -> Mask:
     """Tell which runs have enough cycles, of a wave or of a schedule, for skipping to pay."""
     s = job.system
@@ -99,19 +104,9 @@ def _is_long(job: Job) -> Mask:
 
 
 def _too_short(job: Job, run: int) -> str:
-    if job.cycles[run] == np.inf:
+    if (cycles := job.span / job.cycles[run]) < 2:
         return "the model has no fast periodic source"
-    return f"the run has only {job.span / job.cycles[run]:.0f} cycles, which are quick to follow"
-
-
-def _does_not_pay(job: Job, period: Period) -> str:
-    """Return why following would be quicker, or nothing."""
-    count = job.span / period.length
-    if count < _SKIP_FROM_PERIODS:
-        return f"the run has only {count:.0f} common periods of its fast sources"
-    if count < len(job.times) / 4:
-        return "it records several times in each period"
-    return ""
+    return f"the run has only {cycles:.0f} cycles, which are quick to follow"
 
 
 def _explain(

@@ -90,7 +90,7 @@ def test_sines_of_the_time_come_to_their_real_phases_too():
 
 def test_a_slow_beat_is_not_averaged_away():
     result = compare(loop(theta=(200, 200.02)), "rk4")
-    assert "no short common period" in result.explanation or "too slow" in result.explanation
+    assert "common period" in result.explanation
 
 
 def test_noise_keeps_its_sample_path():

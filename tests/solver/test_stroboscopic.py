@@ -102,7 +102,7 @@ def test_a_late_escape_is_caught():
     [
         (series(u=b.Step(1), y=b.LowPass(1)), "no periodic source"),
         (series(u=b.Oscillator(0.5), y=b.LowPass(1)), "too slow"),
-        (series(u=b.Oscillator([5e3, 5000.5]), y=b.LowPass(1)), "common period|too slow"),
+        (series(u=b.Oscillator([5e3, 5000.5]), y=b.LowPass(1)), "common period is too long"),
         (series(u=b.Oscillator(5e3), y=b.LowPass(1e11)), "stiff"),
         (series(u=b.Oscillator(5e3), z=b.Delay(1), y=b.LowPass(1)), "delay"),
         (series(u=b.Noise(1, 1e-3), y=b.LowPass(1)), "noise"),
@@ -182,3 +182,11 @@ def test_a_fast_mode_that_grows_is_not_damped():
     d = series(u=b.Oscillator(1000), x=b.ODE("[u, 50 * x[1] * (1 - x[1])]", [0, 1e-200]))
     result = sb.simulate(d, 30, t_eval=[8, 11], atol=1e-6)
     np.testing.assert_allclose(result["x"][:, 1], [0, 1], atol=1e-5)
+
+
+def test_a_large_model_leaps_without_a_jacobian():
+    cutoffs = np.linspace(0.1, 1, 210)
+    d = series(u=b.Oscillator(1000), y=b.LowPass(cutoffs, np.ones(210)))
+    result = sb.simulate(d, 25, t_eval=[2, 25])
+    assert result.method == "stroboscopic"
+    np.testing.assert_allclose(result["y"], np.exp(-np.outer(result.t, cutoffs)), atol=1e-5)

@@ -37,7 +37,7 @@ class Kind(enum.IntEnum):
 
 _BUMPS = ("exp", "expm1", "tanh", "sinh", "cosh", "erf", "atan", "asinh")
 _ROUNDINGS = ("floor", "rint", "mod", "uniform", "load", "search")
-_POLES = ("sqrt", "cbrt", "log", "log2", "log10", "pow")
+_POLES = ("sqrt", "cbrt", "log", "log2", "log10")
 
 FAR = 1e100
 """The margin of a condition that only an instant can change."""
@@ -103,15 +103,14 @@ def _features(node: Node, is_periodic: bool, is_continuous: bool) -> list[tuple[
         case "div":
             return [(Kind.POLE, b)]
         case "pow":
-            return [
-                (Kind.POLE, a),
-                *([] if node.args[1].is_constant else [(Kind.BUMP, b * np.log(a))]),
-            ]
+            exponent = [] if node.args[1].is_constant else [(Kind.BUMP, b * np.log(a))]
+            return [(Kind.POLE, a), *exponent]
         case "log1p":
             return [(Kind.POLE, 1 + a)]
         case "asin" | "acos" | "atanh" | "acosh":
             return [(Kind.POLE, 1 - a * a)]
         case "atan2":
+            # It jumps where the first argument passes zero while the second is negative.
             return [(Kind.POLE, a * a + b * b), (Kind.SWITCH, np.where(b < 0, a, abs(a) + b))]
         case "sin" | "cos" | "tan":
             return [] if is_periodic else [(Kind.WAVE, a)]

@@ -68,7 +68,8 @@ class Period:
 
 def find_periods(job: Job, runs: Indices) -> dict[int, Period | Unsuited]:
     """Return the period of each of `runs`, or why it has none."""
-    system, found, known = job.system, {}, dict[bytes, Period | Unsuited]()
+    system, found = job.system, {}
+    known: dict[bytes, Period | Unsuited] = {}
     timing = symbols_in(flat(system.instants, *(delay.longest for delay in system.delays)))
     relevant = [node in timing for node in flat(system.parameters)]
     for run in runs.tolist():
@@ -113,9 +114,8 @@ def _find_period(job: Job, run: int) -> Period:
         if count == len(omega) or omega[count] * length * _SEPARATION < 2 * np.pi:
             break
     if job.span < FEWEST_PERIODS * length:
-        raise Unsuited(
-            f"the dither is too slow: the run has {job.span / length:.3g} of its periods"
-        )
+        cause = "the dither is too slow" if count == 1 else "the common period is too long"
+        raise Unsuited(f"{cause}: the run has only {job.span / length:.3g} periods")
     ticks = np.where(repeats < 1.5 * length, np.rint(2 * length / repeats), 0)
     if not system.free and not depends_on(system.updates, system.due[ticks > 0]):
         raise Unsuited("the model has no state to integrate")
