@@ -1,12 +1,13 @@
 """The experiments of Poveda and Krstić, "Fixed-Time Newton-Like Extremum Seeking"."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from seekblocks import blocks as b
 from seekblocks.blocks.block import Block
+from seekblocks.blocks.parameters import Value
 from seekblocks.diagrams.figures import plots
 from seekblocks.diagrams.figures.drawing import draw
 from seekblocks.diagrams.model.diagram import Diagram
@@ -17,6 +18,10 @@ from seekblocks.diagrams.run.studies.sweeps import sweep
 from seekblocks.diagrams.schemes import extremum_seeker
 from seekblocks.solver.errors import Error
 from seekblocks.solver.files import atomic
+from seekblocks.solver.graph.tables import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PLANT = b.QuadraticMap(H=[[4, 1], [1, 2]], b=[-4, -6], c=11)
 INVERSE_HESSIAN = np.linalg.inv(PLANT.H)
@@ -39,7 +44,7 @@ _LABELS = {
 _ENTRIES = {"[0,0]": "11", "[0,1]": "12", "[1,1]": "22"}
 
 
-def seeker(law: Block, *, eps2: float, x0: Any = (-8, 9), low_pass: float | None = 10) -> Diagram:
+def seeker(law: Block, *, eps2: float, x0: Value = (-8, 9), low_pass: float | None = 10) -> Diagram:
     """Return the paper's scheme. It gives no theta, initial states or cutoff, so those are ours."""
     return extremum_seeker(
         PLANT, law, x0, a=0.1, theta=(500, 700), eps1=0.1, eps2=eps2, xi1_0=0.3, low_pass=low_pass
@@ -78,7 +83,7 @@ def reproduce(out: Path) -> None:
     print(f"The figures and their numbers are in {out}.")
 
 
-def _times(t_end: float, count: int) -> Any:
+def _times(t_end: float, count: int) -> Floats:
     """Return nearly even times. Even ones would all meet the dither's 1 ms in one phase."""
     times = np.linspace(0, t_end, count + 1)
     times[1:-1] += np.random.default_rng(1).uniform(0, 1e-3, count - 1)
@@ -101,7 +106,7 @@ def _write_one_start(results: dict[str, Result], out: Path) -> None:
     results["Newton"].save(out / "one_start_newton.csv")
 
 
-def _inverse_hessian(result: Result) -> Any:
+def _inverse_hessian(result: Result) -> "Figure":
     """Plot the distinct entries of xi1, raw and low-passed."""
     versions = {
         name: Result(result.t, {"xi1": result[signal]}, {}, ("xi1",), result.method)
@@ -127,7 +132,7 @@ def _write_many_starts(runs: Runs, out: Path) -> None:
     ).save(out / "many_starts_settling.csv")
 
 
-def _save(figure: Any, stem: Path) -> None:
+def _save(figure: "Figure", stem: Path) -> None:
     import matplotlib.pyplot as plt
 
     try:
@@ -141,9 +146,9 @@ def _save(figure: Any, stem: Path) -> None:
         plt.close(figure)
 
 
-def _error_after(data: Result | Runs, time: float) -> Any:
+def _error_after(data: Result | Runs, time: float) -> Floats:
     """Return the largest distance of x from the optimum from `time` on."""
-    return np.max(data.distance("x", OPTIMUM)[..., data.t >= time], axis=-1)
+    return np.asarray(np.max(data.distance("x", OPTIMUM)[..., data.t >= time], axis=-1))
 
 
 def _summary(results: dict[str, Result], runs: Runs) -> str:

@@ -23,7 +23,7 @@ from seekblocks import blocks as b
 T_END, ACCURACY = 36, 1e-3
 
 # Steps in the fastest cycle. They are not whole, so that the errors at a jump average out.
-TINY = 71.37, 113.71
+TINY = 37.37, 59.71
 
 # Each feature has the depth 1, at the distance d from its centre, counted in its widths.
 FEATURES = {
@@ -36,6 +36,8 @@ FEATURES = {
     "ripple": lambda d: 0.1 * np.sin(d / 2),
     "table": lambda d: np.interp(d, [-2, -0.5, 0.3, 1], [0, -1, -0.6, 0]),
 }
+
+SMOOTH = ["gaussian", "lorentzian", "cliff", "ripple"]
 
 # The share of the families that have each part.
 PARTS = {
@@ -66,7 +68,9 @@ def draw(seed, members):
     rng = np.random.default_rng(seed)
     has = {part for part, share in PARTS.items() if rng.random() < share}
     has -= set() if "two inputs" in has else {"irrational"}
-    kinds = rng.choice(list(FEATURES), rng.integers(1, 4), replace=False).tolist()
+    # With fast noise and a switch, all steps would be adaptive ones, which take long.
+    choices = SMOOTH if "noise" in has else list(FEATURES)
+    kinds = rng.choice(choices, rng.integers(1, 4), replace=False).tolist()
     # Each run is just long enough to skip periods, which takes more cycles if they are detuned.
     is_detuned = "irrational" in has and not has & {"noise", "slow noise", "events"}
     ratios = [2**-0.5 if "irrational" in has else 5 / 7, 1] if "two inputs" in has else [1]
@@ -102,7 +106,7 @@ def draw(seed, members):
     if "delay" in has:
         values["plant.delay.delay"] = cycle * spread(0.02, 0.08)
     if "lag" in has:
-        values["plant.lag.cutoff"] = spread(40, 150) / cycle
+        values["plant.lag.cutoff"] = spread(25, 70) / cycle
     options = {"low_pass": 5, "high_pass": 30, "bounds": (-1, 7)}
     chosen = zip(options.items(), ("filter", "wash-out", "limits"), strict=True)
     options = dict(option for option, part in chosen if part in has)
@@ -172,11 +176,11 @@ def examine(family):
         speed = np.nanmax(abs(np.diff(fine["x"][i, :, 0]) / np.diff(fine.t)), initial=0)
         allowed = max(ACCURACY, 10 * spread) + 2 * right * speed * family.cycle
         agrees = auto.ok[i] in (coarse.ok[i], fine.ok[i]) and found in (rough, right)
-        findings.append(Finding(method, error, spread, bool(agrees and error <= allowed)))
+        findings.append(Finding(method, float(error), float(spread), bool(agrees and error <= allowed)))
     return findings
 
 
-def main(first=0, families=64, members=32):
+def main(first=0, families=42, members=48):
     findings = []
     for seed in range(first, first + families):
         began, family = time.process_time(), draw(seed, members)

@@ -102,7 +102,7 @@ def test_a_late_escape_is_caught():
     [
         (series(u=b.Step(1), y=b.LowPass(1)), "no periodic source"),
         (series(u=b.Oscillator(0.5), y=b.LowPass(1)), "too slow"),
-        (series(u=b.Oscillator([5e3, 5000.5]), y=b.LowPass(1)), "common period is too long"),
+        (series(u=b.Oscillator([5e3, 5000.5]), y=b.LowPass(1)), "no short common period"),
         (series(u=b.Oscillator(5e3), y=b.LowPass(1e11)), "stiff"),
         (series(u=b.Oscillator(5e3), z=b.Delay(1), y=b.LowPass(1)), "delay"),
         (series(u=b.Noise(1, 1e-3), y=b.LowPass(1)), "noise"),

@@ -28,9 +28,9 @@ _RUN_IN = 2
 # With more steps than this in a cycle, adaptive ones are the quicker way to more accuracy.
 _FINE = 128
 
-# Steps are doubled if their error is below this share of what is allowed, and past their usual
-# length if it is below the square of that.
-_SPARE = 0.02
+# The steps' error is kept between these shares of what is allowed. It is a bias, which a slow
+# passage through a bottleneck magnifies, and it is cheap to make small.
+_SPARE, _AIM = 2e-4, 0.05
 
 # Adaptive steps that chatter or are stiff give up if more than this many are left.
 _PATIENCE = 1e6
@@ -115,11 +115,12 @@ class Micro:
         self.is_rough[rows] |= self.steps[rows] >= _FINE
         self.steps[rows] *= np.where(self.is_rough[rows], 1, 2)
 
-    def coarsen(self, rows: Indices, errors: Floats) -> None:
-        """Double the steps of runs whose `errors` are a small share of what is allowed."""
-        spare = np.where(self.steps[rows] > direct.STEPS_PER_CYCLE, _SPARE, _SPARE**2)
-        rows = rows[(errors < spare) & ~self.is_rough[rows]]
-        self.steps[rows] = np.maximum(self.steps[rows] / 2, self.fewest_steps[rows])
+    def adapt(self, rows: Indices, errors: Floats) -> None:
+        """Halve or double the steps of runs whose `errors` are these shares of what is allowed."""
+        steps = self.steps[rows]
+        finer = (errors > _AIM) & (steps < _FINE)
+        coarser = (errors < _SPARE) & ~self.is_rough[rows] & (steps > self.fewest_steps[rows])
+        self.steps[rows] = steps * np.where(finer, 2, np.where(coarser, 0.5, 1))
 
     def sample(self, trials: Trials, t_stop: Floats) -> tuple[Floats, Ranges]:
         """Return the states at `t_stop`, or NaN if an event has fired, and the ranges."""

@@ -16,6 +16,7 @@ from seekblocks.solver.graph.tracer import flat
 from seekblocks.solver.methods.job import Job
 from seekblocks.solver.methods.skipping.collocation import Indices
 from seekblocks.solver.methods.skipping.detuning import Detuning, detune, movable
+from seekblocks.solver.methods.skipping.watch import Watch
 from seekblocks.solver.system import System
 from seekblocks.solver.timing import common_period, count_instants, schedules
 
@@ -140,7 +141,9 @@ def _common_period(
     exact = common_period(omega)
     is_short = exact is not None and exact * omega[0] <= 2 * np.pi * _MOST_EXACT_CYCLES
     # An event would meet the dither in another phase, and a given tolerance would not be met.
-    if not (is_short or job.system.events or job.options.rtol or job.options.atol):
+    may_move = not (is_short or job.system.events or job.options.rtol or job.options.atol)
+    # A sampler would see a switch in a few phases only, where it really sees it in all.
+    if may_move and (not np.isin(2 * np.pi / repeats, omega).any() or Watch(job.system).is_smooth):
         frequencies = job.frequencies[run]
         fixed = np.append(frequencies[~movable(job.system)], 2 * np.pi / repeats)
         if found := detune(omega, fixed, frequencies):

@@ -160,7 +160,7 @@ class Stroboscope:
         self._accept(leap, np.flatnonzero(ok), verdict)
         self.setbacks |= dict.fromkeys(rows[fits & ~ok].tolist(), Setback.DISTORTED)
         m.refine(rows[~(verdict.step_error <= 1) & (verdict.error < np.inf)])
-        m.coarsen(rows[ok], verdict.step_error[ok])
+        m.adapt(rows[ok], verdict.step_error[ok])
         # A leap that an instant has cut short says little about the next.
         least = np.where(ok & is_cut[able], self._leap[rows], 0)
         most = np.where(self._was_rejected[rows], size, np.inf)
