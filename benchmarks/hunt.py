@@ -2,8 +2,9 @@
 
 A family is a seeker of random structure, on a rough map with several minima. Its members differ in
 their numbers, and run in the lanes of one sweep. Each is run by `auto`, and by RK4 with two tiny
-steps. Where those two differ, the design is ill-conditioned, and `auto` may differ ten times as
-much. Otherwise it must keep x within 1e-3, fail where RK4 does, and find the same events.
+steps, of which the longer has a gain that is off by 1e-6. Where those two differ, the design is
+ill-conditioned, and `auto` may differ ten times as much. Otherwise it must keep x within 1e-3, fail
+where RK4 does, and find the same events.
 
     python benchmarks/hunt.py [first family] [families] [members]
 """
@@ -158,11 +159,14 @@ def examine(family):
     """Return a finding for each member."""
     times = np.sort(np.random.default_rng(0).uniform(0, T_END, 40))
     options = {"t_eval": [*times, T_END], "record": "x", "progress": False}
+    # Behind a sampler any step is exact, so the steps alone would not show a sensitive design.
+    nudged = family.values | {"law.k": family.values["law.k"] * (1 + 1e-6)}
+    ways = [(family.values, None), (nudged, family.cycle / TINY[0])]
+    ways.append((family.values, family.cycle / TINY[1]))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sb.DesignWarning)
         auto, coarse, fine = (
-            sb.sweep(family.diagram, T_END, family.values, step=step, **options)
-            for step in (None, *(family.cycle / steps for steps in TINY))
+            sb.sweep(family.diagram, T_END, values, step=step, **options) for values, step in ways
         )
     findings = []
     for i, method in enumerate(auto.methods):
@@ -176,7 +180,9 @@ def examine(family):
         speed = np.nanmax(abs(np.diff(fine["x"][i, :, 0]) / np.diff(fine.t)), initial=0)
         allowed = max(ACCURACY, 10 * spread) + 2 * right * speed * family.cycle
         agrees = auto.ok[i] in (coarse.ok[i], fine.ok[i]) and found in (rough, right)
-        findings.append(Finding(method, float(error), float(spread), bool(agrees and error <= allowed)))
+        findings.append(
+            Finding(method, float(error), float(spread), bool(agrees and error <= allowed))
+        )
     return findings
 
 
