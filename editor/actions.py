@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 from seekblocks.blocks.block import Block
@@ -9,7 +10,7 @@ from seekblocks.diagrams.formats import toml_text
 from seekblocks.diagrams.formats.block_entries import located
 from seekblocks.diagrams.formats.values import decode
 from seekblocks.diagrams.model.diagram import Diagram
-from seekblocks.diagrams.schemes import with_law
+from seekblocks.diagrams.schemes.swapping import swap_law, with_law
 from seekblocks.editor.document.commands import Edit, Place
 from seekblocks.editor.document.level import free_name
 from seekblocks.editor.document.workspace import StandIn, Table, Workspace, field_of
@@ -127,7 +128,7 @@ class Actions:
         return types[name]
 
 
-def swapped(d: Diagram, kind: type[Block]) -> Diagram:
+def swapped(d: Diagram, kind: type[Block], swap: Callable[..., Diagram] = with_law) -> Diagram:
     """Return a seeker with a law of this kind, which keeps the values that both laws have."""
     old = d.blocks.get("law")
     values: dict[str, Any] = {name: decode(value) for name, value in first_values(kind).items()}
@@ -135,8 +136,8 @@ def swapped(d: Diagram, kind: type[Block]) -> Diagram:
         names = {field.name for field in dataclasses.fields(kind) if field.init}
         with contextlib.suppress(Error):
             kept = {name: value for name, value in old.parameters.items() if name in names}
-            return with_law(d, kind(**values | kept))
-    return with_law(d, kind(**values))
+            return swap(d, kind(**values | kept))
+    return swap(d, kind(**values))
 
 
 def laws(d: Diagram, workspace: Workspace) -> list[str]:
@@ -145,6 +146,7 @@ def laws(d: Diagram, workspace: Workspace) -> list[str]:
     for name, kind in workspace.types.items() if "law" in d.blocks else ():
         if name.endswith("Law") or (name in workspace.own_types and "gradient" in kind._declared):
             with contextlib.suppress(Error):
-                swapped(d, kind)
+                # Unlike `with_law`, this makes no trial run.
+                swapped(d, kind, swap_law)
                 found.append(name)
     return found

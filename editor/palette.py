@@ -68,7 +68,9 @@ def scheme_cards() -> list[Table]:
 
 def first_values(kind: type[Block]) -> Table:
     """Return values for the parameters that have no default, so that a new block works at once."""
-    required = [name for name, about in describe(kind).items() if about.required]
+    # A table's values are optional only if a pandas object gives them.
+    table = ["values"] if hasattr(kind, "from_file") else []
+    required = [name for name, about in describe(kind).items() if about.required or name in table]
     if kind.__name__ in NATIVE:
         return {}
     fields = kind.__dataclass_fields__

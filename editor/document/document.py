@@ -57,7 +57,6 @@ class Document:
     <BLANKLINE>
     [blocks]
     lag = { type = "LowPass", cutoff = 2.0 }
-    <BLANKLINE>
     >>> document.undo()
     >>> document.diagram
     <Diagram '': 0 blocks, 0 wires>

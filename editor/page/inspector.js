@@ -6,7 +6,7 @@ import { trust } from "./dialogs.js";
 import { button, choice, h, iconButton, update } from "./dom.js";
 import { Forms, heading, section } from "./forms.js";
 
-const TABLES = [".csv", ".tsv", ".txt", ".dat"];
+const TABLES = [".csv", ".tsv", ".txt", ".dat", ".xlsx", ".mat"];
 const LABEL = "Mathematics goes between dollar signs, as in $\\xi_1$.";
 
 export class Inspector {
@@ -169,7 +169,7 @@ export class Inspector {
     const reading = {
       placeholder: "none",
       list: "files",
-      about: "A text table in this folder. Without one, the block holds the numbers.",
+      about: "A table in this folder. Without one, the block holds the numbers.",
     };
     return [
       file !== null &&
