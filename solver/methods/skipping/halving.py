@@ -10,13 +10,13 @@ import dataclasses
 
 import numpy as np
 
-from seekblocks.solver.features import Feature
 from seekblocks.solver.graph.nodes import downstream, in_order
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat
 from seekblocks.solver.methods.batch import Batch
 from seekblocks.solver.methods.job import Job
 from seekblocks.solver.methods.skipping.collocation import Indices, Mask
+from seekblocks.solver.methods.skipping.periods import HANDLED
 from seekblocks.solver.methods.skipping.tolerances import Tolerances, is_real_failure
 from seekblocks.solver.methods.skipping.watch import Watch, watched_rk4
 from seekblocks.solver.methods.status import Status
@@ -33,7 +33,7 @@ _CHECKS = np.union1d(4.0 ** np.arange(-6, -2), np.linspace(0, 1, 33)[1:])
 def suits(system: System) -> bool:
     """Tell whether `system` is a seeker, which multiplies a dither with its states."""
     roots, periodic = system.dynamics, waves(system)
-    if Feature.VARIABLE_DELAY in system.features or not system.free:
+    if not system.features.keys() <= HANDLED or not system.free:
         return False
     dithered = downstream(roots, {*periodic, *flat(system.x[system.exact])})
     states = flat(system.x[system.free], system.held, *(delay.output for delay in system.delays))

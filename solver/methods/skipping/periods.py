@@ -23,9 +23,12 @@ from seekblocks.solver.timing import common_period, count_instants, schedules
 HANDLED = frozenset(
     {Feature.SCHEDULE, Feature.SAMPLED, Feature.SCHEDULED_RESET, Feature.EVENT, Feature.TERMINATION}
     | {Feature.DELAY, Feature.TUNABLE_DELAY, Feature.LIMIT, Feature.NOISE, Feature.REQUIREMENT}
-    | {Feature.ALGEBRAIC_LOOP, Feature.BLACK_BOX, Feature.NATIVE_CALL}
+    | {Feature.ALGEBRAIC_LOOP, Feature.BLACK_BOX}
 )
-"""What the stroboscopic method handles. Noise must be slow, and a delay short."""
+"""What the stroboscopic method handles. Noise must be slow, and a delay short.
+
+It integrates a run in several lanes, and out of time order, so nothing may keep a hidden state.
+"""
 
 FEWEST_PERIODS = 40
 """A run with fewer periods has nothing to skip."""
