@@ -26,6 +26,7 @@ from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.native import NativeRoutine, call_native
 from seekblocks.solver.graph.program import Program
+from seekblocks.solver.graph.sparse_differences import sparse_tangents
 from seekblocks.solver.graph.stateful import StatefulRoutine
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import Expr, Tracer, flat, traced, unknowns
@@ -137,7 +138,7 @@ class Exchange:
         self._ends = np.cumsum([0, *sizes])
         self._spare = collections.OrderedDict[bytes, _OpenInstance]()
         self._outputs: dict[tuple[str, ...], _Routine] = {}
-        self.rates = _Routine(self, self._rates)
+        self.rates = _Rates(self, self._rates)
         self.indicators = _Routine(self, self._indicators)
         if not model.source.modelExchange.completedIntegratorStepNotNeeded:
             self.indicators.after_step = _Routine(self, self._after_step, is_final=True)
@@ -321,6 +322,16 @@ class _Routine(StatefulRoutine):
         with contextlib.suppress(SimulationError):
             a = self._exchange.split(np.array(args.contents))
             values.contents[:] = self._at(a, keep=True).tolist()
+
+
+class _Rates(_Routine):
+    """The rates, whose Jacobian is as sparse as the FMU says."""
+
+    def tangents(self, args: Expr, values: Expr, directions: Expr) -> Expr:
+        reach, couplings = [set(range(self.size))] * len(args), self._exchange.model.couplings
+        first = int(self._exchange.split(np.arange(len(args))).x[0])
+        reach[first : first + len(couplings)] = couplings
+        return sparse_tangents(self, args, directions, reach)
 
 
 def _address(callback: Value) -> int:

@@ -1,6 +1,7 @@
 """What an FMU's file says of it: its ports, its parameters and its structure. FMPy reads it."""
 
 import functools
+import itertools
 import math
 import os
 import re
@@ -142,6 +143,25 @@ class ModelDescription:
             for name, port in self.inputs.items()
             if any(v.source in used and v.is_continuous for v in port.variables)
         )
+
+    @functools.cached_property
+    def couplings(self) -> list[set[int]]:
+        """For each continuous state, the states whose rates depend on it."""
+        unknowns, places = self.source.derivatives, itertools.count()
+        entries = {
+            unknown.variable.derivative: set(
+                itertools.islice(places, self._variable(unknown.variable).size)
+            )
+            for unknown in unknowns
+        }
+        found: list[set[int]] = [set() for _ in range(self.states)]
+        if sum(map(len, entries.values())) != self.states:
+            return [set(range(self.states))] * self.states
+        for unknown, rates in zip(unknowns, entries.values(), strict=True):
+            for state in entries if unknown.dependencies is None else unknown.dependencies:
+                for i in entries.get(state, ()):
+                    found[i] |= rates
+        return found
 
     @functools.cached_property
     def _dependencies(self) -> dict[object, Collection[object] | None]:

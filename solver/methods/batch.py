@@ -63,7 +63,11 @@ class Batch:
 
     def take_over(self, other: Batch, chosen: Any) -> None:
         """Go on from where the `chosen` runs of another method's batch have stopped."""
-        for name in self.frame.kernel.variables.keys() & other.frame.kernel.variables.keys():
+        ours, theirs = self.frame.kernel.variables, other.frame.kernel.variables
+        # What has another shape in each method, as a step's interpolant does, lasts for one step.
+        for name in (
+            name for name in ours.keys() & theirs.keys() if ours[name][1] == theirs[name][1]
+        ):
             self.frame[name] = other.frame[name][chosen]
         for table, array in other.frame.memory.items():
             self.frame.attach(table, array)

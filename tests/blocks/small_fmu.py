@@ -75,12 +75,15 @@ def description(version, outputs, with_mode):
         )
         variables.append(variable("echo", 103, "Enumeration", "output", "discrete", speed))
     by = "index" if version == 2 else "valueReference"
-    listed = [
-        f'{by}="{number(y)}" dependencies="{" ".join(str(number(x)) for x in used.split())}"'
-        for y, used in DEPENDENCIES.items()
-        if y in outputs
-    ]
-    rates = [f'{by}="{number(name)}"' for name in ("dx", "dh", "dv")]
+
+    def listing(dependencies):
+        numbers = {
+            y: " ".join(str(number(x)) for x in used.split()) for y, used in dependencies.items()
+        }
+        return [f'{by}="{number(y)}" dependencies="{used}"' for y, used in numbers.items()]
+
+    listed = listing({y: used for y, used in DEPENDENCIES.items() if y in outputs})
+    rates = listing({"dx": "x u", "dh": "v", "dv": ""})
     if version == 2:
         head = 'fmiVersion="2.0" guid="small" numberOfEventIndicators="1"'
         states = 'canGetAndSetFMUstate="true" canSerializeFMUstate="true"'

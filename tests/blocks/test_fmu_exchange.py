@@ -12,6 +12,12 @@ import pytest
 import seekblocks as sb
 from seekblocks import blocks as b
 from seekblocks.blocks import fmu_exchange, fmu_model, fmu_runs
+from seekblocks.diagrams.model.assembler import Assembly, Snapshot
+from seekblocks.diagrams.model.netlist import flatten
+from seekblocks.solver.graph.derivatives import jacobian
+from seekblocks.solver.graph.evaluation import evaluate
+from seekblocks.solver.graph.nodes import ZERO
+from seekblocks.solver.graph.tracer import flat
 
 from .small_fmu import needs_small_fmu, small_fmu
 
@@ -71,6 +77,22 @@ def test_feedback_has_no_lag_even_through_feedthrough(folder, method):
     d.connect("plant", "source")
     result = sb.simulate(d, 1, t_eval=TIMES, method=method)
     np.testing.assert_allclose(result["plant"], np.exp(-1.75 * TIMES) / 4, atol=1e-8)
+
+
+def test_the_jacobian_is_as_sparse_as_the_fmu_says(either):
+    assembly = Assembly(Snapshot(flatten(fed(either, k=3))))
+    system = assembly.system
+    slopes = jacobian(system.rates, flat(system.x))
+    assert sum(node is not ZERO for node in flat(slopes)) == 2
+    found = evaluate(slopes, system.bind(assembly.begin(0.0, 0)))
+    np.testing.assert_allclose(found, [[-3, 0, 0], [0, 0, 1], [0, 0, 0]], atol=1e-9)
+
+
+def test_a_stiff_run_goes_on_by_the_stiff_method_and_skips_no_period(lag):
+    result = sb.simulate(fed(lag, k=1e8), 10, t_eval=[10])
+    assert result.method == "stiff" and result["plant.y"] == pytest.approx(1)
+    with pytest.raises(sb.ParameterError, match="compiled model in plant"):
+        sb.simulate(fed(lag, b.Sine(1e4)), 100, method="stroboscopic")
 
 
 def test_it_starts_from_its_input_and_others_from_its_output(lag):
