@@ -129,9 +129,9 @@ class ExchangedModel(Block):
             after, x = new[: -exchange.states], new[-exchange.states :]
             # After a failure all is NaN, and the run keeps its handle to ask for the reason.
             after = np.append(np.fmax(after[:NEXT_TIME], run[:NEXT_TIME]), after[NEXT_TIME:])
-            v.when(name, fires, **{_RUN: after, _X: x, _HELD_INPUTS: held, _BUSY: 1})
+            v.when(name, fires, _run=after, _x=x, _inputs=held, _busy=1)
         # An event fires again only after its condition was false, which this round makes sure of.
-        v.when("_resume", busy != 0, **{_BUSY: 0})
+        v.when("_resume", busy != 0, _busy=0)
         v.terminate("end", run[ENDED] != 0)
 
     def _discrete(self, inputs: list[Value]) -> Value:
@@ -165,10 +165,10 @@ class ExchangedModel(Block):
     def _model(self) -> ModelDescription:
         return model_at(self._fmu_path(), vars(self)["start_values"])
 
-    @property
+    @functools.cached_property
     def _own(self) -> dict[str, str]:
         """The FMU's name for each of its parameters, by the block's name for it."""
-        return _parameter_names(self._model, type(self))
+        return _parameter_names(self._model, (*dir(type(self)), *self.__dataclass_fields__))
 
     def _fmu_path(self) -> str:
         return str(vars(self)["path"])
@@ -258,9 +258,8 @@ class FMU(ExchangedModel):
 
 
 @functools.lru_cache(maxsize=32)
-def _parameter_names(model: ModelDescription, kind: type[Block]) -> dict[str, str]:
-    taken = {*dir(kind), *kind.__dataclass_fields__}
-    return {word: group.name for word, group in as_words(model.parameters, taken).items()}
+def _parameter_names(model: ModelDescription, taken: tuple[str, ...]) -> dict[str, str]:
+    return {word: group.name for word, group in as_words(model.parameters, set(taken)).items()}
 
 
 def _input(v: Scope, name: str, port: VariableGroup) -> Value:

@@ -102,11 +102,13 @@ def _close_all() -> None:
         opened.close()
 
 
-@ctypes.CFUNCTYPE(None, *[ctypes.c_double] * 5)
 def _report(handle: float, t: float, function: float, status: float, is_final: float) -> None:
     with LOCK:
         if status != fmu_calls.GONE and (opened := _open.get(handle)):
             opened.note(t, int(function), int(status), bool(is_final))
+
+
+_REPORT = ctypes.CFUNCTYPE(None, *[ctypes.c_double] * 5)(_report)
 
 
 class Exchange:
@@ -255,7 +257,7 @@ class _Routine(StatefulRoutine):
                 p.assign((outputs, np.where(c.is_fine, values, np.nan)))
                 with p.when(~c.is_fine):
                     report = a.handle, a.t, c.failed, c.status, is_final
-                    call_native(p, _address(_report), *((ctypes.c_double, x) for x in report))
+                    call_native(p, _address(_REPORT), *((ctypes.c_double, x) for x in report))
         with p.when((a.events < 0) | (a.handle == 0)):
             p.assign((outputs, np.where(a.events < 0, 0.0, np.nan)))
         kinds = ctypes.c_double * len(inputs), ctypes.c_double * size

@@ -66,8 +66,8 @@ class _Stepper:
 
     def _step(self, h: float) -> None:
         fmu, flags, reached = self.instance, [ctypes.c_int() for _ in range(3)], ctypes.c_double()
-        results = [ctypes.byref(x) for x in (*flags, reached)] if fmu.model.version == 3 else []
-        status = fmu.attempt("DoStep", self.t, h, 1, *results)
+        results = [*map(ctypes.byref, flags), ctypes.byref(reached)]
+        status = fmu.attempt("DoStep", self.t, h, 1, *(results if fmu.model.version == 3 else []))
         if status == DISCARD and fmu.model.version == 2:
             fmu.attempt("GetBooleanStatus", _TERMINATED, ctypes.byref(flags[1]))
         if flags[1].value and 0 <= status <= DISCARD:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seekblocks.blocks.tables.cells import evident_mark, is_value, number
 from seekblocks.blocks.tables.columns import bare_name, holds_times, numbers, seconds
@@ -119,7 +120,7 @@ def _parts(sheet: Sheet, columns: list[int]) -> dict[str, int]:
     return parts
 
 
-def _refuse_first(sheet: Sheet, i: int, is_wrong: Floats, part: str) -> None:
+def _refuse_first(sheet: Sheet, i: int, is_wrong: NDArray[np.bool_], part: str) -> None:
     for k in np.flatnonzero(is_wrong)[:1]:
         line, cells = sheet.rows[k]
         raise ParameterError(

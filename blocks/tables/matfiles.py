@@ -4,6 +4,7 @@ import io
 import itertools
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def mat_sheet(data: bytes, choice: Choice, is_map: bool) -> tuple[Sheet, Choice]
         found = _grid(arrays, choice) if is_map else None
         if found := found or _columns(arrays, choice):
             return found, choice
-    matrices = {name: (lambda x=x: _matrix(x, is_map)) for name, x in arrays.items() if x.ndim == 2}
+    matrices = {name: partial(_matrix, x, is_map) for name, x in arrays.items() if x.ndim == 2}
     if not matrices:
         raise ParameterError(f"its arrays {listing(list(arrays))} do not make a table. {_CURE}.")
     return pick(matrices, choice)
@@ -110,10 +111,11 @@ def _grid(arrays: dict[str, Floats], choice: Choice) -> Sheet | None:
         return None
     table, given = arrays[str(tables[0])], choice.arguments
     vectors = [name for name, x in arrays.items() if x.ndim == 1 and len(x) in table.shape]
-    is_given = isinstance(given, list | tuple) and set(given) <= set(vectors)
+    named = [str(name) for name in given] if isinstance(given, list | tuple) else []
+    is_given = bool(named) and set(named) <= set(vectors)
     orders = [
         order
-        for order in itertools.permutations(given if is_given else vectors[:12], table.ndim)  # type: ignore[arg-type]
+        for order in itertools.permutations(named if is_given else vectors[:12], table.ndim)
         if tuple(len(arrays[name]) for name in order) == table.shape
     ]
     if len(orders) > 1 and not is_given:

@@ -5,6 +5,7 @@ Each becomes a `Sheet`, so that all share one way to choose columns and to read 
 
 import contextlib
 import datetime
+import functools
 import importlib
 import io
 import os
@@ -97,7 +98,7 @@ def pick(tables: Mapping[str, Callable[[], Sheet]], choice: Choice) -> tuple[She
         raise ParameterError(f"it has the tables {listing(list(found))}. Choose one with `table`.")
     if not found:
         raise refusals[0] if refusals else ParameterError("it holds no table of numbers.")
-    return *found.values(), choice
+    return found.popitem()[1], choice
 
 
 def is_workbook(data: bytes) -> bool:
@@ -118,7 +119,7 @@ def worksheets(data: bytes, decimal: str | None) -> dict[str, Callable[[], Sheet
         cells = ((as_cell(x, decimal).replace('"', "'") for x in row) for row in rows)
         return find_sheet([sheets.plain("\t".join(row)) for row in cells], "\t")
 
-    return {name: lambda name=name: read(name) for name in book.sheet_names}  # type: ignore[misc]
+    return {name: functools.partial(read, name) for name in book.sheet_names}
 
 
 def modelica_tables(lines: list[str]) -> dict[str, Callable[[], Sheet]]:
@@ -144,7 +145,7 @@ def modelica_tables(lines: list[str]) -> dict[str, Callable[[], Sheet]]:
     if not lines[0].startswith("#1"):
         return {}
     return {
-        head[1]: lambda parts=(head, start, end): read(*parts)  # type: ignore[misc]
+        head[1]: functools.partial(read, head, start, end)
         for (start, head), end in zip(heads, ends, strict=False)
     }
 
