@@ -15,7 +15,7 @@ from fmpy.simulation import instantiate_fmu
 
 import seekblocks as sb
 
-A, OMEGA, K, CUTOFF, X0 = 0.02, 2 * np.pi / 300, 3e-5, 4e-3, 0.9
+A, OMEGA, K, CUTOFF, X0 = 0.02, 2 * np.pi / 300, 3e-6, 4e-3, 0.9
 T_END, TOLERANCE = 24 * 3600, 1e-6
 STEPS = (0.8, 0.6, 0.4, 0.2, 0.1)
 CHECKED = np.arange(1, 25) * 3600.0

@@ -147,7 +147,9 @@ def _pairs(sheet: Sheet) -> Iterator[tuple[str, str]]:
     """List each text in the header with what stands to its right, and with what stands below it."""
     lines = [line.lstrip("#%/ \t") for line in sheet.preamble[-200:]]
     rows = [split_line(line, sheet.delimiter) for line in lines]
-    for line, row, below in zip(lines, rows, [*rows[1:], []], strict=False):
-        yield from re.findall(r"([^:=,;\t]+?) *[:=][ ,;\t]*([^;\t\"]*?)[,;\t\"]*$", line)
+    for line in lines:
+        yield from re.findall(r"([^:=,;\t]+?) *[:=][ ,;\t]*([^;\t\"]*?)[,;\t\"]*$", line[:200])
+    rows += [row.cells for row in sheet.headers]
+    for row, below in itertools.pairwise([*rows, []]):
         yield from ((a, b) for a, b in itertools.pairwise(row) if b[:1].isdigit() or is_value(b))
         yield from ((a, b) for a, b in zip(row, below, strict=False) if is_value(b))
