@@ -44,7 +44,7 @@ def block_types(arguments: Namespace) -> list[type[Block]]:
 
 def _types_in(path: str) -> list[type[Block]]:
     """Run the user's Python file, and return the block classes that it has."""
-    if path == "FMU":
+    if path in ("FMU", "Modelica") and path in library():
         return [library()[path]]
     sys.path.insert(0, str(Path(path).resolve().parent))
     try:

@@ -134,7 +134,8 @@ def _change_options(add: _Add) -> None:
 
 
 def _types_option(add: _Add) -> None:
-    add("--types", metavar="FILE.py", help="run this, and use its block classes", **_REPEATED)
+    allowed = "run this, and use its block classes; or FMU or Modelica, to allow such blocks"
+    add("--types", metavar="FILE.py", help=allowed, **_REPEATED)
 
 
 def _edit_options(add: _Add) -> None:

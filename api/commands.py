@@ -153,6 +153,9 @@ def _save_partial(result: Recording | None, out: str | None) -> str:
 
 
 def _print_last_values(result: Recording) -> None:
+    if not len(result.t):
+        print("The run ended before the first time to record.")
+        return
     print(f"At t = {result.t[-1]:g}:")
     width = max(map(len, result.signals), default=0)
     for name in result.signals:

@@ -275,6 +275,20 @@ def test_sweep_tabulates_the_closed_form(call):
     )
 
 
+def test_runs_that_an_event_ends(call):
+    d = sb.load("lag.toml")
+    d.add("half", sb.blocks.Compare(">", 0.5))
+    d.add("end", sb.blocks.Terminate())
+    d.chain("lag", "half", "end")
+    sb.save(d, "ends.toml")
+    call("sweep ends.toml --vary w=[0.1,2] --record lag --out s.csv")
+    np.testing.assert_allclose(columns("s.csv")["last_lag"], [1 - np.exp(-0.2), 0.5], rtol=1e-6)
+    assert "--vary twice" in call("sweep ends.toml --vary w=[1] --vary w=[2]", 2).err
+    d.simulation["t_eval"] = [3]
+    sb.save(d, "ends.toml")
+    assert "before the first time" in call("run ends.toml").out
+
+
 def test_compare_takes_each_files_options(call):
     Path("slow.toml").write_text(LAG.replace("w = 2.0", "w = 1.0") + 'method = "rk4"\nstep = 0.5')
     goal = "--signal lag --target 1 --tolerance 0.1"

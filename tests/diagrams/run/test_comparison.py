@@ -128,6 +128,7 @@ def test_the_plot_has_a_line_for_each_design(hostile):
         ({"designs": [descent(1)]}, "must map names to diagrams"),
         ({"designs": {"a": 1}}, "'a' must be a Diagram"),
         ({"t_end": None}, "Give a t_end"),
+        ({"grid": True}, "compare takes no grid"),
         ({"tolerance": -1}, "tolerance must be"),
         ({"signal": "xx"}, "In the design 'd': There is no signal 'xx'"),
         ({"starts": [[1, 2]]}, "Each start must be of x's shape"),
