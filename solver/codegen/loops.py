@@ -75,7 +75,9 @@ class LoopWriter(ExpressionWriter):
             for group in forest.groups(level, self._rank):
                 self._group(group)
             for call in (node for node in level if node.op == "call"):
-                self._compute(call)
+                # Variables among its arguments are copied by a loop, and need no registers.
+                self.interleave([arg for arg in call.args if arg not in self.slots])
+                self.values[call] = self._instruction(call)
         self._homes.clear()
 
     def copy(

@@ -23,6 +23,9 @@ _FEWEST_OPERATIONS = 32
 # A value that a tree uses twice is repeated in its pattern, if it has at most this many leaves.
 _REPEATED = 8
 
+# A long sum is a tree of like halves. Those with more leaves are cut apart, so patterns stay short.
+_LARGEST_HALF = 16
+
 Integers = NDArray[np.int64]
 
 Pattern = tuple[tuple[str, Any, int], ...]
@@ -138,8 +141,10 @@ def _trees(sizes: dict[Node, int], uses: Mapping[Node, int]) -> dict[Node, list[
     trees: dict[Node, list[Node]] = {}
     users: dict[Node, list[Node]] = {}
     seen: dict[Node, int] = {}
+    halves = {half for node in sizes if _has_large_halves(node, sizes) for half in node.args}
     for node in reversed(sizes):
-        if seen.get(node) == uses[node] and (uses[node] == 1 or sizes[node] <= _REPEATED):
+        is_inner = seen.get(node) == uses[node] and (uses[node] == 1 or sizes[node] <= _REPEATED)
+        if is_inner and node not in halves:
             tree = users[node]
         else:
             tree = trees[node] = []
@@ -148,6 +153,15 @@ def _trees(sizes: dict[Node, int], uses: Mapping[Node, int]) -> dict[Node, list[
             if users.setdefault(arg, tree) is tree:
                 seen[arg] = seen.get(arg, 0) + 1
     return trees
+
+
+def _has_large_halves(node: Node, sizes: Mapping[Node, int]) -> bool:
+    found = {(arg.op, sizes.get(arg, 0)) for arg in node.args}
+    return (
+        len(node.args) == 2
+        and found == {(node.op, sizes[node] // 2)}
+        and (sizes[node] > 2 * _LARGEST_HALF)
+    )
 
 
 def _postfix(keys: list[tuple[Any, ...]], number: int) -> Pattern:

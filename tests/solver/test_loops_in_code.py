@@ -135,3 +135,20 @@ def test_a_huge_product_is_refused_before_it_is_made():
     with pytest.raises(nodes.TooLarge), nodes.bounded():
         a @ b
     assert len(nodes._plain) <= before
+
+
+def test_the_code_of_a_long_sum_and_of_a_call_on_variables_hardly_grows(monkeypatch):
+    monkeypatch.setattr(kernel, "_STRAIGHT_UP_TO", 0)
+
+    def operations(size):
+        p, a = Program(), unknowns("a", size)
+        x, total = p.variable("x", size), p.variable("total")
+        with inlining_up_to(0):
+            p.assign((total, np.sum(Function((a,), a * a)(x) ** 2)))
+        frame = Frame(code := Kernel(p), 1)
+        frame["x"] = values = np.linspace(0, 1, size)
+        frame.run()
+        assert frame["total"] == pytest.approx(np.sum(values**4))
+        return code.operations
+
+    assert operations(2048) < 1.5 * operations(512)
