@@ -1,1 +1,1 @@
-"""Methods for runs with very many cycles of a dither. docs/skipping.md explains them."""
+"""Methods for runs with very many cycles of a dither: see docs/explanations/skipping.md."""
