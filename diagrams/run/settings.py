@@ -16,6 +16,7 @@ from seekblocks.blocks.parameters import (
     check_positive,
     check_scalar,
 )
+from seekblocks.diagrams.model.pulses import lost_pulses
 from seekblocks.solver.errors import ParameterError, unknown_name
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.methods.choice import METHODS, integrate
@@ -63,6 +64,7 @@ class Settings:
         job = Job(system, starts, self.t_end, times, self.names(system), self.options)
         if self.options.step is None:
             job.notes += unseen_edges(system, starts[0], self.t_end)
+        job.notes += lost_pulses(system)
         job.on_progress = report
         integrate(job)
         return job

@@ -237,3 +237,12 @@ def test_a_rate_that_is_a_truth_value_counts_as_one_in_a_controller():
     for _ in range(10):
         controller.tell(5.0)
     assert controller.ask() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("edge", [b.RisingEdge(), b.FallingEdge()])
+def test_an_edge_that_is_lost_in_a_delay_is_warned_of(edge):
+    wave = {"wave": b.Sine(1, phase=1), "high": b.Compare(">", 0.0)}
+    with pytest.warns(sb.DesignWarning, match="edge.edge has no duration"):
+        sb.simulate(series(**wave, edge=edge, late=b.Delay(0.1), count=b.Counter()), 3)
+    cured = series(**wave, late=b.Delay(0.1, 1), edge=edge, count=b.Counter(), later=b.Delay(0.01))
+    assert sb.simulate(cured, 3.1)["later"][-1] == pytest.approx(3)
