@@ -27,7 +27,7 @@ from seekblocks.solver.graph.nodes import (
     substitute,
     symbols_in,
 )
-from seekblocks.solver.graph.roots import Outcome, find_root
+from seekblocks.solver.graph.roots import RootStatus, find_root
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import Expr, as_expr, flat
 from seekblocks.solver.system import Requirement
@@ -261,4 +261,7 @@ def _solve_nonlinear(
         "put a state in the loop, such as a LowPass with an initial value."
     )
     singular = f"{what} has no unique solution, as the gain round it is 1. Put a state in it."
-    return value, [(outcome != Outcome.NO_SOLUTION, lost), (outcome != Outcome.SINGULAR, singular)]
+    return value, [
+        (outcome != RootStatus.NO_SOLUTION, lost),
+        (outcome != RootStatus.SINGULAR, singular),
+    ]

@@ -22,7 +22,7 @@ _ROUNDINGS = 4 * np.finfo(float).eps
 _SMALLEST = 1e-11
 
 
-class Outcome(enum.IntEnum):
+class RootStatus(enum.IntEnum):
     """How the search for a root has ended."""
 
     SOLVED = 0
@@ -32,7 +32,7 @@ class Outcome(enum.IntEnum):
 
 
 class Solution(NamedTuple):
-    """The unknowns' `value`, and the search's `Outcome`.
+    """The unknowns' `value`, and the search's `RootStatus`.
 
     If there is no solution, `value` is where the residuals were least. So a step can end there,
     and a requirement on `outcome` can stop the run.
@@ -63,7 +63,7 @@ class Root(Routine):
     """Newton's method, with steps that are halved until the residuals fall.
 
     Its arguments are the `given` symbols and then the guess. Its values are the `unknowns` and
-    then the `Outcome`. The `residuals` depend on those two sets of symbols alone.
+    then the `RootStatus`. The `residuals` depend on those two sets of symbols alone.
     """
 
     feature = Feature.ALGEBRAIC_LOOP
@@ -117,12 +117,14 @@ class Root(Routine):
                 (restarts, restarts + starts_again),
                 (left, np.where(is_stuck, 0, left - 1)),
             )
-        p.assign((z, best), (outcome, np.where(least == 0, Outcome.SOLVED, Outcome.NO_SOLUTION)))
+        p.assign(
+            (z, best), (outcome, np.where(least == 0, RootStatus.SOLVED, RootStatus.NO_SOLUTION))
+        )
         # A slope that vanishes at the root alone, as that of z |z| does, leaves the root unique.
         is_singular = np.all(np.isfinite(self._slopes)) & ~np.all(np.isfinite(newton))
         with p.when((least == 0) & is_singular), p.count(0, 2) as side:
             p.assign((z, best + (2 * side - 1) * 1e-3 * (nudge + 1e-3 * abs(best))))
-            p.assign((outcome, np.where(is_singular, Outcome.SINGULAR, outcome)))
+            p.assign((outcome, np.where(is_singular, RootStatus.SINGULAR, outcome)))
 
     def _excess(self, guess: Expr) -> Expr:
         """Return the sum of what the residuals have beyond their rounding errors."""

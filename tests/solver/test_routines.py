@@ -15,7 +15,7 @@ from seekblocks.solver.graph.derivatives import jacobian
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.native import NativeRoutine, call_native
 from seekblocks.solver.graph.program import Program
-from seekblocks.solver.graph.roots import Outcome, find_root
+from seekblocks.solver.graph.roots import RootStatus, find_root
 from seekblocks.solver.graph.tables import Table
 from seekblocks.solver.graph.tracer import each, flat, load, traced, unknowns
 
@@ -161,7 +161,7 @@ def test_a_root_tells_why_it_failed(tmp_path):
     u, z = unknowns("u", 1), unknowns("z")
     residuals = z * z - u[0], z - np.clip(z, -1, 1) * u[0], z + np.sign(z) * u[0] - 0.5
     outcomes = traced([find_root(z, r, 0.3, "loop").outcome for r in residuals])
-    none, singular = Outcome.NO_SOLUTION, Outcome.SINGULAR
+    none, singular = RootStatus.NO_SOLUTION, RootStatus.SINGULAR
     y = everywhere(u, outcomes, [[1], [-1], [0]], tmp_path)
     assert y.tolist() == [[0, singular, none], [none, 0, 0], [0, 0, 0]]
 

@@ -51,7 +51,7 @@ class Recipe:
 
 
 @dataclasses.dataclass
-class Group:
+class RunGroup:
     """Runs of one system, by their numbers in the sweep, and their starts."""
 
     recipe: Recipe
@@ -73,9 +73,9 @@ def sort_runs(
     d: Diagram,
     cases: Cases,
     t: float,
-    vet: Callable[[Group], None],
+    vet: Callable[[RunGroup], None],
     report: Callable[[float], None],
-) -> tuple[list[Group], dict[int, SimulationError]]:
+) -> tuple[list[RunGroup], dict[int, SimulationError]]:
     """Return the groups, and the errors of the runs that fail at their start `t`.
 
     `vet` sees the first group as soon as it has a run, so that it can refuse a long sweep early.
@@ -95,7 +95,7 @@ class _Family:
     """An assembly with its group, and the parameters of the runs that lack a start."""
 
     assembly: Assembly
-    group: Group
+    group: RunGroup
     waiting: dict[int, Floats] = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
@@ -108,7 +108,7 @@ class _Sorter:
 
     def __init__(self, d: Diagram, cases: Cases, t: float) -> None:
         self.d, self.cases, self.t = d, cases, t
-        self.groups: list[Group] = []
+        self.groups: list[RunGroup] = []
         self.failures: dict[int, SimulationError] = {}
         self._found: dict[Hashable, _Family] = {}
         self._fewer: dict[Hashable, tuple[str, ...]] = {}
@@ -180,7 +180,7 @@ class _Sorter:
             self._fewer[key] = ()
         else:
             recipe = Recipe(d, tunable, self.t, snapshot.seed, _calls(assembly.system))
-            self.groups.append(Group(recipe, assembly.system))
+            self.groups.append(RunGroup(recipe, assembly.system))
             self._found[key] = _Family(assembly, self.groups[-1])
 
 

@@ -12,7 +12,7 @@ from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import flatten
 from seekblocks.diagrams.run.settings import Progress, Settings, progress_bar, settings
 from seekblocks.diagrams.run.studies.cases import Cases, cases
-from seekblocks.diagrams.run.studies.groups import Group, sort_runs
+from seekblocks.diagrams.run.studies.groups import RunGroup, sort_runs
 from seekblocks.diagrams.run.studies.records import Records, check_room
 from seekblocks.diagrams.run.studies.runs import Runs
 from seekblocks.diagrams.run.studies.tasks import Report, Task, run_by, run_here
@@ -110,10 +110,10 @@ def _check_arguments(d: Any, executor: Any, runs_per_task: Any) -> None:
 
 def _prepare(
     d: Diagram, listed: Cases, chosen: Settings, report: Report
-) -> tuple[list[Group], Records]:
+) -> tuple[list[RunGroup], Records]:
     """Find each run's start, and return the groups, and records that know who failed there."""
 
-    def vet(group: Group) -> None:
+    def vet(group: RunGroup) -> None:
         check_room(group.system, chosen, len(listed))
 
     groups, failures = sort_runs(d, listed, chosen.t_start, vet, report)
@@ -137,7 +137,7 @@ def _stand_in(
     return assembly.system, [assembly.start(assembly.snapshot)]
 
 
-def _task_size(group: Group, records: Records, elsewhere: bool) -> int:
+def _task_size(group: RunGroup, records: Records, elsewhere: bool) -> int:
     count, system = len(records.outcomes), group.system
     if elsewhere:
         size = count / _TASKS_ELSEWHERE
@@ -149,7 +149,7 @@ def _task_size(group: Group, records: Records, elsewhere: bool) -> int:
     return math.ceil(size / lanes) * lanes
 
 
-def _split(group: Group, size: int, chosen: Settings, times: Floats) -> list[Task]:
+def _split(group: RunGroup, size: int, chosen: Settings, times: Floats) -> list[Task]:
     return [Task(group, slice(i, i + size), chosen, times) for i in range(0, len(group.runs), size)]
 
 

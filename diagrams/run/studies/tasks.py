@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 from seekblocks.diagrams.run.settings import Settings
-from seekblocks.diagrams.run.studies.groups import Group, Recipe
+from seekblocks.diagrams.run.studies.groups import Recipe, RunGroup
 from seekblocks.solver.errors import Error, ParameterError, SimulationError
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.result import Outcome
@@ -39,7 +39,7 @@ class TaskResult:
 class Task:
     """Some runs of one group."""
 
-    group: Group
+    group: RunGroup
     part: slice
     settings: Settings
     times: Floats
