@@ -4,6 +4,8 @@ import argparse
 import inspect
 from pathlib import Path
 
+import numpy as np
+
 import seekblocks as sb
 from seekblocks import blocks as b
 from seekblocks import cli, starters
@@ -50,9 +52,11 @@ def members(path, item, without=()):
 def block_lines(path, kind):
     parameters = inspect.signature(kind).parameters
     yield from members(path, kind, without=[*dir(sb.Block), *parameters])
-    if kind is b.FMU:  # Its ports are those of a file.
+    if kind in (b.FMU, b.Modelica):  # Their ports are those of a file.
         return
     required = {n: ARGUMENTS.get(n, 1) for n, p in parameters.items() if p.default is p.empty}
+    if "values" in parameters:  # Only a pandas object does without them.
+        required["values"] = ARGUMENTS["values"]
     blocks = {"": kind(**required)}
     if kind in VARIANTS:
         blocks[" variant"] = kind(**required | VARIANTS[kind])
@@ -89,7 +93,11 @@ def instances():
     named = [
         d, lag.blocks["x"].cutoff, sb.State(), sb.assemble(d), runs, runs.results[0],
         sb.Controller(d, 0.001), sb.linearize(lag), sb.settling_times(d),
-        sb.Finding("code", "message"),
+        sb.Finding("code", "message"), sb.describe(b.Gain)["k"],
+        sb.compare({"one": d}, 0.01, target=0, tolerance=1),
+        sb.response(b.LowPass(1.0, 0), at=0, omega=[1], amplitude=1),
+        sb.steady_map(b.LowPass(1.0, 0), [0, 1]),
+        sb.optimize(d, 0.01, lambda runs: runs["x"][:, -1] ** 2, {"a": (0.4, 0.5)}),
     ]  # fmt: skip
     return {f"sb.{type(item).__name__}": item for item in named} | {
         "sb.Runs.table()": runs.table(),
@@ -125,7 +133,8 @@ def surface():
         for name in module.__all__:
             lines.update(name_lines(f"{prefix}.{name}", getattr(module, name)))
     for path, item in instances().items():
-        lines.update(members(path, item))
+        inherited = dir(np.ndarray) if isinstance(item, np.ndarray) else ()
+        lines.update(members(path, item, without=inherited))
     lines.update(members("sb.SimulationError", sb.SimulationError(""), without=dir(Exception)))
     lines.update(f"sb.Scope.{name}" for name in RESERVED if not hasattr(sb.Scope, name))
     for name in starters.names():
