@@ -16,8 +16,8 @@ from fmpy.simulation import instantiate_fmu
 import seekblocks as sb
 
 A, OMEGA, K, CUTOFF, X0 = 0.02, 2 * np.pi / 300, 3e-6, 4e-3, 0.9
-T_END, TOLERANCE = 24 * 3600, 1e-6
-STEPS = (0.8, 0.6, 0.4, 0.2, 0.1)
+T_END, TOLERANCE = 24 * 3600, 1e-5
+STEPS = (0.6, 0.4, 0.3, 0.2, 0.1)
 CHECKED = np.arange(1, 25) * 3600.0
 
 PLANT = sb.blocks.Modelica(Path(__file__).parents[1] / "examples/Cooling.mo", "Cooling.Server")
@@ -55,8 +55,8 @@ def by_fmpy(h):
         fmu.setTime(t)
         fmu.setContinuousStates(to_x, n)
         fmu.setReal(command, [z[n] + A * wave])
-        fmu.getDerivatives(to_rate, n)
         change = fmu.getReal(power)[0] - z[n + 1]
+        fmu.getDerivatives(to_rate, n)
         rate[n:] = -K * 2 / A * wave * change, CUTOFF * change
         return rate.copy()
 

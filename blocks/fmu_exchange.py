@@ -38,6 +38,7 @@ NEVER = 1e100
 """The time of the next event if there is none. The search for events needs a finite one."""
 
 _SPARE_INSTANCES = 4
+_MOST_REMEMBERED = 4096
 
 # A handle from another process, as in a saved controller, must not fit by chance.
 _serials = itertools.count(1 + secrets.randbits(38))
@@ -265,6 +266,8 @@ class _Routine(StatefulRoutine):
         with p.when((a.events >= 0) & (a.handle == 0)):
             call_native(p, _address(self._callback), (kinds[0], inputs), (kinds[1], outputs))
         super().__init__(p, inputs, outputs, exchange.owner)
+        # The start of a sweep asks the same of each run many times.
+        self._initial_values = functools.lru_cache(_MOST_REMEMBERED)(self._on_a_new_instance)
         self._symbols = unknowns("argument", len(inputs))
         with_status = NativeRoutine(p, inputs, np.append(outputs, c.status), exchange.owner)
         self._interpreted = with_status(self._symbols)
@@ -312,12 +315,18 @@ class _Routine(StatefulRoutine):
                     return self.interpret(a)
                 if not np.isfinite(np.append(a.u, a.t)).all():
                     return np.full(self.size, np.nan)
-                opened = self._exchange.initialized(a, keep and self._is_start)
-                if self._is_start:
-                    return np.append(opened.handle if keep else 0.0, opened.first[1:])
-                return self.interpret(a._replace(handle=opened.handle, events=1))
+                if keep and self._is_start:
+                    return self._exchange.initialized(a, keep=True).first
+                return self._initial_values(np.hstack(a._replace(events=0.0)).tobytes()).copy()
         except SimulationError as error:
             raise SimulationError(f"{self.owner}: {error}") from None
+
+    def _on_a_new_instance(self, args: bytes) -> Floats:
+        a = self._exchange.split(np.frombuffer(args))
+        opened = self._exchange.initialized(a, keep=False)
+        if self._is_start:
+            return np.append(0.0, opened.first[1:])
+        return self.interpret(a._replace(handle=opened.handle, events=1))
 
     def _before_start(self, args: Value, values: Value) -> None:
         # The values stay NaN after a failure. The solver then asks again, and gets the error.

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import ctypes
+import functools
 import itertools
 import os
 import shutil
@@ -17,6 +18,7 @@ import numpy as np
 
 from seekblocks.blocks import fmu_guard
 from seekblocks.blocks.fmu_model import ModelDescription, Variable, is_structural
+from seekblocks.blocks.fmu_openmodelica import catch_assertions, catch_terminate
 from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.native import CType
 from seekblocks.solver.graph.tables import Floats
@@ -136,6 +138,8 @@ class Instance:
             self._files = _files[model] = _files.get(model) or _Files(model)
             self._library, self._number = self._files.library(self._identifier), next(_numbers)
             self._log = _logs[self._number] = collections.deque(maxlen=3)
+            log = functools.partial(_note, self._number, WARNING)
+            catch_assertions(self._library, str(source.generationTool), log, self._undo)
             try:
                 self._instantiate(is_exchange)
                 self._initialize(values, float(t), inputs)
@@ -192,12 +196,8 @@ class Instance:
             self._transfer(f"Set{part.kind}", part.references, array)
 
     def on_terminate(self, action: Callable[[], None]) -> None:
-        """Have Modelica's ``terminate`` call `action`. In OpenModelica's FMUs it is an error."""
-        with contextlib.suppress(ValueError):
-            hook = ctypes.c_void_p.in_dll(self._library, "omc_terminate")
-            self._undo.callback(setattr, hook, "value", hook.value)
-            self._action = ctypes.CFUNCTYPE(None)(action)
-            hook.value = ctypes.cast(self._action, ctypes.c_void_p).value
+        """Have Modelica's ``terminate`` call `action`, if the FMU would treat it as an error."""
+        catch_terminate(self._library, action, self._undo)
 
     def save(self) -> bytes:
         """Return a snapshot of the instance's state."""

@@ -18,7 +18,7 @@ except sb.Error as error:
 
 # The heat sink settles in about 10 s, so a dither cycle takes 5 minutes.
 seeker = sb.schemes.classic_seeker(
-    server, x0=0.9, a=0.02, omega=2 * np.pi / 300, k=3e-5, high_pass=4e-3, low_pass=4e-3,
+    server, x0=0.9, a=0.02, omega=2 * np.pi / 300, k=6e-6, high_pass=4e-3, low_pass=4e-3,
     bounds=(0.3, 1), cost="power",
 )  # fmt: skip
 result = sb.simulate(seeker, 3 * 3600)

@@ -46,6 +46,9 @@ def test_our_export_comes_back_and_is_compiled_once(tmp_path, monkeypatch):
     inner.output("y", "total")
     inner.output("held", "hold")
     sb.export(inner, tmp_path / "It.mo")
+    text = (tmp_path / "It.mo").read_text()
+    end = text.index("equation\n", text.index("model Model")) + len("equation\n")
+    (tmp_path / "It.mo").write_text(f'{text[:end]}assert(u < 2, "too high");\n{text[end:]}')
     sb.save(around(b.Modelica(tmp_path / "It.mo", "It.Model")), tmp_path / "d.toml")
     with pytest.raises(sb.DiagramError, match=r"types=\[sb.blocks.Modelica\]"):
         sb.load(tmp_path / "d.toml")
@@ -61,6 +64,9 @@ def test_our_export_comes_back_and_is_compiled_once(tmp_path, monkeypatch):
     np.testing.assert_allclose(theirs.t, ours.t, atol=1e-6)
     for name in ("plant.y", "plant.held"):
         np.testing.assert_allclose(theirs[name], ours[name], atol=1e-6)
+
+    with pytest.raises(sb.SimulationError, match=r"plant: .*It.mo, line \d+: .*too high"):
+        sb.simulate(loaded.with_parameters({"wave.amplitude": 3}), 1)
 
     with (tmp_path / "It.mo").open("a") as file:
         file.write("// Another version.\n")
