@@ -103,7 +103,7 @@ class Stroboscope:
                 self.setbacks[row], m.k[row] = Setback.ENDING, 0
 
     def _active(self) -> Mask:
-        active = self.micro.k < self.micro.last
+        active: Mask = self.micro.k < self.micro.last
         active[list(self.setbacks)] = False
         return active
 
