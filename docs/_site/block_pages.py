@@ -7,6 +7,7 @@ import textwrap
 
 from block_examples import NEED_A_FILE, script
 from matplotlib import pyplot
+from public_names import qualified
 
 import seekblocks as sb
 
@@ -106,7 +107,7 @@ def page(kind, folder):
         block = run_example(name, folder / f"{name}-example.svg")
         example += [f"![The example's signals]({name}-example.svg)", *ports(block)]
     if "Examples" in sections:
-        example.append(code(sections["Examples"], "pycon"))
+        example.append(code(qualified(sections["Examples"]), "pycon"))
     draw_icon(block, folder / f"{name}.svg")
     source = ["## Equations, as code", code(textwrap.dedent(inspect.getsource(kind.equations)))]
     return "\n\n".join([*head, *parameters(kind), *example, *members(kind), *source]) + "\n"

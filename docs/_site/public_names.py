@@ -25,3 +25,17 @@ def listed(text):
 
 def is_block(item):
     return inspect.isclass(item) and issubclass(item, sb.Block) and item is not sb.Block
+
+
+def qualified(example):
+    """Return a docstring's example as a user types it: `sb.load(...)` for `load(...)`."""
+    names = {name.rpartition(".")[2]: name if "." in name else f"b.{name}" for name in PUBLIC}
+    call = re.compile(r"(?<![\w.\"])(?<!def )(\w+(?=\()|Block\b)")
+    return "\n".join(
+        call.sub(lambda match: names.get(match[0], match[0]), line) if is_input(line) else line
+        for line in example.split("\n")
+    )
+
+
+def is_input(line):
+    return line.lstrip().startswith((">>>", "..."))

@@ -11,7 +11,7 @@ from pathlib import Path
 import block_pages
 from docutils import nodes
 from navigation import toctree
-from public_names import LISTS, NAMES, PUBLIC, is_block, listed
+from public_names import LISTS, NAMES, PUBLIC, is_block, is_input, listed, qualified
 
 import seekblocks as sb
 
@@ -98,10 +98,12 @@ def complete_page(app, page, source):
         source[0] += "\n".join(["", "## Examples in the manual", "", *links, ""])
 
 
-def escape(app, what, name, item, options, lines):
-    """Keep the bars of |x| and the stars of z* from being read as markup."""
+def prepare_docstring(app, what, name, item, options, lines):
+    """Complete the names in examples, and keep |x| and z* from being read as markup."""
     for i, line in enumerate(lines):
-        if not line.lstrip().startswith((">>>", "...")):
+        if is_input(line):
+            lines[i] = qualified(line)
+        else:
             parts = re.split(r"(`+.*?`+)", line)
             parts[::2] = [re.sub(r"(?<!\\)([|*])", r"\\\1", part) for part in parts[::2]]
             lines[i] = "".join(parts)
@@ -123,6 +125,6 @@ def link_names(app, tree, here):
 def setup(app):
     app.connect("builder-inited", write_pages)
     app.connect("source-read", complete_page)
-    app.connect("autodoc-process-docstring", escape, priority=100)
+    app.connect("autodoc-process-docstring", prepare_docstring, priority=100)
     app.connect("doctree-resolved", link_names)
     return {"parallel_read_safe": True}
