@@ -2,7 +2,7 @@
 
 The plant is examples/Cooling.mo, which OpenModelica compiles. FMPy's loop takes classical
 Runge-Kutta steps, of the longest length in a list that brings it within `TOLERANCE` of a tight run.
-Our time is given with compiling and without.
+We run it by default, and in the same steps, each twice: the second run reuses the machine code.
 """
 
 import shutil
@@ -95,5 +95,11 @@ if __name__ == "__main__":
             continue
         if (error := np.max(abs(theirs - truth))) < TOLERANCE:
             print(f"FMPy, in steps of {h} s: {seconds:.2f} s; error {error:.1e}")
-            print(f"We are {seconds / first:.0f} times as fast, or {seconds / again:.0f} again.")
+            (_, new), (same, known) = (timed(lambda h=h: by_seekblocks(step=h)) for _ in range(2))
+            print(f"seekblocks, in the same steps: {new:.2f} s, and {known:.2f} s again;", end=" ")
+            print(f"difference from FMPy {max(abs(same - theirs)):.1e}")
+            print(
+                f"FMPy takes {seconds / new:.1f} and {seconds / known:.1f} times as long as that,"
+            )
+            print(f"and {seconds / first:.1f} and {seconds / again:.1f} times our default method.")
             break
