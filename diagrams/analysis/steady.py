@@ -54,7 +54,7 @@ def reduced_system(system: System, fast: Collection[Node], guess: Floats) -> Sys
         return system
     states, rates = system.x[chosen], system.rates[chosen]
     given = traced([n for n in in_order(flat(rates)) if n.op == "symbol" and n not in fast])
-    solver = Follower(compile_function((states, given), rates), guess[chosen])
+    solver = SteadyStateTracker(compile_function((states, given), rates), guess[chosen])
     box = BlackBox(
         solver, [given.shape], states.shape, "the reduced flow", repeatable=True, internal=True
     )
@@ -95,7 +95,7 @@ def find_root(field: Field, x: Floats, jacobian: Field | None = None) -> Floats 
     return None
 
 
-class Follower:
+class SteadyStateTracker:
     """Follows a steady state from one call to the next, reusing a Jacobian while it serves."""
 
     def __init__(self, rates: Callable[..., Floats], guess: Floats) -> None:

@@ -26,7 +26,7 @@ _FEWEST_CYCLES, _MOST_CYCLES, _RUNG = 3, 400, 2**0.5
 _FEWEST_SAMPLES = 5
 
 
-class Choice(NamedTuple):
+class Proportions(NamedTuple):
     """The numbers that settle a design. None has a unit, so one range suits all plants."""
 
     rung: float
@@ -45,14 +45,14 @@ class Choice(NamedTuple):
 
 
 CHOICES = Box(
-    np.array(Choice(0, 1 / 16, 1, 0.03, 0.02, -0.4, 1)),
-    np.array(Choice(1, 1, 100, 1, 0.6, 0.4, 10)),
+    np.array(Proportions(0, 1 / 16, 1, 0.03, 0.02, -0.4, 1)),
+    np.array(Proportions(1, 1, 100, 1, 0.6, 0.4, 10)),
 )
 
 
 @dataclasses.dataclass(frozen=True)
 class Scaled:
-    """A `Choice` in the plant's units.
+    """A `Proportions` in the plant's units.
 
     `curvatures` is how much each estimate of the slope grows with its own input, and `speed` takes
     x across the region within the deadline.
@@ -133,9 +133,9 @@ class Candidates:
         self.lags, self.curvatures = (np.take_along_axis(v, best, 0)[0] for v in (lags, seen))
         self.curvatures = np.fmax(self.curvatures, 1e-6 * np.nanmax(self.curvatures))
 
-    def choice(self, point: Floats) -> tuple[Choice, int]:
+    def choice(self, point: Floats) -> tuple[Proportions, int]:
         """Return what a point stands for, and the number of its rung."""
-        choice = Choice(*CHOICES.values(point).tolist())
+        choice = Proportions(*CHOICES.values(point).tolist())
         return choice, round(choice.rung * (len(self.omega) - 1))
 
     def settings(self, point: Floats) -> dict[str, Value]:

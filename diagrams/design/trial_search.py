@@ -9,7 +9,12 @@ from numpy.typing import NDArray
 
 from seekblocks.diagrams.analysis.findings import listed
 from seekblocks.diagrams.design.bench import Bench
-from seekblocks.diagrams.design.candidates import CHOICES, Candidates, Choice, seeker_parameters
+from seekblocks.diagrams.design.candidates import (
+    CHOICES,
+    Candidates,
+    Proportions,
+    seeker_parameters,
+)
 from seekblocks.diagrams.design.demands import Demands
 from seekblocks.diagrams.design.exploring import explore
 from seekblocks.diagrams.design.optimum import Optimum, corners
@@ -85,7 +90,7 @@ class _TrialSearch:
         self._starts = np.tile(outer, (2 if len(outer) == 2 and self.scales.noisy else 1, 1))
         self._seeds = np.arange(len(self._starts))
         self._tried: list[tuple[float, Floats]] = []
-        self.best, self.miss = np.full(len(Choice._fields), 0.5), np.inf
+        self.best, self.miss = np.full(len(Proportions._fields), 0.5), np.inf
         self.errors: Floats = np.empty(0)
         # Wide bounds keep a bad design from running away, which would take many steps.
         hull = np.vstack([demands.lower, demands.upper, optimum.points])
@@ -156,7 +161,7 @@ class _TrialSearch:
             for rate in np.unique(np.minimum([3, 7, 20], max(ceiling, 1))):
                 for amplitude, cutoff in ((0.3, 0.3), (0.9, 0.15)):
                     share = rung / max(rungs - 1, 1)
-                    choice = Choice(share, amplitude, rate, cutoff, cutoff, 0, 2.5)
+                    choice = Proportions(share, amplitude, rate, cutoff, cutoff, 0, 2.5)
                     points.append(CHOICES.point(np.array(choice)))
         return np.array(points)
 
