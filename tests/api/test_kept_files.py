@@ -14,7 +14,7 @@ def test_a_hybrid_diagram():
     d = sb.load(DATA / "diagram_hybrid.toml")
     assert d.notes.startswith("The room") and list(d.figure["positions"]["room"]) == [100, 50]
     result = sb.simulate(d.with_parameters({"rate": 2}))
-    expected = (np.log(2) + np.log(3) * np.arange(0, 8, 2)) / 2
+    expected = (np.log(2) + np.log(3) * np.arange(0, 10, 2)) / 2
     np.testing.assert_allclose(result.events["relay.on"], expected, atol=1e-8)
     assert result["cosine"][-1] == pytest.approx(np.cos(result["cosine"][-1]), abs=1e-12)
     assert result["late"][-1] == pytest.approx(5 / 4)
