@@ -125,8 +125,8 @@ def _grid(arrays: dict[str, Floats], choice: Choice) -> Sheet | None:
         )
     if not orders:
         return None
-    meshes = np.meshgrid(*(arrays[name] for name in orders[0]), indexing="ij")
-    return sheet_of([*orders[0], tables[0]], [x.ravel() for x in (*meshes, table)])
+    points = np.meshgrid(*(arrays[name] for name in orders[0]), indexing="ij")
+    return sheet_of([*orders[0], tables[0]], [x.ravel() for x in (*points, table)])
 
 
 def _matrix(x: Floats, is_map: bool) -> Sheet:
