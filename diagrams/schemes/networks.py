@@ -72,6 +72,7 @@ def network(
     >>> agent.input("disagreement", "x")
     >>> agent.output("message", "x")
     >>> agent.output("x", "x")
+    >>> import networkx as nx
     >>> d = network(agent, nx.path_graph(3), parameters={"x.initial": [0, 1, 5]})
     >>> sb.simulate(d, 20)["x"][-1].round(3)
     array([2., 2., 2.])
