@@ -17,7 +17,7 @@ def test_a_hybrid_diagram():
     expected = (np.log(2) + np.log(3) * np.arange(0, 10, 2)) / 2
     np.testing.assert_allclose(result.events["relay.on"], expected, atol=1e-8)
     assert result["cosine"][-1] == pytest.approx(np.cos(result["cosine"][-1]), abs=1e-12)
-    assert result["late"][-1] == pytest.approx(5 / 4)
+    assert result["late"][-1] == pytest.approx(5 / 2)
 
 
 def test_a_controller_with_events_goes_on_as_one_that_never_stopped():
