@@ -1,8 +1,9 @@
 """Maps and signals given by measured data."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import KW_ONLY
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -25,7 +26,28 @@ from seekblocks.solver.graph.arrays import lookup
 
 _MOST_CHANNELS = 100
 
+B = TypeVar("B", bound=type[Block])
 
+
+def _or_pandas(read: Callable[[Source, Choice], tuple[Value, Value]]) -> Callable[[B], B]:
+    """Let a block take one pandas object in the place of its first two parameters."""
+
+    def decorate(kind: B) -> B:
+        init: Callable[..., None] = kind.__init__
+
+        @functools.wraps(init)
+        def either(self: Block, *args: Any, **options: Any) -> None:
+            if len(args) == 1 and is_pandas(args[0]) and "values" not in options:
+                args = read(args[0], Choice(None, None, None))
+            init(self, *args, **options)
+
+        type.__setattr__(kind, "__init__", either)
+        return kind
+
+    return decorate
+
+
+@_or_pandas(read_map)
 class TableMap(Block):
     """Map through a table: y = values[i, j, ...] where u = (points[0][i], points[1][j], ...).
 
@@ -35,7 +57,7 @@ class TableMap(Block):
     ----------
     points
         One increasing list, and the map then acts on each entry of u; or such a list for each of
-        up to four arguments. A pandas series or data frame gives the values too.
+        up to four arguments. A pandas series or data frame, given alone, has the values too.
     values
         The value at each point, with an axis for each argument.
     smooth
@@ -44,7 +66,7 @@ class TableMap(Block):
     """
 
     points: Any
-    values: Value = None
+    values: Value
     _: KW_ONLY
     smooth: bool = True
 
@@ -89,10 +111,6 @@ class TableMap(Block):
         return cls(*read_map(path, choice, decimal, skip_missing), smooth=smooth)
 
     def __post_init__(self) -> None:
-        if self.values is None:
-            check("points", self.points, is_pandas(self.points), "a pandas object, or have values")
-            points, values = read_map(self.points, Choice(None, None, None))
-            vars(self).update(points=points, values=values)
         object.__setattr__(self, "points", as_points(self.points))
         super().__post_init__()
 
@@ -111,6 +129,7 @@ class TableMap(Block):
         return Grid(self.points, self.values, self.smooth)
 
 
+@_or_pandas(read_series)
 class TimeSeries(Block):
     """Recorded signal: y = values[k] at t[k], and a straight line in between.
 
@@ -121,7 +140,7 @@ class TimeSeries(Block):
     ----------
     t : s
         The times, which must not decrease. A time given twice is a jump. Dates count from the first
-        day's midnight. A pandas series or data frame gives the values too.
+        day's midnight. A pandas series or data frame, given alone, has the values too.
     values
         A number for each time, or a row, which gives a vector.
     hold
@@ -129,7 +148,7 @@ class TimeSeries(Block):
     """
 
     t: Value
-    values: Value = None
+    values: Value
     _: KW_ONLY
     hold: bool = False
 
@@ -182,11 +201,7 @@ class TimeSeries(Block):
         return cls(*series, hold=hold)
 
     def __post_init__(self) -> None:
-        if self.values is None:
-            check("t", self.t, is_pandas(self.t), "a pandas object, or have values")
-            t, values = read_series(self.t, Choice(None, None, None))
-            vars(self).update(t=t, values=values)
-        elif getattr(getattr(self.t, "dtype", None), "kind", "") in ("m", "M"):
+        if getattr(getattr(self.t, "dtype", None), "kind", "") in ("m", "M"):
             vars(self)["t"] = as_seconds(self.t)
         super().__post_init__()
 

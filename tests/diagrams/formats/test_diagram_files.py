@@ -115,8 +115,8 @@ NEEDED = {
 }
 
 
-# An FMU needs a file, and has a test of its own.
-KINDS = {name: kind for name, kind in library().items() if name != "FMU"}
+# These two need a file, and have tests of their own.
+KINDS = {name: kind for name, kind in library().items() if name not in ("FMU", "Modelica")}
 
 
 @pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
