@@ -51,8 +51,8 @@ class Micro:
     ----------
     k, x, before, held, ticks, recorded
         Where each run is, as in `Trials`, and how many times it has recorded or set aside.
-    last
-        How many periods it has in all.
+    last, effort
+        How many periods it has in all, and how many its leaps have integrated by adaptive steps.
     steps, fewest_steps, is_rough
         How many steps of RK4 it takes and needs in a cycle, and whether RK4 is too inexact.
     """
@@ -64,7 +64,7 @@ class Micro:
             np.array([getattr(period, name) for period in periods])
             for name in ("length", "cycle", "ticks")
         )
-        self.last = job.span / self.period
+        self.last, self.effort = job.span / self.period, np.zeros(count)
         detunings = [period.detuning for period in periods if period.detuning]
         columns = map(np.array, zip(*detunings, strict=True))
         self.detuning = Detuning._make(columns) if detunings else None
@@ -133,6 +133,8 @@ class Micro:
         x = np.where(arrivals.firings > 0, np.nan, arrivals.x[:, 0])
         rough = trials.is_rough | self.watch.meets_a_switch(ranges)
         if rough.any() and (rough := rough & np.isfinite(x).all(axis=1)).any():
+            probes = trials.rows[rough & (trials.records[:, 1] == 0)]
+            np.add.at(self.effort, probes, 1 + _RUN_IN * bool(self.job.system.delays))
             arrivals = self.adaptive(trials.take(rough), stops[rough], logs=False)
             x[rough] = np.where(arrivals.firings > 0, np.nan, arrivals.x[:, 0])
         return x, ranges

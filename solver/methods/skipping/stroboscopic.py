@@ -48,6 +48,9 @@ _PATIENCE, _MOST_ROUNDS_WITHOUT_A_LEAP = 0.05, 40
 # many periods more.
 _FREE_ROUNDS, _CYCLES_PER_ROUND, _PERIODS_PER_ROUND = 150, 300, 8
 
+# Leaps may integrate so many periods by adaptive steps for each that they pass, as they use lanes.
+_MOST_EFFORT = 3
+
 
 class Stroboscope:
     """Takes some runs of a job along their envelopes. With `must_pay`, only while that is quick.
@@ -129,6 +132,7 @@ class Stroboscope:
             overhead = 0 if self._job.system.black_boxes else _CYCLES_PER_ROUND * m.cycle / m.period
             cost = (self._rounds - _FREE_ROUNDS) * (overhead + _PERIODS_PER_ROUND)
             self._give_up(cost > m.k + _PATIENCE * m.last, Setback.COSTLY)
+            self._give_up(m.effort > _MOST_EFFORT * (m.k + m.last / 4), Setback.COSTLY)
 
     def _follow(self, rows: Indices, room: Floats) -> None:
         is_blocked = room < SHORTEST
