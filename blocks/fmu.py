@@ -251,10 +251,22 @@ class FMU(ExchangedModel):
     def _is_exchanged(self) -> bool:
         return self.period is None and self._model.source.modelExchange is not None
 
+    @property
+    def _spare_period(self) -> float | None:
+        """The period of its co-simulation, if it has one and uses model exchange."""
+        is_spare = self._is_exchanged and self._model.source.coSimulation is not None
+        return (self._model.step or _DEFAULT_PERIOD) if is_spare else None
+
     def _cosimulation(self, v: Scope) -> CoSimulation:
         numbers, fixed = fmu_values.split(self._model, self._settings)
         plain = ((name, tuple(map(float, value))) for name, value in numbers.items())
         return cosimulation_of(self._model, path_of(v), (*fixed, *plain))
+
+
+def cosimulation_periods(blocks: Mapping[str, Block]) -> dict[str, float]:
+    """Return the parameters that turn each FMU that offers both ways to co-simulation."""
+    periods = {path: b._spare_period for path, b in blocks.items() if isinstance(b, FMU)}
+    return {f"{path}.period": period for path, period in periods.items() if period}
 
 
 @functools.lru_cache(maxsize=32)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from seekblocks.blocks.fmu import cosimulation_periods
 from seekblocks.blocks.parameters import (
     as_numbers,
     check,
@@ -16,9 +17,12 @@ from seekblocks.blocks.parameters import (
     check_positive,
     check_scalar,
 )
+from seekblocks.diagrams.model.diagram import Diagram
+from seekblocks.diagrams.model.netlist import flatten
 from seekblocks.diagrams.model.pulses import lost_pulses
 from seekblocks.solver.errors import ParameterError, unknown_name
 from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.methods import scipy_solvers
 from seekblocks.solver.methods.choice import METHODS, integrate
 from seekblocks.solver.methods.edges import unseen_edges
 from seekblocks.solver.methods.job import Job, Options
@@ -42,6 +46,12 @@ class Settings:
     t_eval: Floats | None
     record: tuple[str, ...] | None
     options: Options
+
+    def adapted(self, d: Diagram) -> Diagram:
+        """Return `d` as the method can run it. SciPy's take an FMU only by co-simulation."""
+        is_scipy = self.options.method in scipy_solvers.NAMES
+        periods = cosimulation_periods(flatten(d).blocks) if is_scipy else {}
+        return d.with_parameters(periods) if periods else d
 
     def times(self, groups: Sequence[tuple[System, Sequence[Start]]]) -> Floats:
         """Return the times at which all runs of `groups` are recorded."""

@@ -84,7 +84,7 @@ def simulate(
         if isinstance(d, FlatODE):
             system, begin = unpack(d)
         else:
-            assembly = assembly_for(Snapshot(flatten(d), chosen.t_start, seed))
+            assembly = assembly_for(Snapshot(flatten(chosen.adapted(d)), chosen.t_start, seed))
             system, begin = assembly.system, assembly.begin
         starts = [begin(chosen.t_start, seed)]
     except SimulationError as failure:

@@ -206,14 +206,17 @@ def _step_through_chatter(stalled: Batch, chosen: NDArray[np.bool_], steps: floa
     batch.take_over(stalled, chosen)
     frame = batch.frame
     frame["step"] = np.minimum(frame["step"] / 8, job.span / steps)
-    job.notes.append(
-        f"From t = {frame['t'].min():.6g} the model chatters, as a sign function does on a sliding "
-        "surface, or a fine quantiser under a dither. The run went on by rk4 with steps of "
-        f"{frame['step'].max():.3g}, and its error is of that order. Smooth the switch, or choose "
-        "method='rk4' and a step."
-    )
-    batch.advance()
+    since = frame["t"]
+    # A run that diverges looks like chatter for a while, and its error says all that there is.
+    finished = batch.advance() == Status.IDLE
     batch.finish("rk4")
+    if finished.any():
+        job.note(
+            f"From t = {since[finished].min():.6g} the model chatters, as a sign function does on "
+            "a sliding surface, or a fine quantiser under a dither. The run went on by rk4 with "
+            f"steps of {frame['step'][finished].max():.3g}, and its error is of that order. Smooth "
+            "the switch, or choose method='rk4' and a step."
+        )
 
 
 def _check_delays(job: Job) -> None:

@@ -55,8 +55,6 @@ def block_lines(path, kind):
     if kind in (b.FMU, b.Modelica):  # Their ports are those of a file.
         return
     required = {n: ARGUMENTS.get(n, 1) for n, p in parameters.items() if p.default is p.empty}
-    if "values" in parameters:  # Only a pandas object does without them.
-        required["values"] = ARGUMENTS["values"]
     blocks = {"": kind(**required)}
     if kind in VARIANTS:
         blocks[" variant"] = kind(**required | VARIANTS[kind])

@@ -214,3 +214,8 @@ def test_broken_and_oversized_files(lag, tmp_path, monkeypatch):
     monkeypatch.setattr(fmu_model, "MOST_BYTES", 100)
     with pytest.raises(sb.ParameterError, match="too large"):
         b.FMU(small_fmu(tmp_path))
+
+
+def test_scipys_methods_take_an_fmu_that_offers_both_by_co_simulation(lag):
+    result = sb.simulate(fed(lag), 1, t_eval=TIMES, method="RK45")
+    np.testing.assert_allclose(result["plant.y"], 1 - np.exp(-TIMES), atol=1e-9)

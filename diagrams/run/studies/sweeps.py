@@ -83,7 +83,7 @@ def sweep(
     _check_arguments(d, executor, runs_per_task)
     listed = cases(values, seed, grid)
     with progress_bar(False if callable(progress) else None if progress else progress) as report:
-        groups, records = _prepare(d, listed, chosen, report)
+        groups, records = _prepare(chosen.adapted(d), listed, chosen, report)
     tasks = []
     for group in groups:
         size = runs_per_task or _task_size(group, records, elsewhere=executor is not None)
