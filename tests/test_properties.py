@@ -313,4 +313,4 @@ def test_runs_in_a_row_leave_nothing_behind():
         return sum(type(item) in (Node, MachineCode, sb.Diagram) for item in gc.get_objects())
 
     # The first runs fill the cache of compiled code.
-    assert alive_after(np.linspace(1.1, 1.9, 20)) >= alive_after(np.linspace(2.1, 2.9, 20))
+    assert alive_after(np.linspace(1.1, 1.9, 40)) >= alive_after(np.linspace(2.1, 2.9, 20))

@@ -9,6 +9,7 @@ from seekblocks.solver.errors import ParameterError, SimulationError
 from seekblocks.solver.graph.calls import replace
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.methods import direct, scipy_solvers
+from seekblocks.solver.methods.differences import Differences
 from seekblocks.solver.methods.job import Job
 from seekblocks.solver.methods.skipping import halving
 from seekblocks.solver.methods.skipping.collocation import Indices, Mask
@@ -56,7 +57,9 @@ def run_auto(job: Job, runs: Indices) -> None:
     # Adaptive steps take the runs that are about to end, and honour a tolerance that is given.
     is_long = job.span >= _SKIP_FROM_CYCLES * job.cycles[left]
     is_long &= ~np.isin(left, [run for run in began if setbacks[run] is Setback.ENDING])
-    if is_long.any() and not (job.options.rtol or job.options.atol) and halving.suits(job.system):
+    # They also take a moving average, whose error the check of a growing state would not show.
+    is_default = is_long.any() and not (job.options.rtol or job.options.atol)
+    if is_default and halving.suits(job.system) and not Differences(job.system):
         left = np.union1d(left[~is_long], halving.run_halving(job, left[is_long]))
     _follow(job, left.tolist())
     _explain(job, runs, obstacles, began)

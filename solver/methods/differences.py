@@ -35,6 +35,9 @@ class Differences:
             if differences and users[state] <= {*differences, copy} and state not in drivers:
                 self._spans[state] = span
 
+    def __bool__(self) -> bool:
+        return bool(self._spans)
+
     def of_states(self, sizes: Expr, rates: Expr, rtol: Expr) -> Expr:
         """Return the sizes that the tolerances of the integrated states are relative to."""
         return self._reduced(self._states, sizes, rates, rtol)

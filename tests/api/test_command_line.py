@@ -106,7 +106,7 @@ def test_every_starter_converges_and_is_sound(name, call):
     with np.load("r.npz") as result:
         late = result["plant.u"][result["t"] > 35]
     np.testing.assert_allclose(late.mean(axis=0), [1, -2] if late.ndim > 1 else 1, atol=0.02)
-    is_examined = not name.startswith(("perturb", "pi_", "sliding", "stochastic"))
+    is_examined = not name.startswith(("perturb", "pi_", "prescribed", "sliding", "stochastic"))
     assert ("No findings" if is_examined else "Nothing was examined") in call("check s.toml").out
 
 

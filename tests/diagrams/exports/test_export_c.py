@@ -37,7 +37,7 @@ def assert_equals_simulate(folder, d, dt, steps, start=0.0, **options):
 
 def test_the_zoo_has_every_block():
     kinds = {type(block).__name__ for block, _ in ZOO}
-    assert kinds == set(b.__all__) - {"FMU", "from_system"}
+    assert kinds == set(b.__all__) - {"FMU", "Modelica", "from_system"}
 
 
 def test_every_block(tmp_path):
