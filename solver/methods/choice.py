@@ -57,9 +57,7 @@ def run_auto(job: Job, runs: Indices) -> None:
     # Adaptive steps take the runs that are about to end, and honour a tolerance that is given.
     is_long = job.span >= _SKIP_FROM_CYCLES * job.cycles[left]
     is_long &= ~np.isin(left, [run for run in began if setbacks[run] is Setback.ENDING])
-    # They also take a moving average, whose error the check of a growing state would not show.
-    is_default = is_long.any() and not (job.options.rtol or job.options.atol)
-    if is_default and halving.suits(job.system) and not Differences(job.system):
+    if is_long.any() and not (job.options.rtol or job.options.atol) and halving.suits(job.system):
         left = np.union1d(left[~is_long], halving.run_halving(job, left[is_long]))
     _follow(job, left.tolist())
     _explain(job, runs, obstacles, began)
@@ -86,6 +84,10 @@ def _worth_skipping(job: Job, runs: Indices) -> tuple[dict[int, Period], dict[in
     """Return the period of each run that should skip some, and why each other should not."""
     is_long, periods = _is_long(job)[runs], {}
     obstacles = {run: _too_short(job, run) for run in runs[~is_long].tolist()}
+    if is_long.any() and Differences(job.system) and not halving.suits(job.system):
+        # A leap's tolerances are relative to the growing integral, and not to the mean.
+        why = "it is no seeker, and takes a mean as a small difference of a growing state"
+        return periods, obstacles | dict.fromkeys(runs[is_long].tolist(), why)
     for run, found in find_periods(job, runs[is_long]).items():
         if isinstance(found, Unsuited):
             obstacles[run] = str(found)
