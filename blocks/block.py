@@ -244,12 +244,19 @@ def own_annotations(cls: type) -> Mapping[str, Any]:
     return inspect.get_annotations(cls)
 
 
+@functools.lru_cache(maxsize=1024)
+def _kind(field: dataclasses.Field[Any]) -> tuple[bool, bool]:
+    """Tell from a parameter's annotation whether it may be None, and whether it is numeric."""
+    optional = field.default is None or re.search("None|Optional", str(field.type))
+    return bool(optional), bool(_NUMERIC.match(str(field.type)))
+
+
 def _stored(field: dataclasses.Field[Any], value: Any) -> Any:
     """Return the immutable form in which a block keeps a parameter."""
-    optional = field.default is None or re.search("None|Optional", str(field.type))
+    optional, is_numeric = _kind(field)
     if isinstance(value, Parameter) or (value is None and optional):
         return value
-    if _NUMERIC.match(str(field.type)):
+    if is_numeric:
         return as_numbers(field.name, value)
     if isinstance(value, np.ndarray):
         value = value.copy()

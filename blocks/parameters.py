@@ -80,7 +80,7 @@ def show(value: object) -> str:
 
 def check(name: str, value: object, holds: Any, demand: str) -> None:
     """Raise a `ParameterError` unless `holds` is true in every entry."""
-    if not np.all(holds):
+    if holds is not True and holds is not np.True_ and not np.all(holds):
         raise ParameterError(f"{name} must be {demand}, not {show(value)}.")
 
 
