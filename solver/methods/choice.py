@@ -82,7 +82,7 @@ def run_stroboscopic(job: Job, runs: Indices) -> None:
 
 def _worth_skipping(job: Job, runs: Indices) -> tuple[dict[int, Period], dict[int, str]]:
     """Return the period of each run that should skip some, and why each other should not."""
-    is_long, periods = _is_long(job)[runs], {}
+    is_long, periods = _is_long(job)[runs], dict[int, Period]()
     obstacles = {run: _too_short(job, run) for run in runs[~is_long].tolist()}
     if is_long.any() and Differences(job.system) and not halving.suits(job.system):
         # A leap's tolerances are relative to the growing integral, and not to the mean.
