@@ -216,7 +216,7 @@ def run_that_ends(d, p):
     3.0,
     span=1.0,
     step=1e-3,
-    refused={**NO_EVENTS, "C|FMU|Modelica": "lag: it is a compiled model"},
+    refused={"C|FMU|Modelica": "lag: it is a compiled model"},
 )
 def compiled_model(d, p):
     if needs_small_fmu.args[0]:
