@@ -58,7 +58,9 @@ def shown_values(screen):
     return [float(text.replace("\N{MINUS SIGN}", "-")) for text in texts]
 
 
-def test_a_loop_is_built_by_mouse(show, file):
+def test_a_loop_is_built_by_mouse(show, file, monkeypatch, pytestconfig):
+    # The process that runs the diagram imports this module, for its block.
+    monkeypatch.syspath_prepend(pytestconfig.rootpath)
     s = show("new.toml", [Leaky])
     s.page.get_by_role("button", name="Empty diagram").click()
     for kind, x in (("Constant", 380), ("Sum", 560), ("Leaky", 860)):
