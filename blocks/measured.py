@@ -20,7 +20,7 @@ from seekblocks.blocks.parameters import (
 from seekblocks.blocks.scope import Scope
 from seekblocks.blocks.tables.layouts import read_map
 from seekblocks.blocks.tables.series import as_seconds, read_series
-from seekblocks.blocks.tables.sources import Choice, Columns, Source, is_pandas
+from seekblocks.blocks.tables.sources import Columns, Selection, Source, is_pandas
 from seekblocks.solver.errors import DiagramError, ParameterError
 from seekblocks.solver.graph.arrays import lookup
 
@@ -29,7 +29,7 @@ _MOST_CHANNELS = 100
 B = TypeVar("B", bound=type[Block])
 
 
-def _or_pandas(read: Callable[[Source, Choice], tuple[Value, Value]]) -> Callable[[B], B]:
+def _or_pandas(read: Callable[[Source, Selection], tuple[Value, Value]]) -> Callable[[B], B]:
     """Let a block take one pandas object in the place of its first two parameters."""
 
     def decorate(kind: B) -> B:
@@ -38,7 +38,7 @@ def _or_pandas(read: Callable[[Source, Choice], tuple[Value, Value]]) -> Callabl
         @functools.wraps(init)
         def either(self: Block, *args: Any, **options: Any) -> None:
             if len(args) == 1 and is_pandas(args[0]) and "values" not in options:
-                args = read(args[0], Choice(None, None, None))
+                args = read(args[0], Selection(None, None, None))
             init(self, *args, **options)
 
         type.__setattr__(kind, "__init__", either)
@@ -107,8 +107,8 @@ class TableMap(Block):
         table
             The worksheet, the variable or the Modelica table, in a file that has several.
         """
-        choice = Choice(table, points, values)
-        return cls(*read_map(path, choice, decimal, skip_missing), smooth=smooth)
+        selection = Selection(table, points, values)
+        return cls(*read_map(path, selection, decimal, skip_missing), smooth=smooth)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "points", as_points(self.points))
@@ -196,7 +196,7 @@ class TimeSeries(Block):
             check_scalar(time_unit=time_unit)
             check_positive(time_unit=as_numbers("time_unit", time_unit))
         series = read_series(
-            path, Choice(table, t, values), time_unit, decimal, day_first, skip_missing
+            path, Selection(table, t, values), time_unit, decimal, day_first, skip_missing
         )
         return cls(*series, hold=hold)
 

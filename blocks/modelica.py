@@ -14,7 +14,7 @@ from dataclasses import KW_ONLY
 from pathlib import Path
 from typing import Any
 
-from seekblocks.blocks.fmu import ExchangedModel
+from seekblocks.blocks.fmu.block import ExchangedModel
 from seekblocks.blocks.parameters import check
 from seekblocks.solver.errors import Error, ParameterError, unknown_name
 from seekblocks.solver.files import atomic

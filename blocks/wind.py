@@ -12,7 +12,7 @@ from seekblocks.blocks.interpolation import Grid, as_points
 from seekblocks.blocks.parameters import Value, check, check_positive
 from seekblocks.blocks.scope import Scope
 from seekblocks.blocks.tables.layouts import read_map
-from seekblocks.blocks.tables.sources import Choice, Columns, Source
+from seekblocks.blocks.tables.sources import Columns, Selection, Source
 from seekblocks.solver.errors import ParameterError
 
 _BETZ_LIMIT = 16 / 27
@@ -82,8 +82,8 @@ class WindRotor(Block):
         **parameters: Any,
     ) -> Self:
         """Read Cp as `TableMap.from_file` does. `parameters` are the block's others."""
-        choice = Choice(table, points, values)
-        return cls(*read_map(path, choice, decimal, skip_missing), **parameters)
+        selection = Selection(table, points, values)
+        return cls(*read_map(path, selection, decimal, skip_missing), **parameters)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "points", as_points(self.points))

@@ -87,7 +87,7 @@ def file_options(kind: type[Block]) -> list[inspect.Parameter]:
 
 @functools.cache
 def _item(kind: type[Block]) -> Table:
-    module = kind.__module__.rpartition(".")[2]
+    module = kind.__module__.removeprefix("seekblocks.blocks.").partition(".")[0]
     paragraphs = inspect.cleandoc(kind.__doc__ or "").split("\nParameters\n")[0].split("\n\n")
     texts = [" ".join(text.replace("`", "").split()) for text in paragraphs if ">>>" not in text]
     about = describe(kind)

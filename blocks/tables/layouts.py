@@ -10,17 +10,19 @@ from seekblocks.blocks.tables.cells import is_value
 from seekblocks.blocks.tables.columns import data_columns, drop_incomplete, find_columns, numbers
 from seekblocks.blocks.tables.opening import open_sheet
 from seekblocks.blocks.tables.sheets import Row, Sheet
-from seekblocks.blocks.tables.sources import Choice, Source, reading
+from seekblocks.blocks.tables.sources import Selection, Source, reading
 from seekblocks.solver.errors import ParameterError
 from seekblocks.solver.graph.tables import Floats
 
 Map: TypeAlias = tuple[tuple[Floats, ...], Floats]
 
 
-def read_map(source: Source, choice: Choice, decimal: str | None = None, skip: bool = False) -> Map:
+def read_map(
+    source: Source, selection: Selection, decimal: str | None = None, skip: bool = False
+) -> Map:
     """Return a table's axes, each increasing, and its values on their grid."""
     with reading(source, decimal):
-        sheet, (_, points, values) = open_sheet(source, choice, decimal, is_map=True)
+        sheet, (_, points, values) = open_sheet(source, selection, decimal, is_map=True)
         if points is None and values is None and _has_zero_corner(sheet, decimal):
             sheet.headers.append(sheet.rows.pop(0))
         top = sheet.headers[-1].cells[1:] if sheet.headers else []

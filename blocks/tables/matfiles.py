@@ -11,14 +11,14 @@ import numpy as np
 
 from seekblocks.blocks.tables import sheets
 from seekblocks.blocks.tables.sheets import Sheet
-from seekblocks.blocks.tables.sources import Choice, explained, pick, require, sheet_of
+from seekblocks.blocks.tables.sources import Selection, explained, pick, require, sheet_of
 from seekblocks.solver.errors import ParameterError, listing
 from seekblocks.solver.graph.tables import Floats
 
 _CURE = "Save plain arrays, as by save('data.mat', 't', 'y'), or write a table as CSV"
 
 
-def mat_sheet(data: bytes, choice: Choice, is_map: bool) -> tuple[Sheet, Choice]:
+def mat_sheet(data: bytes, selection: Selection, is_map: bool) -> tuple[Sheet, Selection]:
     """Return the variables that belong together, as columns, or one matrix."""
     with explained("a .mat file", _CURE):
         arrays = dict(_hdf5(data) if data.startswith(b"MATLAB 7.3") else _classic(data))
@@ -26,19 +26,19 @@ def mat_sheet(data: bytes, choice: Choice, is_map: bool) -> tuple[Sheet, Choice]
         raise ParameterError("it is a Modelica tool's result. Have the tool write it as CSV.")
     if not arrays:
         raise ParameterError(f"it has no array of real numbers. {_CURE}.")
-    if isinstance(choice.table, str) and choice.table not in arrays:
-        prefix = f"{choice.table}."
+    if isinstance(selection.table, str) and selection.table not in arrays:
+        prefix = f"{selection.table}."
         if inner := {k.removeprefix(prefix): x for k, x in arrays.items() if k.startswith(prefix)}:
-            arrays, choice = inner, choice._replace(table=None)
+            arrays, selection = inner, selection._replace(table=None)
     arrays = _by_short_names(arrays)
-    if choice.table is None and len(arrays) > 1:
-        found = _grid(arrays, choice) if is_map else None
-        if found := found or _columns(arrays, choice):
-            return found, choice
+    if selection.table is None and len(arrays) > 1:
+        found = _grid(arrays, selection) if is_map else None
+        if found := found or _columns(arrays, selection):
+            return found, selection
     matrices = {name: partial(_matrix, x, is_map) for name, x in arrays.items() if x.ndim == 2}
     if not matrices:
         raise ParameterError(f"its arrays {listing(list(arrays))} do not make a table. {_CURE}.")
-    return pick(matrices, choice)
+    return pick(matrices, selection)
 
 
 def _classic(data: bytes) -> Iterator[tuple[str, Floats]]:
@@ -83,12 +83,12 @@ def _by_short_names(arrays: dict[str, Floats]) -> dict[str, Floats]:
     return arrays
 
 
-def _columns(arrays: dict[str, Floats], choice: Choice) -> Sheet | None:
+def _columns(arrays: dict[str, Floats], selection: Selection) -> Sheet | None:
     """Return the arrays that have a row for each entry of the chosen vector, or of the longest."""
     vectors = {name: x for name, x in arrays.items() if x.ndim == 1}
     if not vectors:
         return None
-    named = [vectors[key] for key in choice[1:] if isinstance(key, str) and key in vectors]
+    named = [vectors[key] for key in selection[1:] if isinstance(key, str) and key in vectors]
     length, columns = len((named or [max(vectors.values(), key=len)])[0]), {}
     for name, x in arrays.items():
         x = x.T if x.ndim == 2 and len(x) != length else x
@@ -98,7 +98,7 @@ def _columns(arrays: dict[str, Floats], choice: Choice) -> Sheet | None:
     return sheet_of(list(columns), list(columns.values())) if len(columns) > 1 else None
 
 
-def _grid(arrays: dict[str, Floats], choice: Choice) -> Sheet | None:
+def _grid(arrays: dict[str, Floats], selection: Selection) -> Sheet | None:
     """Return a row for each point of an array whose axes, or whose meshes, lie beside it."""
     tables = [name for name, x in arrays.items() if x.ndim > 1]
     if len(tables) > 2 and len({arrays[name].shape for name in tables}) == 1:
@@ -106,10 +106,10 @@ def _grid(arrays: dict[str, Floats], choice: Choice) -> Sheet | None:
         names = sorted(tables, key=lambda name: name not in meshes)
         if len(meshes) > 1:
             return sheet_of(names, [arrays[name].ravel() for name in names])
-    tables = [choice.values] if choice.values in tables else tables
+    tables = [selection.values] if selection.values in tables else tables
     if len(tables) != 1:
         return None
-    table, given = arrays[str(tables[0])], choice.arguments
+    table, given = arrays[str(tables[0])], selection.arguments
     vectors = [name for name, x in arrays.items() if x.ndim == 1 and len(x) in table.shape]
     named = [str(name) for name in given] if isinstance(given, list | tuple) else []
     is_given = bool(named) and set(named) <= set(vectors)

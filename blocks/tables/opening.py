@@ -6,32 +6,32 @@ from seekblocks.blocks.tables import sources
 from seekblocks.blocks.tables.matfiles import mat_sheet
 from seekblocks.blocks.tables.rotors import is_rotor_table, rotor_sheet
 from seekblocks.blocks.tables.sheets import Sheet, find_sheet, read_bytes, text_lines
-from seekblocks.blocks.tables.sources import Choice, Source
+from seekblocks.blocks.tables.sources import Selection, Source
 from seekblocks.blocks.tables.weather import weather_sheet
 from seekblocks.solver.errors import ParameterError
 
 
 def open_sheet(
-    source: Source, choice: Choice, decimal: str | None, is_map: bool
-) -> tuple[Sheet, Choice]:
+    source: Source, selection: Selection, decimal: str | None, is_map: bool
+) -> tuple[Sheet, Selection]:
     """Return the chosen table, and what is left to choose in it."""
     if sources.is_pandas(source):
-        return sources.frame_sheet(source, decimal), choice
+        return sources.frame_sheet(source, decimal), selection
     data = read_bytes(source)
     if sources.is_workbook(data):
-        return sources.pick(sources.worksheets(data, decimal), choice)
+        return sources.pick(sources.worksheets(data, decimal), selection)
     # Version 4, which Modelica tools write, has no mark at its start.
     if data.startswith(b"MATLAB ") or (
         os.fspath(source).lower().endswith(".mat") and 0 in data[:4]
     ):
         if decimal == ",":
             raise ParameterError("a .mat file has no decimal mark. Leave `decimal` out.")
-        return mat_sheet(data, choice, is_map)
+        return mat_sheet(data, selection, is_map)
     lines = text_lines(data)
     if tables := sources.modelica_tables(lines):
-        return sources.pick(tables, choice)
+        return sources.pick(tables, selection)
     if is_map and is_rotor_table(lines):
-        return rotor_sheet(lines, choice), Choice(None, None, None)
-    if choice.table is not None:
+        return rotor_sheet(lines, selection), Selection(None, None, None)
+    if selection.table is not None:
         raise ParameterError("it is a text file with one table. Leave `table` out.")
-    return weather_sheet(source, lines) or find_sheet(lines), choice
+    return weather_sheet(source, lines) or find_sheet(lines), selection

@@ -4,7 +4,7 @@ import re
 
 from seekblocks.blocks.parameters import check
 from seekblocks.blocks.tables.sheets import Row, Sheet
-from seekblocks.blocks.tables.sources import Choice
+from seekblocks.blocks.tables.sources import Selection
 from seekblocks.solver.errors import ParameterError, unknown_name
 
 _TABLES = ("power", "thrust", "torque")
@@ -15,14 +15,14 @@ def is_rotor_table(lines: list[str]) -> bool:
     return any(re.match(r"#\s*Pitch angle vector", line) for line in lines[:50])
 
 
-def rotor_sheet(lines: list[str], choice: Choice) -> Sheet:
+def rotor_sheet(lines: list[str], selection: Selection) -> Sheet:
     """Return the chosen table as a matrix with its axes."""
-    wanted = choice.table or choice.values or "power"
+    wanted = selection.table or selection.values or "power"
     name = str(wanted).lower().removesuffix(" coefficient")
     name = {"cp": "power", "ct": "thrust", "cq": "torque"}.get(name, name)
     if name not in _TABLES:
         raise ParameterError(unknown_name("rotor table", wanted, _TABLES))
-    check("points", choice.arguments, choice.arguments is None, "left out for a rotor table")
+    check("points", selection.arguments, selection.arguments is None, "left out for a rotor table")
     top, rows = _section(lines, "Pitch"), _section(lines, name)
     ratios, pitches = (
         [x for row in part for x in row.cells] for part in (_section(lines, "TSR"), top)

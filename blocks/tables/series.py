@@ -18,7 +18,7 @@ from seekblocks.blocks.tables.columns import (
 )
 from seekblocks.blocks.tables.opening import open_sheet
 from seekblocks.blocks.tables.sheets import Sheet
-from seekblocks.blocks.tables.sources import INDEX, Choice, Columns, Source, reading
+from seekblocks.blocks.tables.sources import INDEX, Columns, Selection, Source, reading
 from seekblocks.solver.errors import ParameterError
 from seekblocks.solver.graph.tables import Floats
 
@@ -32,7 +32,7 @@ _SERIAL_DATES = (32874, 54789)  # How spreadsheets count the years 1990 to 2050.
 
 def read_series(
     source: Source,
-    choice: Choice,
+    selection: Selection,
     time_unit: float | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
@@ -41,7 +41,7 @@ def read_series(
     """Return a table's times, and its values with a row for each."""
     check("day_first", day_first, day_first is None or isinstance(day_first, bool), "True or False")
     with reading(source, decimal):
-        sheet, (_, t, values) = open_sheet(source, choice, decimal, is_map=False)
+        sheet, (_, t, values) = open_sheet(source, selection, decimal, is_map=False)
         clock = _time_columns(sheet, t)
         if values is None:
             others = (

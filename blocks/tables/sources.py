@@ -35,7 +35,7 @@ _MOST_UNPACKED = 16
 _MODELICA_TABLE = re.compile(r"\s*(?:double|float)\s+(\S+?)\s*\(\s*(\d+)\s*,\s*(\d+)\s*\)")
 
 
-class Choice(NamedTuple):
+class Selection(NamedTuple):
     """What the user has chosen: a table in the file, and its arguments or time, and its values."""
 
     table: int | str | None
@@ -71,22 +71,24 @@ def require(module: str, extra: str, what: str) -> Any:
         ) from None
 
 
-def pick(tables: Mapping[str, Callable[[], Sheet]], choice: Choice) -> tuple[Sheet, Choice]:
+def pick(
+    tables: Mapping[str, Callable[[], Sheet]], selection: Selection
+) -> tuple[Sheet, Selection]:
     """Return the table that is chosen, by `table` or by `values`, or else the only one."""
-    names, table = list(tables), choice.table
+    names, table = list(tables), selection.table
     if (
         table is None
         and len(names) > 1
-        and isinstance(choice.values, str)
-        and choice.values in tables
+        and isinstance(selection.values, str)
+        and selection.values in tables
     ):
-        table, choice = choice.values, choice._replace(values=None)
+        table, selection = selection.values, selection._replace(values=None)
     if isinstance(table, int) and -len(names) <= table < len(names):
         table = names[table]
     if table is not None:
         if not isinstance(table, str) or table not in tables:
             raise ParameterError(unknown_name("table", table, names))
-        return tables[table](), choice
+        return tables[table](), selection
     # A workbook often has empty sheets, or one with notes.
     found, refusals = {}, []
     for name in names:
@@ -98,7 +100,7 @@ def pick(tables: Mapping[str, Callable[[], Sheet]], choice: Choice) -> tuple[She
         raise ParameterError(f"it has the tables {listing(list(found))}. Choose one with `table`.")
     if not found:
         raise refusals[0] if refusals else ParameterError("it holds no table of numbers.")
-    return found.popitem()[1], choice
+    return found.popitem()[1], selection
 
 
 def is_workbook(data: bytes) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from seekblocks.blocks.fmu_runs import CoSimulation
+from seekblocks.blocks.fmu.cosimulation import CoSimulation
 from seekblocks.diagrams.analysis.cycle import Ripples
 from seekblocks.diagrams.analysis.memories import DynamicElement
 from seekblocks.diagrams.analysis.paths import Paths

@@ -12,7 +12,7 @@ import numpy as np
 
 from seekblocks import blocks
 from seekblocks.blocks.block import Block, is_shown
-from seekblocks.blocks.fmu import ExchangedModel
+from seekblocks.blocks.fmu.block import ExchangedModel
 from seekblocks.blocks.functions import FunctionBlock, NamedValues
 from seekblocks.blocks.parameters import Parameter
 from seekblocks.diagrams.formats import limits

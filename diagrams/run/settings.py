@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.blocks.fmu import cosimulation_periods
+from seekblocks.blocks.fmu.block import cosimulation_periods
 from seekblocks.blocks.parameters import (
     as_numbers,
     check,

@@ -13,7 +13,7 @@ import pytest
 
 import seekblocks as sb
 from seekblocks import blocks as b
-from seekblocks.blocks import fmu_model
+from seekblocks.blocks.fmu import description
 
 fmpy = pytest.importorskip("fmpy")
 pytestmark = pytest.mark.skipif(not shutil.which("gcc"), reason="gcc is not installed")
@@ -88,7 +88,7 @@ def test_runs_that_share_a_past_and_then_part(lag):
     serial = sb.sweep(d, 1, {"source.time": times}, t_eval=TIMES)["plant.y"]
     np.testing.assert_allclose(serial[..., 0], expected, atol=1e-7)
 
-    fmu_model._cached.cache_clear()
+    description._cached.cache_clear()
     with ThreadPoolExecutor(4) as pool:
         variants = [d.with_parameters({"source.time": time}) for time in times[::-1]]
         np.testing.assert_array_equal(list(pool.map(response, variants))[::-1], serial)

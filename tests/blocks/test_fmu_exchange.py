@@ -11,7 +11,7 @@ import pytest
 
 import seekblocks as sb
 from seekblocks import blocks as b
-from seekblocks.blocks import fmu_exchange, fmu_model, fmu_runs
+from seekblocks.blocks.fmu import cosimulation, description, exchange
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.netlist import flatten
 from seekblocks.solver.graph.derivatives import jacobian
@@ -163,16 +163,16 @@ def test_an_endless_event_is_stopped(lag):
 
 def test_every_instance_is_terminated_and_freed(tmp_path, monkeypatch):
     monkeypatch.setenv("SMALL_FMU_LOG", str(tmp_path / "log"))
-    fmu_exchange._close_all()
+    exchange._close_all()
     path = small_fmu(tmp_path)
-    fmu_runs.cosimulation_of.cache_clear()
+    cosimulation.cosimulation_of.cache_clear()
     gc.collect()
     (tmp_path / "log").write_text("")
     sb.sweep(fed(path), 1, {"plant.k": np.arange(1.0, 21)}, t_eval=[1])
-    assert len(fmu_exchange._open) <= 4
+    assert len(exchange._open) <= 4
     sb.simulate(fed(path, step=0.1), 1)
-    fmu_exchange._close_all()
-    fmu_runs.cosimulation_of.cache_clear()
+    exchange._close_all()
+    cosimulation.cosimulation_of.cache_clear()
     gc.collect()
     calls = Counter((tmp_path / "log").read_text().split())
     assert calls["terminate"] == calls["free"] >= calls["instantiate"] > 20
@@ -189,8 +189,11 @@ def test_co_simulation_reads_before_it_sets_and_tells_of_its_own_end(either):
 
 def test_snapshots_stand_in_for_the_log(either, tmp_path, monkeypatch):
     monkeypatch.setenv("SMALL_FMU_LOG", str(tmp_path / "log"))
-    monkeypatch.setattr(fmu_runs, "_STEPS_BETWEEN_SNAPSHOTS", 8)
-    runs, states = fmu_runs.CoSimulation(fmu_model.model_at(str(either)), "p", ()), [np.zeros(9)]
+    monkeypatch.setattr(cosimulation, "_STEPS_BETWEEN_SNAPSHOTS", 8)
+    runs, states = (
+        cosimulation.CoSimulation(description.model_at(str(either)), "p", ()),
+        [np.zeros(9)],
+    )
     for k in range(101):
         states.append(runs.step(states[-1], k / 100, np.ones(1)))
     assert len(runs._logs[0].hashes) <= 16
@@ -211,7 +214,7 @@ def test_broken_and_oversized_files(lag, tmp_path, monkeypatch):
             cut.writestr(name, b"text" if name.endswith(".so") else source.read(name))
     with pytest.raises(sb.Error, match=r"small\.so cannot be loaded"):
         sb.simulate(fed(tmp_path / "cut.fmu"), 1)
-    monkeypatch.setattr(fmu_model, "MOST_BYTES", 100)
+    monkeypatch.setattr(description, "MOST_BYTES", 100)
     with pytest.raises(sb.ParameterError, match="too large"):
         b.FMU(small_fmu(tmp_path))
 

@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seekblocks.blocks import fmu_calls
-from seekblocks.blocks.fmu_calls import MOST_INSTANCES, RECORDS, Calls
-from seekblocks.blocks.fmu_instance import LOCK, Instance, variables_of
-from seekblocks.blocks.fmu_model import ModelDescription
+from seekblocks.blocks.fmu import calls
+from seekblocks.blocks.fmu.calls import MOST_INSTANCES, RECORDS, Calls
+from seekblocks.blocks.fmu.description import ModelDescription
+from seekblocks.blocks.fmu.instance import LOCK, Instance, variables_of
 from seekblocks.blocks.parameters import Value
 from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.evaluation import bind, evaluate
@@ -64,19 +64,19 @@ class _OpenInstance:
         self.first = np.zeros(0)
         if len(_open) == MOST_INSTANCES:
             next(iter(_open.values())).close()
-        row = int(np.argmin(RECORDS[:, fmu_calls.HANDLE] != 0))
+        row = int(np.argmin(RECORDS[:, calls.HANDLE] != 0))
         self.handle = float(next(_serials) * MOST_INSTANCES + row)
         addresses = [instance.address(name) for name in functions]
         self._record = RECORDS[row]
         entries = [self.handle, 0, -np.inf, 0, instance.pointer, *addresses]
         self._record[: len(entries)] = entries
         _open[self.handle] = self
-        instance.on_terminate(lambda: RECORDS[row].put(fmu_calls.REQUEST, fmu_calls.ASKS_END))
+        instance.on_terminate(lambda: RECORDS[row].put(calls.REQUEST, calls.ASKS_END))
 
     def note(self, t: float, function: int, status: int, is_final: bool) -> None:
         """Keep why a call failed. A shorter step may cure it, unless it `is_final` or a crash."""
-        if status == fmu_calls.ENDLESS:
-            name, count = self.instance.model.name, fmu_calls.MOST_ITERATIONS
+        if status == calls.ENDLESS:
+            name, count = self.instance.model.name, calls.MOST_ITERATIONS
             error = SimulationError(f"an event of the FMU {name} goes on after {count} iterations")
         else:
             error = self.instance.failure(self.functions[function], status)
@@ -85,7 +85,7 @@ class _OpenInstance:
         if not self.failure or t > self.failure[0] or self.instance.is_broken:
             self.failure = t, error
         if is_final:
-            self._record[fmu_calls.EVENTS] = -1
+            self._record[calls.EVENTS] = -1
 
     def close(self) -> None:
         """Free the instance and its row."""
@@ -105,7 +105,7 @@ def _close_all() -> None:
 
 def _report(handle: float, t: float, function: float, status: float, is_final: float) -> None:
     with LOCK:
-        if status != fmu_calls.GONE and (opened := _open.get(handle)):
+        if status != calls.GONE and (opened := _open.get(handle)):
             opened.note(t, int(function), int(status), bool(is_final))
 
 

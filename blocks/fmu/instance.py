@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seekblocks.blocks import fmu_guard
-from seekblocks.blocks.fmu_model import ModelDescription, Variable, is_structural
-from seekblocks.blocks.fmu_openmodelica import catch_assertions, catch_terminate
+from seekblocks.blocks.fmu import guard
+from seekblocks.blocks.fmu.description import ModelDescription, Variable, is_structural
+from seekblocks.blocks.fmu.openmodelica import catch_assertions, catch_terminate
 from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.native import CType
 from seekblocks.solver.graph.tables import Floats
@@ -98,7 +98,7 @@ class _Files:
                 f"the FMU's library {path.name} cannot be loaded: {reason}. Export it again on "
                 "this machine"
             ) from error
-        fmu_guard.catch_exit()
+        guard.catch_exit()
         return library
 
 
@@ -134,7 +134,7 @@ class Instance:
             source.modelExchange if is_exchange else source.coSimulation
         ).modelIdentifier
         with LOCK:
-            fmu_guard.install()
+            guard.install()
             self._files = _files[model] = _files.get(model) or _Files(model)
             self._library, self._number = self._files.library(self._identifier), next(_numbers)
             self._log = _logs[self._number] = collections.deque(maxlen=3)
@@ -157,7 +157,7 @@ class Instance:
 
     def attempt(self, function: str, *args: Any) -> int:
         """Call a function on the instance, and return its status."""
-        return fmu_guard.call(self.address(function), self.pointer, *args)
+        return guard.call(self.address(function), self.pointer, *args)
 
     def call(self, function: str, *args: Any) -> None:
         """Call a function on the instance, and raise an error if it fails."""
@@ -171,7 +171,7 @@ class Instance:
         name, said = f"fmi{self.model.version}{function}", " ".join(dict.fromkeys(self._log))
         self._log.clear()
         if status < 0:
-            what = f"{fmu_guard.describe_crash(status)} in {name}"
+            what = f"{guard.describe_crash(status)} in {name}"
             cure = ". It may have damaged this process, so restart Python when you can"
         else:
             what, cure = f"reported {_STATUSES.get(status, status)!r} from {name}", ""
@@ -225,7 +225,7 @@ class Instance:
             if self._is_running and self.attempt("Terminate") < 0:
                 return
             free = self.address("FreeInstance")
-            if not self.pointer or fmu_guard.call(free, self.pointer, returns="nothing") == 0:
+            if not self.pointer or guard.call(free, self.pointer, returns="nothing") == 0:
                 self._files.idle[self._identifier].append(self._library)
 
     @contextlib.contextmanager
@@ -252,7 +252,7 @@ class Instance:
             args = [name, token, os.fsencode(resources) + os.fsencode(os.sep), 0, 0]
             log = [self._number, _LOG_3]
             args += log if is_exchange else [0, 0, None, 0, *log, None]
-        if (pointer := fmu_guard.call(self.address(function), *args, returns="pointer")) <= 0:
+        if (pointer := guard.call(self.address(function), *args, returns="pointer")) <= 0:
             raise self.failure(function, pointer or DISCARD + 1)
         self.pointer = pointer
         if wanted := [c.name.encode() for c in source.logCategories if c.name in _FAILURE_LOGS]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from seekblocks.blocks.fmu_model import ModelDescription, Variable, is_structural
+from seekblocks.blocks.fmu.description import ModelDescription, Variable, is_structural
 from seekblocks.blocks.parameters import Parameter, Value, as_numbers, check
 from seekblocks.solver.errors import ParameterError
 

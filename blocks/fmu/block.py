@@ -1,4 +1,4 @@
-"""A model from another tool, as a Functional Mock-up Unit."""
+"""The FMU block, and what it shares with the Modelica block."""
 
 import functools
 import os
@@ -9,9 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from seekblocks.blocks import fmu_values
 from seekblocks.blocks.block import Block, State
-from seekblocks.blocks.fmu_exchange import (
+from seekblocks.blocks.fmu import settings
+from seekblocks.blocks.fmu.cosimulation import CoSimulation, cosimulation_of
+from seekblocks.blocks.fmu.description import ModelDescription, VariableGroup, as_words, model_at
+from seekblocks.blocks.fmu.exchange import (
     ENDED,
     EVENTS,
     HANDLE,
@@ -21,9 +23,7 @@ from seekblocks.blocks.fmu_exchange import (
     Exchange,
     exchange_of,
 )
-from seekblocks.blocks.fmu_instance import variables_of
-from seekblocks.blocks.fmu_model import ModelDescription, VariableGroup, as_words, model_at
-from seekblocks.blocks.fmu_runs import CoSimulation, cosimulation_of
+from seekblocks.blocks.fmu.instance import variables_of
 from seekblocks.blocks.parameters import Value, check, check_positive, check_scalar
 from seekblocks.blocks.scope import Scope, path_of
 from seekblocks.solver.errors import DiagramError, ParameterError
@@ -71,17 +71,17 @@ class ExchangedModel(Block):
         others = {name: value for name, value in values.items() if name not in self._own}
         start_values = others.get("start_values", vars(self)["start_values"])
         return super().with_parameters(
-            others | {"start_values": fmu_values.changed(start_values, self._model, own)}
+            others | {"start_values": settings.changed(start_values, self._model, own)}
         )
 
     def __post_init__(self) -> None:
         path = vars(self)["path"]
         check("path", path, isinstance(path, str | os.PathLike), "a file's name")
-        start_values = fmu_values.frozen(vars(self)["start_values"])
+        start_values = settings.frozen(vars(self)["start_values"])
         vars(self).update(path=os.path.abspath(path), start_values=start_values)
-        fmu_values.check_settings(self._model, start_values)
+        settings.check_settings(self._model, start_values)
         for word, name in self._own.items():
-            vars(self)[word] = fmu_values.value_of(self._model, name, start_values)
+            vars(self)[word] = settings.value_of(self._model, name, start_values)
         super().__post_init__()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -148,7 +148,7 @@ class ExchangedModel(Block):
 
     def _exchange(self, v: Scope) -> tuple[Exchange, Value]:
         """Return the routines, and the start values that they take as arguments."""
-        numbers, fixed = fmu_values.split(self._model, self._settings)
+        numbers, fixed = settings.split(self._model, self._settings)
         exchange = exchange_of(self._model, path_of(v), tuple(numbers), fixed)
         return exchange, _joined(list(numbers.values()))
 
@@ -258,7 +258,7 @@ class FMU(ExchangedModel):
         return (self._model.step or _DEFAULT_PERIOD) if is_spare else None
 
     def _cosimulation(self, v: Scope) -> CoSimulation:
-        numbers, fixed = fmu_values.split(self._model, self._settings)
+        numbers, fixed = settings.split(self._model, self._settings)
         plain = ((name, tuple(map(float, value))) for name, value in numbers.items())
         return cosimulation_of(self._model, path_of(v), (*fixed, *plain))
 

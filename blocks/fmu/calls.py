@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from seekblocks.blocks import fmu_guard
-from seekblocks.blocks.fmu_instance import WARNING, Transfer, transfers, truth_type
-from seekblocks.blocks.fmu_model import ModelDescription, Variable
+from seekblocks.blocks.fmu import guard
+from seekblocks.blocks.fmu.description import ModelDescription, Variable
+from seekblocks.blocks.fmu.instance import WARNING, Transfer, transfers, truth_type
 from seekblocks.solver.graph.native import CType, call_native
 from seekblocks.solver.graph.program import Program
 from seekblocks.solver.graph.tracer import Expr, Operand, flat, traced
@@ -195,7 +195,7 @@ class Calls:
 
     def _call(self, function: str, *args: Argument) -> None:
         p, number = self._program, self._functions.index(function)
-        caller = fmu_guard.caller("i" + "".join("d" if c is _DOUBLE else "i" for c, _ in args))
+        caller = guard.caller("i" + "".join("d" if c is _DOUBLE else "i" for c, _ in args))
         first = (_WORD, self._record[FUNCTIONS + number]), (_WORD, self._record[POINTER])
         with p.when(self.is_fine):
             call_native(p, caller, *first, *args, result=(ctypes.c_int64, self.status))

@@ -15,7 +15,8 @@ import weakref
 from array import array
 from collections.abc import Sequence
 
-from seekblocks.blocks.fmu_instance import (
+from seekblocks.blocks.fmu.description import ModelDescription
+from seekblocks.blocks.fmu.instance import (
     DISCARD,
     LOCK,
     WARNING,
@@ -24,7 +25,6 @@ from seekblocks.blocks.fmu_instance import (
     transfers,
     variables_of,
 )
-from seekblocks.blocks.fmu_model import ModelDescription
 from seekblocks.blocks.parameters import Value
 from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.tables import Floats
