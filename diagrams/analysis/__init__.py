@@ -1,1 +1,1 @@
-"""Checking, averaging and tuning a design."""
+"""What the equations of a diagram tell, with no simulation: averages, slopes and flaws."""

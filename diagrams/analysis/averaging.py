@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from seekblocks.diagrams.analysis.findings import Design, listed
+from seekblocks.diagrams.analysis.findings import listed
 from seekblocks.diagrams.analysis.means import AVERAGED_FEATURES, averaged_system
 from seekblocks.diagrams.analysis.paths import Paths, find_paths
 from seekblocks.diagrams.analysis.phases import phased
 from seekblocks.diagrams.analysis.resonance import resonances
+from seekblocks.diagrams.analysis.seeker_design import Design
 from seekblocks.diagrams.analysis.steady import reduced_system, slow_states
 from seekblocks.diagrams.model.assembler import assemble
 from seekblocks.diagrams.model.diagram import Diagram
@@ -30,8 +31,8 @@ def averaged(d: Diagram | FlatODE) -> FlatODE:
     """Return the averaged system, in which each signal is its mean over the dither.
 
     `simulate` takes it, under the diagram's signal names. The dither's amplitude stays finite, so
-    the bias that it causes is kept. What the dither passes before it is demodulated, such as a
-    dynamic plant, a delay or a high-pass, answers with its periodic steady state, so lags count.
+    the bias that it causes is kept. Lags count too: if the dither passes a dynamic plant, a delay
+    or a filter, the ripple of that block is its periodic steady state.
 
     Parameters
     ----------
@@ -48,6 +49,12 @@ def averaged(d: Diagram | FlatODE) -> FlatODE:
     -----
     DesignWarning
         If two dithers beat so slowly that the loop follows the beat.
+
+    Examples
+    --------
+    >>> d = sb.schemes.classic_seeker("(u - 1)**2", 0, a=0.1, omega=50, k=0.5)
+    >>> sb.simulate(averaged(d), 1)["x"][-1].round(4).item()  # 1 - exp(-1), with no ripple
+    0.6321
     """
     ode = _flat(d)
     paths, begin = _paths(ode)
@@ -57,8 +64,9 @@ def averaged(d: Diagram | FlatODE) -> FlatODE:
 def reduced(d: Diagram | FlatODE, *, keep: Iterable[str] | str = ()) -> FlatODE:
     """Return the reduced flow: the averaged system with its estimators at their steady state.
 
-    So are the loop's other filters and a dynamic plant. Integrators, the states that the dither
-    is added to, and all outside the loop remain. Every signal keeps its name.
+    The loop's other filters and a dynamic plant are at their steady state too. The states that
+    remain are the integrators, those that the dither is added to, and those outside the loop.
+    Every signal keeps its name.
 
     Parameters
     ----------
@@ -66,6 +74,13 @@ def reduced(d: Diagram | FlatODE, *, keep: Iterable[str] | str = ()) -> FlatODE:
         As in `averaged`.
     keep
         Blocks or states that stay dynamic too, such as the velocity of a momentum law.
+
+    Examples
+    --------
+    >>> d = sb.schemes.classic_seeker("(u - 1)**2", 0, a=0.1, omega=50, k=0.5, low_pass=2)
+    >>> flow = reduced(d)
+    >>> flow.state_names, flow(0, [3]).round(6)  # x' = -2 k (x - 1)
+    (['x.x'], array([-2.]))
     """
     ode, keep = _flat(d), [keep] if isinstance(keep, str) else list(keep)
     paths, begin = _paths(ode)
@@ -113,7 +128,7 @@ def _warn_of_slow_beats(paths: Paths) -> None:
                 slow = abs(omega[list(clash.left)].sum() - omega[list(clash.right)].sum())
                 warnings.warn(
                     f"The average may not hold: with w = {listed(omega, 7)} rad/s, nearly "
-                    f"{clash.describe('w')}. It takes the mean over their beat of {slow:.2g} "
+                    f"{clash.describe()}. It takes the mean over their beat of {slow:.2g} "
                     "rad/s, which the loop can follow. Move the frequencies apart.",
                     DesignWarning,
                     stacklevel=4,

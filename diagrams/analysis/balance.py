@@ -1,7 +1,6 @@
-"""Harmonic balance: the periodic steady state of the memories that a dither passes through."""
+"""Harmonic balance: the periodic steady state of the states and delays that a dither passes."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -18,15 +17,15 @@ _MOST_ITERATIONS, _MOST_HALVINGS = 60, 12
 
 _TOLERANCE = 1e-10
 
-# Rounding ends the progress before the tolerance if the ripple is tiny.
+# If the ripple is tiny, rounding stops the iteration early. This error is then accepted.
 _STALLED = 1e-6
 
-# A dither that is this much weaker meets no limit.
+# A dither that is scaled by this factor is too weak to reach any limit.
 _FAINT = 1e-7
 
 
 class Balance:
-    """Finds the ripples' Fourier coefficients, their phasors, at which their sources sustain them.
+    """Finds the phasors (Fourier coefficients) of the ripples in the periodic steady state.
 
     With the slopes' mean for the Jacobian, each frequency is solved for by itself. One such step is
     exact if the carriers are `linear` in each other, and a few are enough if they nearly are. Where
@@ -55,8 +54,7 @@ class Balance:
         self._held = [i for i, m in enumerate(carriers) if m.kind == "held"]
         self._holds = np.array([carriers[i].hold(nu) for i in self._held])
         self._demands = np.array([m.demand(nu) for m in carriers])
-        self._mean_slopes: Any = None
-        self._inverse: Any = None
+        self._mean_slopes, self._inverse = np.full(1, np.nan), np.empty(0, dtype=complex)
         self._rest = np.zeros_like(self._demands)
         # Newton's latest answer, once there is one, is a far better start than rest.
         self._latest = self._rest
@@ -75,7 +73,7 @@ class Balance:
             "a smaller dither or, if it meets a state's limit, simulate the diagram itself."
         )
 
-    def _by_mean_slopes(self, inputs: Floats, phasors: Complexes) -> Any:
+    def _by_mean_slopes(self, inputs: Floats, phasors: Complexes) -> Complexes | None:
         """Return the phasors, or None once a step fails to halve the one before."""
         ripples, last = self._waveforms(phasors), np.inf
         self._linearize(inputs, ripples)
@@ -98,41 +96,41 @@ class Balance:
         yield self._small_signal(inputs)
         yield self._rest
 
-    def _small_signal(self, inputs: Floats) -> Any:
+    def _small_signal(self, inputs: Floats) -> Complexes:
         """Return the phasors of the carriers as they are linearised without the dither."""
         ripples = self._waveforms(self._rest)
         self._linearize(inputs, ripples, 0.0)
         return self._step(self._sources(inputs, ripples, _FAINT), self._rest) / _FAINT
 
-    def _by_newton(self, inputs: Floats, phasors: Complexes) -> Any:
-        """Return the phasors or None, by steps that are halved until they come nearer."""
+    def _by_newton(self, inputs: Floats, phasors: Complexes) -> Complexes | None:
+        """Return the phasors, or None. Each step is halved until it lessens the imbalance."""
 
-        def lack(phasors: Complexes) -> Any:
+        def imbalance(phasors: Complexes) -> Complexes:
             return self._step(self._sources(inputs, self._waveforms(phasors)), phasors)
 
         for _ in range(_MOST_ITERATIONS):
             slopes = self._linearize(inputs, self._waveforms(phasors))
-            residual = lack(phasors)
+            residual = imbalance(phasors)
             error, size = np.linalg.norm(residual), np.linalg.norm(phasors)
             if error <= _TOLERANCE * size:
                 return phasors + residual
             step = self._full_step(slopes, residual)
             trials = (phasors + step / 2**k for k in range(_MOST_HALVINGS))
-            better = next((t for t in trials if np.linalg.norm(lack(t)) < error), None)
+            better = next((t for t in trials if np.linalg.norm(imbalance(t)) < error), None)
             if better is None:
                 break
             phasors = better
         return phasors if error < _STALLED * size else None
 
-    def _full_step(self, slopes: Floats, residual: Complexes) -> Any:
+    def _full_step(self, slopes: Floats, residual: Complexes) -> Complexes:
         """Return Newton's step by GMRES, which the mean slopes precondition."""
         from scipy.sparse.linalg import LinearOperator, gmres
 
         rows, columns = self._pattern
         to_sources = np.eye(self._count)[rows]
 
-        # The frequencies mix with each other's conjugates, so only the reals see a linear map.
-        def product(vector: Floats) -> Any:
+        # Phasors mix with their conjugates, so the map is linear only in real and imaginary parts.
+        def product(vector: Floats) -> Floats:
             phasors = vector.view(complex).reshape(residual.shape)
             drive = (slopes * self._waveforms(phasors)[:, columns]) @ to_sources
             return -self._step(drive, phasors).ravel().view(float)
@@ -140,12 +138,12 @@ class Balance:
         target = residual.ravel().view(float)
         jacobian = LinearOperator((len(target),) * 2, product, dtype=float)
         step, _ = gmres(jacobian, target, rtol=1e-4, restart=100, maxiter=1)
-        return step.view(complex).reshape(residual.shape)
+        return np.asarray(step).view(complex).reshape(residual.shape)
 
-    def _step(self, drive: Floats, phasors: Complexes) -> Any:
+    def _step(self, drive: Floats, phasors: Complexes) -> Complexes:
         """Return the change of `phasors` that would meet `drive`, if the slopes were their mean."""
         surplus = np.fft.rfft(drive.T)[:, self._bins] - self._demands * phasors
-        return np.einsum("bij,jb->ib", self._inverse, surplus)
+        return np.asarray(np.einsum("bij,jb->ib", self._inverse, surplus))
 
     def _linearize(self, inputs: Floats, ripples: Floats, factor: float = 1.0) -> Floats:
         """Return the slopes by point, and have `_step` use their mean."""
@@ -154,7 +152,7 @@ class Balance:
             self._mean_slopes, self._inverse = mean, self._invert(mean)
         return slopes
 
-    def _invert(self, slopes: Floats) -> Any:
+    def _invert(self, slopes: Floats) -> Complexes:
         """Return, for each frequency, the map from what the sources lack to the ripples."""
         n = self._count
         jacobian = np.zeros((n, n + len(self._held)))

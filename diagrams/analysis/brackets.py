@@ -1,10 +1,10 @@
 """Lie-bracket seekers, in which the dither is the swing of x itself."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
+from seekblocks.blocks.parameters import Value
 from seekblocks.diagrams.analysis.paths import Junction, Paths
 from seekblocks.diagrams.analysis.phases import terms
 from seekblocks.diagrams.analysis.stand_ins import is_call, with_stand_ins
@@ -14,7 +14,7 @@ from seekblocks.solver.graph.nodes import Node, symbols_in
 from seekblocks.solver.graph.tracer import Tracer, flat, traced
 
 
-def brackets(paths: Paths, values: Mapping[Node, Any]) -> Iterator[tuple[Junction, Junction]]:
+def brackets(paths: Paths, values: Mapping[Node, Value]) -> Iterator[tuple[Junction, Junction]]:
     """Yield a probe and a demodulator for each integrator of waves times functions of the cost.
 
     The probe is the state, with its swing as the reference. `values` are those at the start.

@@ -6,14 +6,15 @@ import numpy as np
 
 from seekblocks.diagrams.analysis import rules
 from seekblocks.diagrams.analysis.escape import escapes_at_start
-from seekblocks.diagrams.analysis.findings import Design, Finding
+from seekblocks.diagrams.analysis.findings import Finding
 from seekblocks.diagrams.analysis.lags import phase_lag
 from seekblocks.diagrams.analysis.means import AVERAGED_FEATURES
 from seekblocks.diagrams.analysis.paths import find_paths
 from seekblocks.diagrams.analysis.phases import phased
+from seekblocks.diagrams.analysis.seeker_design import Design
 from seekblocks.diagrams.model.assembler import Assembly
 
-# Past this size, looking costs more than `simulate` should spend unasked.
+# `simulate` applies the rules to diagrams of up to so many states. Larger ones take too long.
 _MOST_STATES_UNASKED = 100
 
 

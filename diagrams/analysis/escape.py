@@ -6,8 +6,9 @@ import numpy as np
 
 from seekblocks.blocks.filters import LowPass
 from seekblocks.blocks.hessians import RiccatiFilter
-from seekblocks.diagrams.analysis.findings import Design, Finding, listed
+from seekblocks.diagrams.analysis.findings import Finding, listed
 from seekblocks.diagrams.analysis.means import carriers_behind
+from seekblocks.diagrams.analysis.seeker_design import Design
 from seekblocks.solver.graph.calls import black_boxes
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.tracer import flat

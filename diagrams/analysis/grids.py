@@ -88,7 +88,7 @@ def _all_bins(size: int, base: float) -> Floats:
     return np.where(2 * bins < size, base * bins, 0.0)
 
 
-def _whole_numbers(omega: Floats, order: int) -> Any:
+def _whole_numbers(omega: Floats, order: int) -> Integers:
     """Return whole numbers in the ratios of `omega`, or near them and with the same resonances."""
     if period := common_period(omega):
         return np.rint(omega * period / (2 * np.pi)).astype(np.int64)

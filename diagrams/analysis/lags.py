@@ -1,14 +1,16 @@
 """How far a dither is turned on its way from the probe to its demodulator."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from seekblocks.diagrams.analysis.findings import Design, Finding, Measurement, listed, phasor
+from seekblocks.diagrams.analysis.findings import Finding, listed
+from seekblocks.diagrams.analysis.grids import Complexes
 from seekblocks.diagrams.analysis.means import carriers_behind
 from seekblocks.diagrams.analysis.memories import DynamicElement
 from seekblocks.diagrams.analysis.paths import Junction
+from seekblocks.diagrams.analysis.seeker_design import Design, Measurement, phasor
 from seekblocks.diagrams.analysis.stand_ins import is_nonlinear, with_stand_ins
 from seekblocks.solver.graph.derivatives import sparse_entries, sparse_jacobian
 from seekblocks.solver.graph.evaluation import evaluate
@@ -22,7 +24,7 @@ _GRADIENT_LIMIT, _HESSIAN_LIMIT = np.radians(60), np.radians(30)
 def phase_lag(design: Design) -> Iterator[Finding]:
     """Find demodulators that are out of phase with the answer to their dither.
 
-    It speaks only where the angle is the same at every operating point and amplitude: where one
+    It reports only an angle that is the same at every operating point and amplitude, as when one
     path of linear lags leads to and from static maps. Elsewhere only an experiment can tell.
     """
     for measurement in design.measurements:
@@ -92,7 +94,7 @@ class _Transfer:
         probes = {probe.node: symbol("probe") for probe, _ in pairs}
         roots = substitute([*(memory.source for memory in carriers), measurement.signal], probes)
         variables = [*(memory.symbol for memory in carriers), *(probes[p.node] for p, _ in pairs)]
-        # What is nonlinear gets arbitrary slopes, three times. A shape that all give is true.
+        # Nonlinear parts get random slopes, three times. An angle counts only if all three agree.
         for seed in range(3):
             rows = sparse_jacobian(with_stand_ins(roots, is_nonlinear, seed), variables)
             model = np.zeros((len(roots), len(variables)))
@@ -100,12 +102,13 @@ class _Transfer:
             model[pattern] = evaluate(slopes, {})
             self.models.append(model)
 
-    def errors(self, factor: float) -> Any:
-        """Return each probe's lag behind its demodulator, were the dither `factor` times as fast.
+    def errors(self, factor: float) -> Floats:
+        """Return each probe's lag behind its demodulator, with a dither `factor` times as fast.
 
         It is NaN where it cannot be told.
         """
-        turns, signed = np.ones(len(self.omega), dtype=complex), True
+        turns = np.ones(len(self.omega), dtype=complex)
+        signed: NDArray[np.bool_] | bool = True
         if self.models:
             (turns, signed), *others = (self._turns(model, factor) for model in self.models)
             for other, _ in others:
@@ -121,22 +124,22 @@ class _Transfer:
         """Tell whether the lag is small at and about a frequency, and not just by a whole turn."""
         return all(np.all(abs(self.errors(factor * f)) < limit) for f in (1, 0.93, 0.79))
 
-    def _turns(self, model: Floats, factor: float) -> tuple[Any, Any]:
+    def _turns(self, model: Floats, factor: float) -> tuple[Complexes, NDArray[np.bool_] | bool]:
         """Return the answers over those to a very slow wave, and whether those are finite."""
         if not np.isfinite(model).all():
-            return np.full(len(self.omega), np.nan), False
+            return np.full(len(self.omega), np.nan, dtype=complex), False
         n = len(self.carriers)
         poles = abs(np.linalg.eigvals(model[:n, :n]))
         delays = [1 / m.time for m in self.carriers if m.time > 0]
-        crawl = 1e-4 * min(self.omega.min(), *poles[poles > 1e-9 * poles.max()], *delays, np.inf)
+        slow = 1e-4 * min(self.omega.min(), *poles[poles > 1e-9 * poles.max()], *delays, np.inf)
         with np.errstate(all="ignore"):
-            low, lower = self._answers(model, np.array([2 * crawl, crawl]))
+            low, lower = self._answers(model, np.array([2 * slow, slow]))
             zeros = np.rint(np.log2(abs(low / lower)))
             sign = np.sign(np.real(lower * np.exp(-0.5j * np.pi * zeros)))
             answers = sign * np.diagonal(self._answers(model, factor * self.omega))
             return answers / abs(lower), zeros >= 0
 
-    def _answers(self, model: Floats, nu: Floats) -> Any:
+    def _answers(self, model: Floats, nu: Floats) -> Complexes:
         """Return the signal's answer to each probe, by frequency and probe."""
         n = len(self.carriers)
         demands = np.array([memory.demand(nu) for memory in self.carriers]).T
@@ -146,4 +149,4 @@ class _Transfer:
                 between = [i for i, m in enumerate(self.carriers) if m.kind != "held"] + [n]
                 gains[:, between, j] *= memory.hold(nu)[:, None]
         states = np.linalg.pinv(demands[:, None] * np.eye(n) - gains[:, :n], 0) @ model[:n, n:]
-        return (gains[:, n:] @ states)[:, 0] + model[n, n:]
+        return np.asarray((gains[:, n:] @ states)[:, 0] + model[n, n:])

@@ -36,15 +36,26 @@ _HANDLED = frozenset(
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Linearization:
-    """dx' = A dx + B du and dy = C dx + D du, for small departures from the point `x`.
+    """A linear model, as `linearize` returns it.
 
     Attributes
     ----------
+    A, B, C, D
+        The matrices of dx' = A dx + B du and dy = C dx + D du, for small departures from `x`.
     x, rates
         The states at the point, and their derivatives there, which are 0 at an equilibrium.
     state_names, input_names, output_names
         The name of each entry. The states that approximate delays and samplers come last, with
         names such as ``"pipe.pade[0]"``, and are 0 in `x`.
+
+    Examples
+    --------
+    >>> d = Diagram()
+    >>> d.add("tank", b.ODE("u - x**2", 1.0))
+    >>> d.input("inflow", "tank")
+    >>> model = linearize(d, inputs={"inflow": 9}, equilibrium=True)
+    >>> model.x.round(6), model.eigenvalues.round(6), model.input_names
+    (array([3.]), array([-6.+0.j]), ['inflow'])
     """
 
     A: Floats
@@ -100,7 +111,7 @@ def linearize(
     Parameters
     ----------
     d
-        The model.
+        A diagram, or what `assemble`, `averaged` or `reduced` makes of one.
     at
         The states: all in one vector, or some by name, as in ``{"x": [1, 2]}``. The others are as
         at the start.
@@ -112,7 +123,7 @@ def linearize(
     outputs
         Signals. By default the diagram's own outputs, or else the states.
     t
-        The time.
+        The time at which the sources are read.
     pade_order
         The number of states for each delayed or sampled signal, from 1 to 12. The phase is right to
         a degree while the frequency times the delay is below about that number.
@@ -124,7 +135,6 @@ def linearize(
 
     Examples
     --------
-    >>> from seekblocks import blocks as b
     >>> d = Diagram()
     >>> d.add("lag", b.LowPass(2.0))
     >>> d.input("u", "lag")

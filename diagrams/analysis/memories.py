@@ -1,12 +1,13 @@
-"""What a system remembers: its states, delays and samples, and how each passes a wave on."""
+"""A system's memories, which are its states, delays and samples, and how each passes a wave."""
 
 import dataclasses
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
+from seekblocks.blocks.parameters import Value
+from seekblocks.diagrams.analysis.grids import Complexes
 from seekblocks.diagrams.analysis.phases import sampling
 from seekblocks.solver.graph.calls import replace
 from seekblocks.solver.graph.nodes import ONE, Node, apply, constant, substitute
@@ -36,15 +37,15 @@ class DynamicElement:
             source = source.args[2]
         return source
 
-    def demand(self, nu: Floats) -> Any:
+    def demand(self, nu: Floats) -> Complexes:
         """Return the phasor that `source` needs for `symbol` to have a unit one, at `nu` rad/s."""
         if self.kind == "state":
-            return 1j * nu
-        return np.exp(1j * nu * self.time)
+            return np.asarray(1j * nu, dtype=complex)
+        return np.asarray(np.exp(1j * nu * self.time))
 
-    def hold(self, nu: Floats) -> Any:
+    def hold(self, nu: Floats) -> Complexes:
         """Return a held state's phasor between its instants, over that just before them."""
-        return np.exp(0.5j * nu * self.time) * np.sinc(nu * self.time / (2 * np.pi))
+        return np.asarray(np.exp(0.5j * nu * self.time) * np.sinc(nu * self.time / (2 * np.pi)))
 
 
 def memories(system: System) -> Iterator[DynamicElement]:
@@ -60,7 +61,7 @@ def memories(system: System) -> Iterator[DynamicElement]:
     yield from _stamped(system, held_memories(system))
 
 
-def first_values(system: System, start: Start) -> dict[Node, Any]:
+def first_values(system: System, start: Start) -> dict[Node, Value]:
     """Return every symbol's value at a start. A delay that begins with a signal counts as 0."""
     known = system.bind(start)
     for delay in system.delays:
@@ -70,7 +71,7 @@ def first_values(system: System, start: Start) -> dict[Node, Any]:
 
 
 def _time_stamps(system: System, held: Iterable[DynamicElement]) -> dict[Node, Node]:
-    """Return what those of the `held` states that note a clock hold just before an instant.
+    """Return the value, just before an instant, of each `held` state that stores a clock's time.
 
     An update may divide by the time since the last one, as a periodic mean does. That is a whole
     period, and not the part of one at which the slow states happen to be frozen.

@@ -1,7 +1,6 @@
 """The point at which a system is linearised: its states, delayed signals and samples."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ class OperatingPoints:
     Those are the continuous states, followed by the lagging `parts`. All else is `known`.
     """
 
-    def __init__(self, system: System, parts: list[Lagging], known: dict[Node, Any]) -> None:
+    def __init__(self, system: System, parts: list[Lagging], known: dict[Node, Value]) -> None:
         self._system, self._parts, self._known = system, parts, known
         lagging = traced([part.element.symbol for part in parts])
         self.symbols = traced(flat(system.x, lagging))

@@ -29,7 +29,8 @@ class Junction:
 class Paths:
     """The structure of a seeker, read from its equations alone.
 
-    Sets of phases, memories and junctions are integers, with a bit for each.
+    A memory is a state, a delayed signal or a sample. Inside this class, a set of phases, memories
+    and junctions is an integer with a bit for each.
 
     Attributes
     ----------

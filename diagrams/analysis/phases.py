@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import (
@@ -52,8 +53,8 @@ class Phased:
             original, x=original.x[self.kept], ticks=original.ticks[self.schedules]
         )
 
-    def without(self, slow: Any) -> "Phased":
-        """Return this with the phases that the mask `slow` picks written in time again."""
+    def without(self, slow: NDArray[np.bool_]) -> "Phased":
+        """Return a copy in which the phases that the mask `slow` picks are omega t again."""
         times = flat(self.omega * self.system.t)
         new = {p: time for p, time, chosen in zip(self.phases, times, slow, strict=True) if chosen}
         system = self.system.rewritten(lambda nodes: substitute(nodes, new))

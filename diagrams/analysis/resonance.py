@@ -3,11 +3,11 @@
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from seekblocks.blocks.parameters import Value, as_numbers, check_positive
+from seekblocks.solver.graph.tables import Floats
 
 # A sum of frequencies, as pairs of a channel and its multiple.
 _Tone = tuple[tuple[int, int], ...]
@@ -22,15 +22,15 @@ class Clash(NamedTuple):
     left: tuple[int, ...]
     right: tuple[int, ...]
 
-    def describe(self, name: str = "theta") -> str:
-        """Write the clash as an equation, such as ``theta[1] = 2 theta[0]``."""
+    def describe(self) -> str:
+        """Write the clash as an equation, such as ``w[1] = 2 w[0]``."""
         return " = ".join(
-            " + ".join(f"{n} {name}[{i}]".removeprefix("1 ") for i, n in Counter(side).items())
+            " + ".join(f"{n} w[{i}]".removeprefix("1 ") for i, n in Counter(side).items())
             for side in self
         )
 
 
-def resonances(frequencies: Value, hessian: bool, tolerance: float = 1e-9) -> list[Clash]:
+def resonances(frequencies: Floats, hessian: bool, tolerance: float = 1e-9) -> list[Clash]:
     """Return the clashes among positive frequencies, simplest first.
 
     With none, the averaged estimates are exact on a quadratic map, whatever the phases. The
@@ -40,8 +40,7 @@ def resonances(frequencies: Value, hessian: bool, tolerance: float = 1e-9) -> li
     Where many sums coincide, each is listed against one other only. Sums count as equal within
     `tolerance` times the slowest frequency.
     """
-    w = np.ravel(as_numbers("frequencies", frequencies))
-    check_positive(frequencies=w)
+    w = np.asarray(frequencies, dtype=float)
     slack = max(tolerance * w.min(), 8 * np.spacing(w.max()))
     clashes = set[Clash]()
     for first, *others in _equal_tones(w.tolist(), hessian, slack):
@@ -50,7 +49,7 @@ def resonances(frequencies: Value, hessian: bool, tolerance: float = 1e-9) -> li
     return sorted(clashes, key=lambda clash: (len(clash.left + clash.right), clash))
 
 
-def harmonic_clashes(w: Any, spectra: Sequence[Mapping[int, complex]]) -> list[Clash]:
+def harmonic_clashes(w: Floats, spectra: Sequence[Mapping[int, complex]]) -> list[Clash]:
     """Return the clashes among waves that have harmonics, strongest first.
 
     `spectra` has each wave's Fourier coefficients, for a mean square of 1. On a quadratic map, the

@@ -2,24 +2,18 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seekblocks.blocks.continuous import Integrator
 from seekblocks.blocks.demodulators import GradientDemodulator, HessianDemodulator
 from seekblocks.blocks.parameters import Value
-from seekblocks.diagrams.analysis.findings import (
-    Design,
-    Finding,
-    Measurement,
-    listed,
-    phasor,
-    round_up,
-)
+from seekblocks.diagrams.analysis.findings import Finding, listed, round_up
 from seekblocks.diagrams.analysis.means import FEWEST_SAMPLES, has_corners
 from seekblocks.diagrams.analysis.paths import Junction
 from seekblocks.diagrams.analysis.resonance import harmonic_clashes, resonances
+from seekblocks.diagrams.analysis.seeker_design import Design, Measurement, phasor
 from seekblocks.diagrams.schemes import frequencies
 from seekblocks.solver.graph.nodes import Node, in_order
 from seekblocks.solver.graph.tables import Floats
@@ -71,7 +65,7 @@ def resonance(design: Design, beat: float = 0.0) -> Iterator[Finding]:
                 clashes = [clash for clash in clashes if len(clash.left + clash.right) == 2]
             ratios = frequencies(len(omega), hessian=measurement.hessian) if clashes else omega
         if clashes:
-            described = "; ".join(clash.describe("w") for clash in clashes[:3])
+            described = "; ".join(clash.describe() for clash in clashes[:3])
             cause = f"resonate: {described}"
             if beat:
                 cause = f"nearly {cause}, to within the loop's rate of {beat:.2g} rad/s"
@@ -177,7 +171,7 @@ def _independent(design: Design, measurement: Measurement) -> list[Junction]:
     return probes
 
 
-def _other_waves(design: Design, ratios: Value, turns: Floats) -> dict[str, Any]:
+def _other_waves(design: Design, ratios: Value, turns: Floats) -> dict[str, Value]:
     """Return frequencies in `ratios`, from the same slowest one, and phases moved on by `turns`."""
     old, phases = {}, {}
     for path, outputs in design.sources.items():
@@ -202,7 +196,7 @@ def _other_waves(design: Design, ratios: Value, turns: Floats) -> dict[str, Any]
     }
 
 
-def _ranks(values: Floats) -> Any:
+def _ranks(values: Floats) -> NDArray[np.intp]:
     return np.argsort(np.argsort(values, kind="stable"))
 
 
@@ -214,7 +208,7 @@ def _spectrum(design: Design, reference: Node) -> dict[int, complex]:
     return {h: c for h, c in zip(_HARMONICS.tolist(), weights, strict=True) if abs(c) > 2e-3}
 
 
-def _amplitudes(design: Design, path: str, applied: dict[int, list[Floats]]) -> Any:
+def _amplitudes(design: Design, path: str, applied: dict[int, list[Floats]]) -> Floats:
     """Return the `a` that suits each channel of a demodulator: the declared one, if in doubt.
 
     `applied` has the waveform of each dither that is sent out on each channel.

@@ -20,7 +20,7 @@ _TOLERANCE, _ROUNDING = 0.05, 1e-9
 
 @dataclasses.dataclass(frozen=True)
 class SettlingTimes:
-    """The reduced flow's settling times, shortest first.
+    """The settling times of the reduced flow, shortest first, as `settling_times` returns them.
 
     Attributes
     ----------
@@ -30,6 +30,13 @@ class SettlingTimes:
         The limit of that for ever more distant starts.
     bound
         The paper's T*, which is safe but not tight.
+
+    Examples
+    --------
+    >>> law = b.FixedTimeLaw.from_settling_time(100)
+    >>> d = sb.schemes.extremum_seeker("u**2", law, 3, a=0.1, theta=500, eps1=0.1, eps2=1)
+    >>> round(settling_times(d).bound)
+    100
     """
 
     exact: float
@@ -38,7 +45,7 @@ class SettlingTimes:
 
 
 def settling_times(d: Diagram) -> SettlingTimes:
-    """Return the settling times of a seeker with one `FixedTimeLaw`, were its estimators instant.
+    """Return the settling times of a seeker with one `FixedTimeLaw`, if its estimators had no lag.
 
     The gradient's norm r then obeys r' = -k (r^(1 - alpha1) + r^(1 - alpha2)) on any strongly
     convex map. `Result.settling_time` measures what a run really takes.
@@ -52,6 +59,14 @@ def settling_times(d: Diagram) -> SettlingTimes:
     ------
     DiagramError
         If the reduced flow is over 5% off that equation, as when a bound stops it.
+
+    Examples
+    --------
+    >>> law = b.FixedTimeLaw(0.025)
+    >>> d = sb.schemes.extremum_seeker("u**2", law, 3, a=0.1, theta=500, eps1=0.1, eps2=1)
+    >>> times = settling_times(d)
+    >>> round(times.exact), round(times.longest), round(times.bound)
+    (90, 97, 123)
     """
     from scipy.special import betainc
 

@@ -66,9 +66,9 @@ def reduced_system(system: System, fast: Collection[Node], guess: Floats) -> Sys
     return rest.rewritten(lambda nodes: substitute(nodes, steady))
 
 
-def differences(field: Field, x: Floats, size: Floats | None = None) -> Floats:
-    """Return the Jacobian by central differences, for entries of `x` that vary over `size`."""
-    steps = np.diag(_NUDGE * (np.maximum(abs(x), 1) if size is None else size))
+def _differences(field: Field, x: Floats) -> Floats:
+    """Return the Jacobian by central differences."""
+    steps = np.diag(_NUDGE * np.maximum(abs(x), 1))
     columns = [(field(x + step) - field(x - step)) / (2 * step.sum()) for step in steps]
     return np.reshape(columns, (len(x), -1)).T
 
@@ -79,7 +79,7 @@ def find_root(field: Field, x: Floats, jacobian: Field | None = None) -> Floats 
     Each equation is measured by its own row of the Jacobian, so that units do not matter.
     """
     for _ in range(100):
-        value, slopes = field(x), jacobian(x) if jacobian else differences(field, x)
+        value, slopes = field(x), jacobian(x) if jacobian else _differences(field, x)
         if not (np.isfinite(value).all() and np.isfinite(slopes).all()):
             return None
         scale = abs(slopes) @ np.maximum(abs(x), 1)
@@ -126,13 +126,15 @@ class SteadyStateTracker:
             self.x, self.given = x, np.array(given)
             return np.asarray(x)
 
-    def _predict(self, given: Floats) -> Any:
-        """Go along the tangent, as the last steady state itself may now be in a saturation."""
+    def _predict(self, given: Floats) -> Floats:
+        """Extrapolate the last steady state, which by itself may now lie in a saturation."""
         change = given - self.given
         stretch = np.max(abs(change) / (_NUDGE * np.maximum(abs(self.given), 1)), initial=1)
-        return self.x - stretch * self.inverse @ self.rates(self.x, self.given + change / stretch)
+        rates = self.rates(self.x, self.given + change / stretch)
+        return np.asarray(self.x - stretch * self.inverse @ rates)
 
-    def _polish(self, field: Field, x: Any) -> Any:
+    def _polish(self, field: Field, x: Floats) -> Floats | None:
+        """Take Newton steps with the last Jacobian. Return None if they do not converge."""
         if self.inverse is not None:
             for _ in range(8):
                 step = self.inverse @ field(x)
@@ -141,14 +143,14 @@ class SteadyStateTracker:
                     return x
         return None
 
-    def _relax(self, field: Field, x: Any) -> Any:
+    def _relax(self, field: Field, x: Floats) -> Floats:
         """Take ever longer implicit Euler steps, which lead to a stable steady state."""
         identity = np.eye(len(x))
-        slopes = differences(field, x)
+        slopes = _differences(field, x)
         rate = 4 * abs(np.linalg.eigvals(slopes)).max()
         for _ in range(200):
             x = x + np.linalg.lstsq(rate * identity - slopes, field(x))[0]
-            slopes = differences(field, x)
+            slopes = _differences(field, x)
             if not np.isfinite(slopes).all():
                 break
             poles = np.linalg.eigvals(slopes)

@@ -1,1 +1,1 @@
-"""Choosing a design by running it."""
+"""Measuring a plant, and checking and choosing a design, by simulation."""

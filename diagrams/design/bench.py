@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seekblocks.blocks.block import Block, Input, Output, State
-from seekblocks.blocks.parameters import (
-    Value,
-)
+from seekblocks.blocks.parameters import Value
 from seekblocks.blocks.scope import Scope
 from seekblocks.blocks.sources import Constant
 from seekblocks.diagrams.analysis.grids import Complexes
@@ -132,30 +130,30 @@ class Bench:
         def windows(tests: NDArray[np.intp], lengths: Floats) -> tuple[Complexes, Floats]:
             return self.gains(levels[tests], pushes[tests], omega[tests], lengths, WINDOWS, seed)
 
-        def scale(gains: Any) -> Any:
-            return np.maximum(abs(gains), 1e-3 * np.nanmax(abs(gains), initial=0))
+        def scale(gains: Complexes) -> Floats:
+            return np.asarray(np.maximum(abs(gains), 1e-3 * np.nanmax(abs(gains), initial=0)))
 
         return self._settle(windows, 2 * np.pi / omega, scale, tolerance)
 
     def steady_tests(self, points: Floats, tolerance: float, seed: int) -> Estimates:
         """Return the settled, mean cost at each point."""
 
-        def windows(tests: NDArray[np.intp], lengths: Floats) -> tuple[Any, Floats]:
+        def windows(tests: NDArray[np.intp], lengths: Floats) -> tuple[Floats, Floats]:
             means = self.mean_costs(points[tests], lengths.max(), WINDOWS, seed)
             return means, _RESOLUTION * abs(means).max(axis=1)
 
-        def scale(costs: Any) -> Any:
-            costs = costs.real[np.isfinite(costs)]
-            return (np.ptp(costs) if len(costs) else 0) or abs(costs).max(initial=0)
+        def scale(results: Complexes) -> float:
+            costs = results.real[np.isfinite(results)]
+            return float((np.ptp(costs) if len(costs) else 0) or abs(costs).max(initial=0))
 
         cycle = self.wave or self.scales.memory or 1.0
         return self._settle(windows, np.full(len(points), cycle), scale, tolerance)
 
     def _settle(
         self,
-        windows: Callable[[NDArray[np.intp], Floats], tuple[Any, Floats]],
+        windows: Callable[[NDArray[np.intp], Floats], tuple[Complexes | Floats, Floats]],
         cycles: Floats,
-        scale: Callable[[Any], Any],
+        scale: Callable[[Complexes], Floats | float],
         tolerance: float,
     ) -> Estimates:
         """Lengthen the windows, each a whole number of `cycles`, until their results agree."""

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from seekblocks.diagrams.schemes.wiring import Bounds
 from seekblocks.solver.errors import ParameterError
 from seekblocks.solver.graph.tables import Floats
 
-# The cycles of the slowest dither within the deadline, and the ratio of two neighbouring choices.
+# The cycles of the slowest dither within the deadline. The frequencies to choose from form a
+# ladder, and `_RUNG` is the ratio of two neighbours.
 _FEWEST_CYCLES, _MOST_CYCLES, _RUNG = 3, 400, 2**0.5
 
 _FEWEST_SAMPLES = 5
@@ -196,7 +197,7 @@ class Candidates:
 _UNIT = Scaled(1.0, np.ones(1), 1.0, 1.0, 1.0, 1.0)
 
 
-def seeker_parameters(d: Diagram) -> dict[str, Any]:
+def seeker_parameters(d: Diagram) -> dict[str, Value]:
     """Return the numbers that a scheme has set, by the names that a sweep takes."""
     blocks = ((name, block) for name, block in d.blocks.items() if name != "plant")
     own = {f"{name}.{k}": v for name, block in blocks for k, v in block.parameters.items()}

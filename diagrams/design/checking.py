@@ -67,13 +67,10 @@ def check(d: Diagram, t_end: float | None = None) -> list[Finding]:
 
     Examples
     --------
-    >>> from seekblocks import blocks as b, schemes
-    >>> d = schemes.extremum_seeker(
-    ...     lambda z: z @ z, b.GradientLaw(0.1), [1, 1], a=0.1, theta=[5, 10], eps1=0.1, eps2=1
-    ... )
+    >>> d = sb.schemes.classic_seeker("u @ u", [1, 1], a=0.1, omega=[50, 100], k=0.1, high_pass=5)
     >>> (finding,) = check(d)
-    >>> finding.code, check(d.with_parameters(finding.fix))
-    ('resonance', [])
+    >>> finding.code, finding.fix
+    ('resonance', {'omega': [50.0, 75.0]})
     """
     examination = examine(d, t_end)
     if examination.gap:

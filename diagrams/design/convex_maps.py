@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -93,8 +92,8 @@ def _derivatives(cost: Cost, points: Floats, step: float) -> tuple[Floats, Float
     """Return the gradient and the Hessian at each point, by differences."""
     axes = step * np.eye(points.shape[1])
 
-    def slopes(at: Floats, h: Floats) -> Any:
-        return (cost(at[..., None, :] + h) - cost(at[..., None, :] - h)) / (2 * h.max())
+    def slopes(at: Floats, h: Floats) -> Floats:
+        return (cost(at[..., None, :] + h) - cost(at[..., None, :] - h)) / float(2 * h.max())
 
     gradients = (4 * slopes(points, axes / 2) - slopes(points, axes)) / 3
     around = points[:, None]

@@ -55,10 +55,8 @@ class Demands:
         return -1.0 if self.maximize else 1.0
 
 
-def positive(name: str, value: float | None) -> float:
-    """Return one positive number, or infinity for None."""
-    if value is None and name.startswith("max_"):
-        return np.inf
+def positive(name: str, value: float) -> float:
+    """Return `value`, which must be one positive number."""
     number = as_numbers(name, value)
     check_scalar(**{name: number})
     check_positive(**{name: number})

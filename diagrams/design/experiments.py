@@ -4,16 +4,10 @@ import warnings
 
 import numpy as np
 
-from seekblocks.blocks.parameters import (
-    Value,
-    as_numbers,
-    check,
-    check_finite,
-    check_positive,
-    check_scalar,
-)
+from seekblocks.blocks.parameters import Value, as_numbers, check, check_finite, check_positive
 from seekblocks.diagrams.analysis.findings import listed
 from seekblocks.diagrams.design.bench import Bench, Estimates
+from seekblocks.diagrams.design.demands import positive
 from seekblocks.diagrams.design.measurements import Response, SteadyMap
 from seekblocks.diagrams.schemes import wiring
 from seekblocks.diagrams.schemes.wiring import Plant
@@ -67,7 +61,6 @@ def response(
 
     Examples
     --------
-    >>> from seekblocks import blocks as b
     >>> response(b.LowPass(2.0), at=0, omega=[2], amplitude=0.1)[0].round(3)
     np.complex128(0.5-0.5j)
     """
@@ -80,7 +73,7 @@ def response(
         np.array([at] * len(frequencies)),
         np.concatenate([pushes] * omega.size),
         frequencies,
-        _tolerance(tolerance),
+        positive("tolerance", tolerance),
         seed,
     )
     _warn("gain at omega", frequencies, found)
@@ -121,7 +114,8 @@ def steady_map(
     [1.0, 0.0, 4.0]
     """
     points = np.atleast_1d(_finite("points", points, 2))
-    found = Bench.of_plant(plant, points[0], cost).steady_tests(points, _tolerance(tolerance), seed)
+    bench = Bench.of_plant(plant, points[0], cost)
+    found = bench.steady_tests(points, positive("tolerance", tolerance), seed)
     _warn("cost at the input", points, found)
     others = dict(zip(found._fields[1:], found[1:], strict=True))
     return SteadyMap(found.values.real.copy(), points=points, **others)
@@ -151,10 +145,3 @@ def _finite(name: str, value: Value, most_axes: int) -> Floats:
     kinds = "a number or a vector" if most_axes == 1 else "a list of numbers or of vectors"
     check(name, numbers, numbers.ndim <= most_axes, kinds)
     return numbers
-
-
-def _tolerance(value: float) -> float:
-    tolerance = as_numbers("tolerance", value)
-    check_scalar(tolerance=tolerance)
-    check_positive(tolerance=tolerance)
-    return float(tolerance)

@@ -1,11 +1,12 @@
 """Tuning the fixed-time Newton seeker for a static, strongly convex map."""
 
 import dataclasses
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
 from seekblocks.blocks.laws import FixedTimeLaw
+from seekblocks.blocks.parameters import Value
 from seekblocks.diagrams.analysis.findings import listed
 from seekblocks.diagrams.design.convex_maps import Survey
 from seekblocks.diagrams.design.demands import Demands
@@ -31,9 +32,8 @@ def tune_fixed_time(seen: Survey, demands: Demands, t_end: float | None) -> Diag
     """Return an `extremum_seeker` that meets the demands from each of the survey's starts."""
     t_end = t_end or _TRIAL_SPAN * demands.deadline
     recipe = _Recipe(seen, demands, _amplitude(seen, demands))
-    wiring: dict[str, Any] = {"maximize": demands.maximize, "cost": demands.cost}
     for _ in range(_MOST_TRIALS):
-        d = extremum_seeker(demands.plant, x0=demands.centre, **wiring, **recipe.settings())
+        d = extremum_seeker(demands.plant, x0=demands.centre, **recipe.settings())
         miss = _trial(d, seen, demands, t_end)
         if miss <= _TRIAL_SHARE * demands.accuracy:
             d.simulation["t_end"], d.notes = t_end, recipe.explanation(miss, t_end)
@@ -70,7 +70,7 @@ class _Recipe:
             turns * self.filters / self.demands.deadline * ratios[-1] / ratios[0] / (2 * np.pi)
         )
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Value]:
         """Return the arguments of `extremum_seeker`."""
         eps2, ratios = self.demands.deadline / self.filters, self._ratios
         eps1 = ratios[-1] / min(self.wanted_frequency, self.demands.frequency)
@@ -84,6 +84,8 @@ class _Recipe:
             "eps2": eps2,
             "xi1_0": 1 / self.seen.sharpest,
             "high_pass": cutoff,
+            "maximize": self.demands.maximize,
+            "cost": self.demands.cost,
         }
 
     def improved(self, miss: float) -> "_Recipe":
@@ -159,8 +161,10 @@ def _trial(d: Diagram, seen: Survey, demands: Demands, t_end: float) -> float:
     # Unevenly spaced, so that they fall on all phases of the ripple.
     times, shape = np.geomspace(demands.deadline, t_end, 60), demands.shape
     starts = {"x.initial": seen.starts.reshape(-1, *shape)}
-    tolerances: dict[str, Any] = {"rtol": 1e-4, "atol": min(demands.accuracy / 100, 1e-4)}
-    runs = sweep(d, times[-1], starts, t_eval=times, record=["x"], progress=False, **tolerances)
+    atol = min(demands.accuracy / 100, 1e-4)
+    runs = sweep(
+        d, times[-1], starts, t_eval=times, record=["x"], progress=False, rtol=1e-4, atol=atol
+    )
     if not runs.ok.all():
         return np.inf
     return float(runs.distance("x", seen.optimum.reshape(shape)).max())

@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from seekblocks.solver.graph.tables import Floats
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping, Sequence
+
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -55,12 +58,28 @@ class Response(_Measured):
         Whether each gain could be measured.
     duration
         How long each test took, in the plant's time.
+
+    Examples
+    --------
+    >>> gains = sb.response(b.LowPass(2.0), at=0, omega=[0.2, 2], amplitude=0.1)
+    >>> gains.omega, abs(gains).round(2), gains.settled
+    (array([0.2, 2. ]), array([1.  , 0.71]), array([ True,  True]))
     """
 
     omega: Floats
 
-    def plot(self, *, labels: Any = None, ax: Any = None) -> Figure:
-        """Plot a Bode diagram. `labels` may name "omega", "gain", "phase" and the input "u"."""
+    def plot(
+        self, *, labels: Mapping[str, str] | None = None, ax: Sequence[Axes] | None = None
+    ) -> Figure:
+        """Plot a Bode diagram, and return the figure.
+
+        Parameters
+        ----------
+        labels
+            Texts to show for ``"omega"``, ``"gain"``, ``"phase"`` and the input ``"u"``.
+        ax
+            Two Matplotlib axes to draw into, for the gain and the phase.
+        """
         from seekblocks.diagrams.figures.plots.measured import bode
 
         return bode(self, labels, ax)
@@ -75,12 +94,26 @@ class SteadyMap(_Measured):
         The inputs.
     uncertainty, settled, duration
         As in `Response`.
+
+    Examples
+    --------
+    >>> costs = sb.steady_map("(u - 1)**2", [0, 1, 2, 3])
+    >>> costs.points[costs.argmin()].item()
+    1.0
     """
 
     points: Floats
 
-    def plot(self, *, labels: Any = None, ax: Any = None) -> Figure:
-        """Plot the cost over the input. `labels` may name "cost" and the input "u"."""
+    def plot(self, *, labels: Mapping[str, str] | None = None, ax: Axes | None = None) -> Figure:
+        """Plot the cost over one input, or as contours over two, and return the figure.
+
+        Parameters
+        ----------
+        labels
+            Texts to show for ``"cost"`` and the input ``"u"``.
+        ax
+            The Matplotlib axes to draw into.
+        """
         from seekblocks.diagrams.figures.plots.measured import cost_map
 
         return cost_map(self, labels, ax)

@@ -37,6 +37,14 @@ class Optimized:
         The least cost so far, after each sweep.
     runs
         How many runs were simulated.
+
+    Examples
+    --------
+    >>> d = Diagram()
+    >>> d.add("level", b.Constant(1.0))
+    >>> best = optimize(d, 1, lambda runs: runs["level"][:, -1], {"level.value": (2, 5)})
+    >>> best.values, best.cost
+    ({'level.value': 2.0}, 2.0)
     """
 
     diagram: Diagram
@@ -95,7 +103,6 @@ def optimize(
 
     Examples
     --------
-    >>> from seekblocks import blocks as b
     >>> d = Diagram()
     >>> d.add("rate", b.Constant(1.0))
     >>> d.add("x", b.Integrator())

@@ -82,9 +82,10 @@ def polish(costs: Costs, point: Floats, evaluations: int) -> None:
     """Search by L-BFGS-B from `point`, with at most so many calls of `costs`."""
     from scipy.optimize import minimize
 
-    steps, values = _STEP * np.eye(len(point)), list[float]()
+    steps, values, scale = _STEP * np.eye(len(point)), list[float](), 0.0
 
     def value_and_gradient(x: Floats) -> tuple[float, Floats]:
+        nonlocal scale
         gain = min(values[:-3], default=np.inf) - min(values, default=0)
         if len(values) == evaluations or gain <= _STALLED * abs(min(values, default=0)):
             raise _Enough
@@ -93,13 +94,12 @@ def polish(costs: Costs, point: Floats, evaluations: int) -> None:
         values.append(found[0])
         if not np.isfinite(found).all():
             # A value above the first makes the line search step back.
-            return values[0] / scale[0] + 1 if scale else 0.0, np.zeros(len(x))
+            return values[0] / scale + 1 if scale else 0.0, np.zeros(len(x))
         gradient = np.subtract(*np.split(found[1:], 2)) / np.diag(above - below)
         # The first step is as long as the gradient, which this makes a fiftieth of the range.
-        scale.append(50 * float(np.linalg.norm(gradient)) or 1.0)
-        return found[0] / scale[0], gradient / scale[0]
+        scale = scale or 50 * float(np.linalg.norm(gradient)) or 1.0
+        return found[0] / scale, gradient / scale
 
-    scale: list[float] = []
     with contextlib.suppress(_Enough):
         options = {"ftol": 1e-12, "gtol": 1e-7, "maxls": 5}
         minimize(value_and_gradient, point, jac=True, bounds=[(0, 1)] * len(point), options=options)

@@ -7,7 +7,7 @@ import numpy as np
 
 from seekblocks import blocks as b
 from seekblocks.blocks.parameters import Value
-from seekblocks.diagrams.analysis.findings import Design
+from seekblocks.diagrams.analysis.seeker_design import Design
 from seekblocks.diagrams.analysis.steady import slow_states
 from seekblocks.diagrams.design.bench import Bench
 from seekblocks.diagrams.model.diagram import Diagram

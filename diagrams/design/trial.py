@@ -1,4 +1,4 @@
-"""The general experiment: run a seeker, and see where x goes against where the optimum is."""
+"""The experiment of `check`: run a seeker, and compare x with the optimum."""
 
 import dataclasses
 import functools
@@ -134,7 +134,7 @@ class Trial:
         return faster.longest_run() * (_SMOOTH_BONUS if is_smooth else 1)
 
     def follow(self, fix: Fix, speed: float = 1.0) -> Trajectory:
-        """Run for ever longer, until x has come to rest or to a steady swing, or the run fails."""
+        """Make ever longer runs, until x is at rest or oscillates steadily, or the run fails."""
         longest, first = self.longest(speed), self.first / min(speed, 1)
         duration = self.t_end or min(first, longest)
         if self.drifts:

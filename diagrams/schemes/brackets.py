@@ -19,11 +19,28 @@ def lie_bracket_seeker(
     bounds: Bounds = None,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire x' = sqrt(alpha omega) (cos(omega t) - kappa phi(x) sin(omega t)), after Dürr et al.
+    """Build a seeker for an input that is steered by its rate, such as a vehicle's position.
 
-    x is the plant's input. It swings by about sqrt(alpha / omega), and as `omega` grows it follows
-    x' = -(alpha kappa / 2) grad phi. `alpha` and `kappa` are one number or one for each input, and
-    the other arguments are those of `classic_seeker`.
+    It has no estimator, and x is the plant's input. With the cost y, the law is
+    x' = sqrt(alpha omega) (cos(omega t) - kappa y sin(omega t)), after Dürr et al. As `omega`
+    grows, the mean of x follows x' = -(alpha kappa / 2) gradient.
+
+    Parameters
+    ----------
+    alpha
+        x swings by about sqrt(alpha / omega). It is one number, or one for each input.
+    kappa
+        The gain on the cost: one number, or one for each input.
+    bounds
+        ``(lower, upper)`` on x, its swing included.
+    plant, x0, omega, high_pass, maximize, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = lie_bracket_seeker("(u - 2)**2", 0, alpha=0.1, omega=500, kappa=5, high_pass=5)
+    >>> sb.simulate(d, 15)["x"][-1].round(1).item()
+    2.0
     """
     d = Diagram("Lie-bracket seeker")
     omega = _add_loop(d, plant, x0, alpha, omega, kappa, high_pass, maximize, bounds, cost)
@@ -49,10 +66,27 @@ def bounded_rate_seeker(
     bounds: Bounds = None,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire x' = sqrt(alpha omega) cos(omega t + kappa phi(x)), after Scheinker and Krstić.
+    """Build a seeker whose input never moves faster than a known limit, however large the cost is.
 
-    However large the cost, no entry of x moves faster than sqrt(alpha omega). The arguments and
-    the averaged system are those of `lie_bracket_seeker`.
+    With the cost y, the law is x' = sqrt(alpha omega) cos(omega t + kappa y), after Scheinker and
+    Krstić. x is the plant's input. Its mean moves as in `lie_bracket_seeker`.
+
+    Parameters
+    ----------
+    alpha
+        No entry of x moves faster than sqrt(alpha omega). It is one number, or one for each input.
+    kappa
+        The phase in radians for a unit of cost: one number, or one for each input.
+    bounds
+        ``(lower, upper)`` on x, its swing included.
+    plant, x0, omega, high_pass, maximize, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = bounded_rate_seeker("(u - 2)**2", 0, alpha=0.1, omega=1000, kappa=5)
+    >>> sb.simulate(d, 15)["x"][-1].round(1).item()
+    2.0
     """
     d = Diagram("bounded-rate seeker")
     omega = _add_loop(d, plant, x0, alpha, omega, kappa, high_pass, maximize, bounds, cost)

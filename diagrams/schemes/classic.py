@@ -9,7 +9,7 @@ from seekblocks.blocks.block import Block
 from seekblocks.blocks.parameters import Value, check
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.schemes import wiring
-from seekblocks.diagrams.schemes.swapping import add_hessian_demodulation, first_hessian
+from seekblocks.diagrams.schemes.swapping import add_hessian_demodulation
 from seekblocks.diagrams.schemes.wiring import Bounds, Plant
 
 
@@ -29,38 +29,46 @@ def classic_seeker(
     cost: str | None = None,
     period: float | None = None,
 ) -> Diagram:
-    """Wire the classic seeker: the plant gets x + a sin(omega t), and on average x' = -k grad phi.
+    """Build the classic seeker, which is the one to try first.
+
+    It finds the input at which a plant's cost is least, with no model of the plant. The plant gets
+    x + a sin(omega t). The cost times that sine estimates the gradient, and x moves against it: on
+    average, x' = -k gradient. The result is a `Diagram`, whose signal ``"x"`` nears the optimum.
 
     Parameters
     ----------
     plant
-        A block or a diagram with one input, a function, or an expression in ``u``.
+        A function, a formula in ``u``, or a block or a diagram with one input. It gives the cost.
     x0
-        The start. The plant's input has its shape.
-    a, omega
-        The dither's amplitudes, and its frequencies in rad/s. Both are shared parameters.
+        The start: a number or a vector. The plant's input has its shape.
+    a
+        The dither's amplitude: one number, or one for each input.
+    omega
+        The dither's frequencies in rad/s, one for each input. `frequencies` gives good ratios.
     k
-        The gain: one number, or one for each input.
-    low_pass, high_pass
-        Cutoffs in rad/s of the filter on the gradient's estimate, and of the wash-out on the cost.
+        The gain: one number, or one for each input. x converges at k times the cost's curvature.
+    low_pass
+        The cutoff in rad/s of a filter that smooths the gradient's estimate. Keep it below `omega`.
+    high_pass
+        The cutoff in rad/s of a filter that removes the cost's level. Keep it below `omega`.
     waveform
         ``"sine"``, ``"square"`` or ``"triangle"``. The demodulator is scaled to match.
     maximize
-        Minimise minus the cost. The estimates refer to that.
+        Seek a maximum. The estimates are then those of minus the cost.
     bounds
         ``(lower, upper)`` on the plant's input, or a `scipy.optimize.Bounds`. x stays inside them
-        by `a`.
+        by `a`, so that the dither is not clipped.
     phase_lag
-        How far the demodulator lags the dither, in radians per channel.
+        How far the plant's answer lags the dither, in radians for each input. The demodulator is
+        delayed by as much.
     cost
-        The plant's output to seek on, if it has several.
+        The name of the plant's output that is the cost, if it has several.
     period
         A sample time, for a seeker in discrete time: the dither is held, and the filters and x
-        take one step in each period. It is a shared parameter.
+        take one step in each period.
 
     Examples
     --------
-    >>> import seekblocks as sb
     >>> d = classic_seeker("(u - 2)**2", 0, a=0.1, omega=50, k=0.5, high_pass=5)
     >>> sb.simulate(d, 20)["x"][-1].round(2).item()
     2.0
@@ -98,11 +106,35 @@ def newton_seeker(
     phase_lag: Value = 0.0,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire the multivariable Newton seeker of Ghaffari, Krstić and Nešić.
+    """Build a seeker that converges at a rate that you choose, whatever the cost's curvature.
 
-    Near the optimum, x converges at the rate `k` whatever the Hessian. The Hessian's estimate
-    passes `low_pass` too, and then a Riccati filter with the time constant `eps2`, which starts at
-    `xi1_0`. The other arguments are those of `classic_seeker`.
+    It estimates the Hessian too, and on average x' = -k inverse(Hessian) gradient. The cost must be
+    convex from the start on. This is the Newton seeker of Ghaffari, Krstić and Nešić.
+
+    Parameters
+    ----------
+    omega
+        The frequencies in rad/s, in the ratios of ``frequencies(n, hessian=True)``.
+    k
+        The rate in 1/s at which x converges near the optimum.
+    low_pass
+        The cutoff in rad/s of the filters on the estimates of the gradient and of the Hessian.
+    eps2
+        The time constant of the Riccati filter, which inverts the Hessian's estimate.
+    xi1_0
+        The first estimate of the inverse Hessian: a matrix, or a number for its diagonal.
+    plant, x0, a, high_pass, maximize, bounds, phase_lag, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = newton_seeker(
+    ...     "10 * (u - 2)**2", 1, a=0.5, omega=200, k=0.5, low_pass=5, high_pass=5, eps2=1,
+    ...     xi1_0=0.1,
+    ... )
+    >>> result = sb.simulate(d, 20)
+    >>> result["x"][-1].round(2).item(), result["riccati"][-1].round(2).item()
+    (2.0, 0.05)
     """
     low_pass = wiring.cutoff("low_pass", low_pass)
     d = classic_seeker(
@@ -111,7 +143,7 @@ def newton_seeker(
     )  # fmt: skip
     d = _with(d, "Newton seeker", b.NewtonLaw)
     add_hessian_demodulation(d)
-    d.add("hessian", b.LowPass(low_pass, initial=first_hessian(xi1_0, x0)))
+    d.add("hessian", b.LowPass(low_pass, initial=wiring.first_hessian(xi1_0, x0)))
     d.add("riccati", b.RiccatiFilter(eps2, xi1_0))
     d.chain("times_N", "hessian", "riccati", "law.inverse_hessian")
     d.signal_labels["riccati.y"] = r"$\Gamma$"
@@ -134,9 +166,29 @@ def fixed_time_gradient_seeker(
     phase_lag: Value = 0.0,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire `classic_seeker` with a `FixedTimeGradientLaw`, whose exponents `q1` and `q2` set.
+    """Build a seeker whose settling time has one bound for all starts, with no Hessian's estimate.
 
-    Its settling time has a bound that depends on the map's curvature, but not on the start.
+    It is `classic_seeker` with a `FixedTimeGradientLaw`, which is faster than the gradient law both
+    near the optimum and far from it. The bound depends on the cost's curvature.
+
+    Parameters
+    ----------
+    low_pass
+        The cutoff in rad/s of the filter on the gradient's estimate. This law needs one.
+    q1
+        Above 2. The larger it is, the faster x moves near the optimum.
+    q2
+        Between 1 and 2. The smaller it is, the faster x moves far from the optimum.
+    plant, x0, a, omega, k, high_pass, maximize, bounds, phase_lag, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = fixed_time_gradient_seeker(
+    ...     "(u - 2)**2", 0, a=0.2, omega=200, k=0.1, low_pass=10, high_pass=10
+    ... )
+    >>> sb.simulate(d, 15)["x"][-1].round(2).item()
+    2.0
     """
     d = classic_seeker(
         plant, x0, a=a, omega=omega, k=k, low_pass=wiring.cutoff("low_pass", low_pass),
@@ -161,9 +213,24 @@ def momentum_seeker(
     phase_lag: Value = 0.0,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire `classic_seeker` as a heavy ball: on average x'' = -damping x' - k grad phi.
+    """Build a seeker with momentum, which crosses long and flat valleys quickly.
 
-    With `restart`, the ball is brought to rest at every multiple of that time.
+    x moves as a heavy ball: on average, x'' = -damping x' - k gradient. It may overshoot.
+
+    Parameters
+    ----------
+    damping
+        The friction in 1/s. With 2 sqrt(k times the cost's curvature), x just does not overshoot.
+    restart
+        A time. At every multiple of it, the ball is brought to rest.
+    plant, x0, a, omega, k, low_pass, high_pass, maximize, bounds, phase_lag, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = momentum_seeker("(u - 2)**2", 0, a=0.1, omega=50, k=0.5, damping=2, high_pass=5)
+    >>> sb.simulate(d, 15)["x"][-1].round(2).item()
+    2.0
     """
     d = classic_seeker(
         plant, x0, a=a, omega=omega, k=k, low_pass=low_pass, high_pass=high_pass,
@@ -189,9 +256,26 @@ def sign_seeker(
     phase_lag: Value = 0.0,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire `classic_seeker` with a `SignLaw`: each entry of x moves downhill at the speed `k`.
+    """Build a seeker that moves at a set speed, whatever the cost's scale.
 
-    With a `width`, it slows down where the gradient is smaller than that.
+    Each entry of x moves downhill at the speed `k`, and then oscillates about the optimum.
+
+    Parameters
+    ----------
+    k
+        The speed of x: one number, or one for each input.
+    low_pass
+        The cutoff in rad/s of the filter on the gradient's estimate. This law needs one.
+    width
+        Where the gradient is smaller than this, x slows down in proportion, and so comes to rest.
+    plant, x0, a, omega, high_pass, maximize, bounds, phase_lag, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = sign_seeker("100 * (u - 2)**2", 0, a=0.1, omega=200, k=0.1, low_pass=5, high_pass=5)
+    >>> sb.simulate(d, 10, t_eval=[5, 10])["x"].round(1)
+    array([0.5, 1. ])
     """
     d = classic_seeker(
         plant, x0, a=a, omega=omega, k=k, low_pass=wiring.cutoff("low_pass", low_pass),

@@ -19,21 +19,33 @@ def sliding_mode_seeker(
     bounds: Bounds = None,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire x' = k sgn sin(pi (y + rate t) / width), after Drakunov and Özgüner.
+    """Build a seeker of one input that needs no dither, and lowers the cost at a set rate.
 
-    The cost y falls at the set `rate` wherever its slope is steeper than rate / k. Nearer the
-    optimum, x hunts. The other arguments are those of `classic_seeker`.
+    With the cost y, the law is x' = k sgn sin(pi (y + rate t) / width), after Drakunov and Özgüner.
+    y falls at `rate` wherever its slope is steeper than rate / k. Nearer the optimum, x oscillates.
 
     Parameters
     ----------
+    x0
+        The start, which is one number.
     k
         The speed of x.
     rate
-        How fast the cost is to fall.
+        How far the cost is to fall in a second.
     width
         The change in the cost between two switches.
     period
         The time between samples of the sign. In one, the cost must change by well under `width`.
+    bounds
+        ``(lower, upper)`` on x, which is the plant's input.
+    plant, maximize, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = sliding_mode_seeker("(u - 1)**2", -2, k=1, rate=0.5, width=0.1, period=0.001)
+    >>> sb.simulate(d, 10, t_eval=[2, 6, 10])["plant"].round()
+    array([8., 6., 4.])
     """
     x0 = wiring.single_input("sliding_mode_seeker", x0)
     wiring.check_arguments(rate=rate)
@@ -61,20 +73,26 @@ def perturb_and_observe(
     bounds: Bounds = None,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire the hill climber of solar trackers: step on while the cost improves, else turn round.
+    """Build the hill climber of solar trackers, a simple baseline for one input.
 
-    The other arguments are those of `classic_seeker`.
+    After each `period`, x takes a step: onwards if the cost has improved, and otherwise back. It
+    ends in a cycle over three points. Noise or drift can turn it the wrong way.
 
     Parameters
     ----------
+    x0
+        The start, which is one number.
     step
         How far x moves. The first step is upwards.
     period
-        The time between steps, in which the plant should settle. Both are shared parameters.
+        The time between steps, in which the plant should settle.
+    bounds
+        ``(lower, upper)`` on x, which is the plant's input.
+    plant, maximize, cost
+        As in `classic_seeker`.
 
     Examples
     --------
-    >>> import seekblocks as sb
     >>> d = perturb_and_observe("10 - (u - 1.03)**2", 0, step=0.1, period=1, maximize=True)
     >>> sb.simulate(d, 14, t_eval=range(10, 15))["x"].round(1)
     array([1. , 1.1, 1. , 0.9, 1. ])

@@ -4,13 +4,13 @@ from seekblocks import blocks as b
 from seekblocks.blocks.parameters import Value, as_numbers
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.schemes import wiring
-from seekblocks.diagrams.schemes.swapping import add_hessian_demodulation, first_hessian
+from seekblocks.diagrams.schemes.swapping import add_hessian_demodulation
 
 
 def gradient_estimator(
     *, a: Value, omega: Value, low_pass: float, high_pass: float | None = None
 ) -> Diagram:
-    """Wire the classic seeker's estimator, with its dither, as a subsystem.
+    """Build the classic seeker's estimator and dither as a subsystem, for a loop of your own.
 
     Add its output ``dither`` to x, give the sum to the plant, and feed the plant's output to its
     input ``cost``. Its output ``gradient`` is then the estimate at x.
@@ -24,7 +24,6 @@ def gradient_estimator(
 
     Examples
     --------
-    >>> import seekblocks as sb
     >>> d = Diagram()
     >>> d.add("estimator", gradient_estimator(a=0.1, omega=1000, low_pass=2, high_pass=10))
     >>> d.add("plant", b.StaticMap("(u + 1)**2"))
@@ -56,22 +55,33 @@ def hessian_estimator(
     eps2: float | None = None,
     xi1_0: Value = 1.0,
 ) -> Diagram:
-    """Wire `gradient_estimator` with the further output ``hessian``, as the Newton seeker has it.
-
-    `omega` must obey the Hessian's rule of `frequencies`.
+    """Build `gradient_estimator` with the further output ``hessian``, as the Newton seeker has it.
 
     Parameters
     ----------
+    a, low_pass, high_pass
+        As in `gradient_estimator`.
+    omega
+        The frequencies in rad/s, in the ratios of ``frequencies(n, hessian=True)``.
     eps2
         The time constant of a Riccati filter, which gives the output ``inverse_hessian``. Without
         it there is no such output, and a singular Hessian does no harm.
     xi1_0
         The first estimate of the inverse Hessian.
+
+    Examples
+    --------
+    >>> d = Diagram()
+    >>> d.add("estimator", hessian_estimator(a=0.5, omega=1000, low_pass=2, high_pass=10))
+    >>> d.add("plant", b.StaticMap("3 * u**2"))
+    >>> d.chain("estimator.dither", "plant", "estimator.cost")
+    >>> sb.simulate(d, 5)["estimator.hessian"][-1].round(1).item()
+    6.0
     """
     d = gradient_estimator(a=a, omega=omega, low_pass=low_pass, high_pass=high_pass)
     d.name = "Hessian estimator"
     add_hessian_demodulation(d)
-    d.add("hessian", b.LowPass(low_pass, initial=first_hessian(xi1_0, omega)))
+    d.add("hessian", b.LowPass(low_pass, initial=wiring.first_hessian(xi1_0, omega)))
     d.connect("times_N", "hessian")
     d.output("hessian", "hessian")
     if eps2 is not None:

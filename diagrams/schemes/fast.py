@@ -26,19 +26,31 @@ def prescribed_time_seeker(
     bounds: Bounds = None,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire a seeker that converges by a set time, after Yilmaz, Diagne and Krstić.
+    """Build a seeker that arrives at the optimum by a set time, from any start.
 
-    It is `unbiased_seeker` on a clock that runs m = T / (T - t) times as fast, so the plant must
-    answer at once. The other arguments are those of `classic_seeker`, and hold at t = 0.
+    It is `unbiased_seeker` on a clock that runs m = deadline / (deadline - t) times as fast, after
+    Yilmaz, Diagne and Krstić. The dither becomes very fast, so the plant must answer at once.
 
     Parameters
     ----------
     deadline
-        The time T. It and `largest_gain` are shared parameters.
+        The time at which x has arrived.
     decay
-        The dither's amplitude is a m^(-decay T). Keep `decay` as for `unbiased_seeker`.
+        The dither's amplitude is a m^(-decay deadline). Choose `decay` as for `unbiased_seeker`.
     largest_gain
-        When m reaches it, the dither ends and x is held.
+        When m reaches this, the dither ends and x is held.
+    k, a, omega, low_pass, high_pass
+        Their values at t = 0, as in `classic_seeker`. Both filters are needed.
+    plant, x0, maximize, bounds, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = prescribed_time_seeker(
+    ...     "(u - 2)**2", 0, k=0.5, deadline=3, decay=0.2, a=0.2, omega=50, low_pass=5, high_pass=5
+    ... )
+    >>> sb.simulate(d, 3)["x"][-1].round(4).item()
+    2.0
     """
     low_pass, high_pass = wiring.cutoff("low_pass", low_pass), wiring.cutoff("high_pass", high_pass)
     d = classic_seeker(
@@ -73,20 +85,30 @@ def pi_seeker(
     bounds: Bounds = None,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire Guay's proportional-integral seeker, for a plant of relative degree one.
+    """Build a seeker for a slow plant, which need not wait for that plant to settle.
 
-    It demodulates the cost's rate, so it need not wait for the plant to settle. The other
-    arguments are those of `classic_seeker`.
+    The plant must have relative degree one: its input sets the rate of its cost. The seeker
+    demodulates that rate, and has proportional and integral action, after Guay.
 
     Parameters
     ----------
+    plant
+        A block or a diagram with one input, and with states.
     k
         The proportional gain, which may be 0.
     tau
         The integral's time constant.
     high_pass
-        The cutoff of the filter that estimates the cost's rate, in rad/s. Put it well above
-        `omega`.
+        The cutoff in rad/s of the filter that estimates the cost's rate. Put it well above `omega`.
+    x0, a, omega, maximize, bounds, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> tank = b.ODE("-0.1 * x + u", 0.0, "(x - 3)**2 + 1")
+    >>> d = pi_seeker(tank, 0, a=5, omega=100, k=2, tau=10, high_pass=1000)
+    >>> sb.simulate(d, 5)["plant"][-1].round(1).item()
+    1.0
     """
     d, x0, shared = _dithered("PI seeker", x0, a, omega)
     measured = wiring.add_plant(d, plant, wiring.add_probe(d, x0, shared, bounds), cost)
@@ -121,9 +143,10 @@ def kalman_seeker(
     bounds: Bounds = None,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire a seeker with a Kalman-Bucy filter in place of the wash-out and the demodulator.
+    """Build a seeker with a Kalman filter as its estimator, for a slow dither or known noise.
 
-    The filter is the block ``"gradient"``. The other arguments are those of `classic_seeker`.
+    The filter is the block ``"gradient"``. It takes the place of the high-pass, the demodulator and
+    the low-pass, and it knows how much of the cost's change is due to the motion of x.
 
     Parameters
     ----------
@@ -132,6 +155,16 @@ def kalman_seeker(
         one for each input.
     measurement_noise
         The intensity of the noise on the cost. The larger it is, the slower the filter.
+    plant, x0, a, omega, k, maximize, bounds, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = kalman_seeker(
+    ...     "(u - 2)**2", 0, a=0.2, omega=30, k=0.3, process_noise=10, measurement_noise=0.01
+    ... )
+    >>> sb.simulate(d, 15)["x"][-1].round(2).item()
+    2.0
     """
     d, x0, shared = _dithered("Kalman seeker", x0, a, omega)
     measured = wiring.add_plant(d, plant, wiring.add_probe(d, x0, shared, bounds), cost)

@@ -30,19 +30,29 @@ def nash_seeker(
     cost: str | None = None,
     law: Block | Diagram | Sequence[Block | Diagram] | None = None,
 ) -> Diagram:
-    """Wire a game in which each player is a classic seeker that sees only its own cost.
+    """Build players that seek a Nash equilibrium: each sets one input, and sees only its own cost.
 
-    The players are the subsystems ``"player1"``, ``"player2"``, ..., so the first one's estimate is
-    the signal ``"player1.x"``, and its gain the parameter ``"player1.law.k"``. The other arguments
-    are those of `classic_seeker`, with one entry for each player.
+    Each player is a classic seeker. They are the subsystems ``"player1"``, ``"player2"``, ..., so
+    the first one's x is the signal ``"player1.x"``, and its gain the parameter ``"player1.law.k"``.
 
     Parameters
     ----------
     plant
         Maps the vector of all actions to the vector of all costs, or of payoffs with `maximize`.
+    x0
+        The first action of each player.
     law
         A law for all players, or a list with one for each, in place of the gradient law. It has
         its own gain, so `k` is then not used.
+    a, omega, k, low_pass, high_pass, maximize, bounds, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> costs = "[u[0] * (u[0] + u[1] - 3), u[1] * (u[0] + u[1] - 6)]"
+    >>> d = nash_seeker(costs, [1, 1], a=0.2, omega=[100, 150], k=0.5, low_pass=5, high_pass=5)
+    >>> sb.simulate(d, 15)["player2.x"][-1].round(1).item()
+    3.0
     """
     x0 = wiring.start(x0)
     check("x0", x0, np.size(x0) > 1, "a vector with one action for each of two or more players")
@@ -79,22 +89,34 @@ def distributed_seeker(
     bounds: Bounds = None,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire agents that minimise the mean of all their costs, though each measures only its own.
+    """Build agents that minimise the sum of their costs, though each measures only its own.
 
-    Each agent tracks that mean by consensus with its neighbours, and is a classic seeker on it.
-    They are the subsystems ``"agent1"``, ``"agent2"``, ..., and the signal ``"x"`` has all their
-    estimates. The other arguments are those of `classic_seeker`, with one entry for each agent.
+    Each agent tracks the mean cost by consensus with its neighbours, and is a classic seeker on it.
+    They are the subsystems ``"agent1"``, ``"agent2"``, ..., and the signal ``"x"`` has all their x.
 
     Parameters
     ----------
     plant
         Maps the vector of all actions to the vector of all costs.
+    x0
+        The first action of each agent.
     graph
-        Who hears whom, as in `network`. In a directed graph, the weights into each agent must add
-        up to those out of it.
+        Who hears whom: a networkx graph or an adjacency matrix, as in `network`. In a directed
+        graph, the weights into each agent must add up to those out of it.
     consensus
         The gain of the consensus. Times the second smallest eigenvalue of the graph's Laplacian,
         it should be well above `omega`.
+    k, a, omega, low_pass, high_pass, maximize, bounds, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = distributed_seeker(
+    ...     "[(u[0] - 1)**2 + u[1]**2, (u[1] - 4)**2]", [0, 0], graph=[[0, 1], [1, 0]], k=0.5,
+    ...     consensus=200, a=0.2, omega=[30, 40], low_pass=3, high_pass=3,
+    ... )
+    >>> sb.simulate(d, 15)["x"][-1].round(1)
+    array([1., 2.])
     """
     x0, weights = wiring.start(x0), adjacency(graph)
     fits = np.shape(x0) == (len(weights),)

@@ -24,17 +24,29 @@ def accelerated_seeker(
     phase_lag: Value = 0.0,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire `classic_seeker` with Nesterov's flow and restarts, after Poveda and Li.
+    """Build a seeker with Nesterov's acceleration and restarts, for costs that are nearly flat.
 
-    The restarts are the events ``"law.restart"``. The other arguments are those of
-    `classic_seeker`.
+    It is `classic_seeker` with an `AcceleratedLaw`, after Poveda and Li. x gains momentum, and each
+    restart brings it to rest. The restarts are the events ``"law.restart"``.
 
     Parameters
     ----------
     restart
-        The pair (T0, T1) between which the clock tau of `AcceleratedLaw` runs, at the rate 1/2.
+        The pair (T0, T1). The law's clock runs from T0 to T1 at the rate 1/2, so the restarts are
+        2 (T1 - T0) seconds apart.
     adaptive
-        Restart also when x moves uphill. It needs `low_pass`.
+        Restart also when x moves uphill. This needs `low_pass`.
+    plant, x0, k, a, omega, low_pass, high_pass, maximize, bounds, phase_lag, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = accelerated_seeker(
+    ...     "(u - 2)**2", 0, k=0.02, restart=(1, 5), a=0.2, omega=50, low_pass=5, high_pass=5
+    ... )
+    >>> result = sb.simulate(d, 30)
+    >>> result["x"][-1].round(1).item(), result.events["law.restart"].round()
+    (2.0, array([ 8., 16., 24.]))
     """
     d = classic_seeker(
         plant, x0, a=a, omega=omega, k=k, high_pass=high_pass, maximize=maximize, bounds=bounds,
@@ -61,17 +73,31 @@ def event_triggered_seeker(
     phase_lag: Value = 0.0,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire a seeker whose law gets a new gradient only at events, after Rodrigues et al.
+    """Build a seeker that sends its law a new gradient only when needed, to save communication.
 
-    The law holds G until |G - g| >= sigma |g| + floor. These are the events ``"trigger.update"``.
-    The other arguments are those of `classic_seeker`.
+    The law holds a gradient G until the estimate g has moved so far that
+    |G - g| >= sigma |g| + floor, after Rodrigues et al. These are the events ``"trigger.update"``.
 
     Parameters
     ----------
     sigma
-        The error that is tolerated, as a share of the gradient's estimate g. It is below 1.
+        The error that is tolerated, as a share of g. It is below 1.
     floor
-        The error that is always tolerated. Keep it above the ripple of g at the optimum.
+        The error that is always tolerated. Keep it above the ripple of g at the optimum. The
+        gradient ends within about this of 0.
+    low_pass
+        The cutoff in rad/s of the filter that gives g.
+    plant, x0, k, a, omega, high_pass, maximize, bounds, phase_lag, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = event_triggered_seeker(
+    ...     "(u - 2)**2", 0, k=0.2, sigma=0.5, floor=0.05, a=0.2, omega=100, low_pass=3, high_pass=3
+    ... )
+    >>> result = sb.simulate(d, 20)
+    >>> result["x"][-1].round(1).item(), len(result.events["trigger.update"]) < 30
+    (2.0, True)
     """
     d = classic_seeker(
         plant, x0, a=a, omega=omega, k=k, low_pass=wiring.cutoff("low_pass", low_pass),

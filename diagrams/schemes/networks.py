@@ -42,7 +42,9 @@ def network(
     consensus: float = 1.0,
     cost: str | None = None,
 ) -> Diagram:
-    """Repeat `agent` over a graph, as the subsystems ``"agent1"``, ``"agent2"``, ...
+    """Repeat an agent's diagram over a graph, and wire each agent to its neighbours.
+
+    The agents are the subsystems ``"agent1"``, ``"agent2"``, ...
 
     Parameters
     ----------
@@ -66,14 +68,13 @@ def network(
 
     Examples
     --------
-    >>> import seekblocks as sb
     >>> agent = Diagram()
     >>> agent.add("x", b.Integrator())
     >>> agent.input("disagreement", "x")
     >>> agent.output("message", "x")
     >>> agent.output("x", "x")
-    >>> import networkx as nx
-    >>> d = network(agent, nx.path_graph(3), parameters={"x.initial": [0, 1, 5]})
+    >>> chain = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
+    >>> d = network(agent, chain, parameters={"x.initial": [0, 1, 5]})
     >>> sb.simulate(d, 20)["x"][-1].round(3)
     array([2., 2., 2.])
     """

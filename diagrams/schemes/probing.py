@@ -27,12 +27,31 @@ def unbiased_seeker(
     phase_lag: Value = 0.0,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire the unbiased seeker of Yilmaz, Diagne and Krstić, whose dither fades away.
+    """Build a seeker whose dither fades away, so that the plant's input ends at the optimum itself.
 
-    The dither shrinks at the rate `decay`, to the fraction `floor` of `a`, and the demodulator
-    grows to match. The plant's input then converges to the optimum itself, if learning outpaces
-    fading: keep `decay` below half of each cutoff, and below `k` times the Hessian's smallest
-    eigenvalue. The other arguments are those of `classic_seeker`.
+    A lasting dither costs something, and biases x if the map is not symmetric. Here the dither
+    shrinks and the demodulator grows to match, after Yilmaz, Diagne and Krstić. That magnifies
+    noise, and the optimum must not move.
+
+    Parameters
+    ----------
+    decay
+        The rate in 1/s at which the dither fades. Keep it below half of each cutoff, and below `k`
+        times the Hessian's smallest eigenvalue.
+    low_pass, high_pass
+        The cutoffs in rad/s, as in `classic_seeker`. Both filters are needed.
+    floor
+        The share of `a` that remains. Raise it for a plant with noise.
+    plant, x0, a, omega, k, maximize, bounds, phase_lag, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = unbiased_seeker(
+    ...     "exp(u) - 2 * u", 0, a=0.5, omega=50, k=0.5, decay=0.3, low_pass=5, high_pass=5
+    ... )
+    >>> sb.simulate(d, 40)["probe"][-1].round(3).item()  # log(2)
+    0.693
     """
     d = classic_seeker(
         plant, x0, a=a, omega=omega, k=k, low_pass=wiring.cutoff("low_pass", low_pass),
@@ -65,11 +84,26 @@ def stochastic_seeker(
     bounds: Bounds = None,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire a seeker whose dither is a sin(eta), with a random walk eta for each input.
+    """Build a seeker with a random dither, which has no frequencies to keep apart.
 
-    In each `period`, eta takes a normal step with the deviation `spread`, in radians. There are no
-    frequencies to keep apart. The other arguments are those of `classic_seeker`, and the `seed` of
-    `simulate` chooses the walk.
+    The dither is a sin(eta), with a random walk eta for each input. The `seed` of `simulate`
+    chooses the walk. Give a `high_pass`, or the cost's level makes x wander.
+
+    Parameters
+    ----------
+    period
+        The time between two steps of eta.
+    spread
+        The standard deviation of a step, in radians. Keep spread^2 / (2 period) well above the
+        cutoffs, as it takes the place of the dither's frequency.
+    plant, x0, a, k, low_pass, high_pass, maximize, bounds, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = stochastic_seeker("(u - 2)**2", 0, a=0.3, period=0.002, k=0.3, high_pass=5)
+    >>> sb.simulate(d, 15, seed=1)["x"][-1].round(1).item()
+    2.0
     """
     x0 = wiring.start(x0)
     spread = np.full(np.shape(x0), wiring.per_channel("spread", spread, x0))
@@ -98,11 +132,35 @@ def predictor_seeker(
     bounds: Bounds = None,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire a seeker for a plant that answers a known `delay` late, after Oliveira and Krstić.
+    """Build a seeker that keeps its speed on a plant with a long, known delay.
 
-    The delay is part of `plant`: the scheme adds none to the loop. It delays the demodulators to
-    match, and predicts the present gradient with an estimate of the Hessian, so `omega` must obey
-    the Hessian's rule of `frequencies`. The other arguments are those of `classic_seeker`.
+    It delays the demodulators to match, and predicts the present gradient with an estimate of the
+    Hessian, after Oliveira and Krstić.
+
+    Parameters
+    ----------
+    plant
+        A block or a diagram that has the delay in it. The scheme adds none to the loop.
+    omega
+        The frequencies in rad/s, in the ratios of ``frequencies(n, hessian=True)``.
+    delay
+        How late the plant answers, in seconds.
+    low_pass
+        The cutoff in rad/s of the filter on the predicted gradient.
+    x0, a, k, high_pass, maximize, bounds, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> plant = Diagram()
+    >>> plant.add("pipe", b.Delay(2.0, initial=0.5))
+    >>> plant.add("map", b.StaticMap("(u - 1)**2"))
+    >>> plant.input("u", "pipe")
+    >>> plant.connect("pipe", "map")
+    >>> plant.output("y", "map")
+    >>> d = predictor_seeker(plant, 0.5, a=0.5, omega=100, k=0.6, delay=2, low_pass=3, high_pass=1)
+    >>> sb.simulate(d, 15)["x"][-1].round(2).item()
+    1.0
     """
     d = classic_seeker(
         plant, x0, a=a, omega=omega, k=k, low_pass=wiring.cutoff("low_pass", low_pass),

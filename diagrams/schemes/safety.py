@@ -36,10 +36,11 @@ def safe_seeker(
     phase_lag: Value = 0.0,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire a seeker that keeps a measured barrier from going negative, after Williams et al.
+    """Build a seeker that respects a measured limit at all times, from a start that is safe.
 
-    It estimates the barrier's level and gradient as it does the cost's. A `SafetyFilter` then
-    changes the law's rate as little as it can. The other arguments are those of `classic_seeker`.
+    It estimates a barrier's level and gradient as it does the cost's. A `SafetyFilter` then changes
+    the rate of x as little as keeps the barrier positive, after Williams et al. The estimates lag,
+    so this is no guarantee.
 
     Parameters
     ----------
@@ -52,10 +53,13 @@ def safe_seeker(
     margin
         The level that the barrier's mean stays above. By default it covers the dither, so that the
         plant's input is safe, and not only x.
+    low_pass, high_pass
+        The cutoffs in rad/s, for the cost and for the barrier. Both filters are needed.
+    plant, x0, k, a, omega, maximize, bounds, phase_lag, cost
+        As in `classic_seeker`.
 
     Examples
     --------
-    >>> import seekblocks as sb
     >>> d = safe_seeker(
     ...     "(u - 2)**2", 0, barrier="1 - u", rate=1, k=0.3, a=0.05, omega=150, low_pass=10,
     ...     high_pass=10,
@@ -102,19 +106,30 @@ def constrained_seeker(
     phase_lag: Value = 0.0,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire a seeker of the saddle point of y - lam h, after Dürr, Zeng and Ebenbauer.
+    """Build a seeker that ends at the optimum under a measured constraint, h >= 0.
 
-    It ends at the optimum under h >= 0, but it may start outside, and may leave on the way. The
-    signal ``"multiplier"`` is lam. The other arguments are those of `classic_seeker`.
+    It may start outside the constraint, and may violate it on the way. It is a classic seeker on
+    the cost minus lambda h, after Dürr, Zeng and Ebenbauer. The signal ``"multiplier"`` is lambda.
 
     Parameters
     ----------
     constraint
-        h, given as the `barrier` of `safe_seeker` is.
+        h: a function, a formula in ``u`` or a block of the plant's input, or the name of one of the
+        plant's outputs. A vector or a list makes several constraints.
     dual_gain
-        The gain in lam' = -dual_gain lam h.
+        The gain in lambda' = -dual_gain lambda h.
     multiplier
-        The first lam, which must be positive.
+        The first lambda, which must be positive.
+    plant, x0, k, a, omega, low_pass, high_pass, maximize, bounds, phase_lag, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> d = constrained_seeker(
+    ...     "(u - 2)**2", 0, constraint="1 - u", k=0.5, dual_gain=0.5, a=0.1, omega=50, high_pass=5
+    ... )
+    >>> sb.simulate(d, 20)["x"][-1].round(1).item()
+    1.0
     """
     d = classic_seeker(
         plant, x0, a=a, omega=omega, k=k, low_pass=low_pass, high_pass=high_pass,

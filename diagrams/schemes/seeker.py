@@ -28,34 +28,37 @@ def extremum_seeker(
     phase_lag: Value = 0.0,
     cost: str | None = None,
 ) -> Diagram:
-    """Wire a seeker: the plant gets x + a cos(2 pi theta t / eps1), and `law` moves x.
+    """Build a seeker with any law, such as the fixed-time Newton seeker of Poveda and Krstić.
+
+    The plant gets x + a cos(2 pi theta t / eps1). The seeker estimates what `law` asks for, and the
+    law moves x. The names are those of the paper.
 
     Parameters
     ----------
-    plant
-        A block or a diagram with one input, a function, or an expression in ``u``.
     law
-        Gives the rate of x from inputs among ``gradient``, ``hessian``, ``inverse_hessian`` and
-        ``x``. Only the estimators that it names are built.
-    x0
-        The start. The plant's input has its shape.
-    a, theta, eps1
-        The dither's amplitudes, and its frequencies theta / eps1 in Hz.
+        A block or a diagram that gives the rate of x, such as a `FixedTimeLaw`. Its inputs are
+        among ``gradient``, ``hessian``, ``inverse_hessian`` and ``x``.
+    theta, eps1
+        The dither's frequencies are theta / eps1 in Hz, one for each input. `frequencies` gives
+        good values for `theta`.
     eps2
-        The estimators' time constant. It and `a` are shared parameters of the diagram.
+        The estimators' time constant.
     xi1_0
-        The first estimate of the inverse Hessian.
-    low_pass, high_pass
-        Cutoffs in rad/s of filters on the estimates and on the cost.
-    maximize
-        Minimise minus the cost. The estimates and `xi1_0` refer to that.
-    bounds
-        ``(lower, upper)`` on the plant's input. x stays inside them by `a`, as clipping the dither
-        would bias the estimates.
+        The first estimate of the inverse Hessian: a matrix, or a number for its diagonal.
+    low_pass
+        The cutoff in rad/s of further filters after the estimators.
     phase_lag
-        Shifts the demodulators, in radians per channel. It is exact for a delay only.
-    cost
-        The plant's output to seek on, if it has several.
+        Delays the demodulators, in radians for each input. For the Hessian, that is exact only if
+        the plant's lag is a pure delay.
+    plant, x0, a, high_pass, maximize, bounds, cost
+        As in `classic_seeker`.
+
+    Examples
+    --------
+    >>> law = b.FixedTimeLaw.from_settling_time(30)
+    >>> d = extremum_seeker("(u - 2)**2", law, -3, a=0.5, theta=20, eps1=0.1, eps2=1, high_pass=10)
+    >>> sb.simulate(d, 30)["x"][-1].round(1).item()
+    2.0
     """
     x0 = wiring.start(x0)
     theta = wiring.distinct("theta", theta, x0)

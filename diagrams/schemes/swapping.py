@@ -5,15 +5,15 @@ import itertools
 from collections.abc import Collection
 
 import networkx as nx
-import numpy as np
 
 from seekblocks import blocks as b
 from seekblocks.blocks.block import Block, Output, resolve
 from seekblocks.blocks.hessians import inverse
-from seekblocks.blocks.parameters import Parameter, Value, as_numbers, check
+from seekblocks.blocks.parameters import Parameter, Value
 from seekblocks.diagrams.model.diagram import Diagram, block_of
 from seekblocks.diagrams.schemes.escapes import escapes
 from seekblocks.diagrams.schemes.structure import ESTIMATES, Demodulation, Structure
+from seekblocks.diagrams.schemes.wiring import first_hessian
 from seekblocks.solver.errors import DiagramError, ParameterError
 
 # A Riccati filter that escapes is tried again with its time constant so many times as long.
@@ -60,7 +60,6 @@ def with_law(
 
     Examples
     --------
-    >>> import seekblocks as sb
     >>> d = sb.schemes.classic_seeker("u**2", 1, a=0.5, omega=500, k=1, low_pass=2)
     >>> sorted(set(with_law(d, b.NewtonLaw(0.5)).blocks) - set(d.blocks))
     ['N', 'riccati', 'times_N']
@@ -95,16 +94,6 @@ def swap_law(
 def add_hessian_demodulation(d: Diagram) -> None:
     """Add "N" and "times_N", fed as "M" and "times_M" are."""
     _add_demodulation(d, Structure(d).demodulations("times_M")[0])
-
-
-def first_hessian(xi1_0: Value, x0: Value) -> Value:
-    """Return the Hessian that `xi1_0` is the inverse of, in the shape that goes with `x0`."""
-    xi1_0, shape = as_numbers("xi1_0", xi1_0), np.shape(x0) * 2
-    check("xi1_0", xi1_0, np.shape(xi1_0) in ((), shape), f"a number, or of shape {shape}")
-    matrix = xi1_0 if np.ndim(xi1_0) else np.diag(np.full(np.size(x0), xi1_0))
-    regular = np.isfinite(matrix).all() and np.linalg.matrix_rank(matrix) == len(matrix)
-    check("xi1_0", xi1_0, regular, "finite and invertible")
-    return np.linalg.inv(matrix).reshape(shape)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -82,6 +82,16 @@ def _sides(bounds: Any, x0: Value) -> tuple[Value, Value]:
     return lower, upper
 
 
+def first_hessian(xi1_0: Value, x0: Value) -> Value:
+    """Return the Hessian that `xi1_0` is the inverse of, in the shape that goes with `x0`."""
+    xi1_0, shape = as_numbers("xi1_0", xi1_0), np.shape(x0) * 2
+    check("xi1_0", xi1_0, np.shape(xi1_0) in ((), shape), f"a number, or of shape {shape}")
+    matrix = xi1_0 if np.ndim(xi1_0) else np.diag(np.full(np.size(x0), xi1_0))
+    regular = np.isfinite(matrix).all() and np.linalg.matrix_rank(matrix) == len(matrix)
+    check("xi1_0", xi1_0, regular, "finite and invertible")
+    return np.linalg.inv(matrix).reshape(shape)
+
+
 def add_wave(
     d: Diagram, name: str, omega: Parameter, waveform: str = "sine", lag: Value = 0.0
 ) -> None:

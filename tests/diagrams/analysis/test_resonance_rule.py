@@ -3,7 +3,6 @@ import itertools
 import numpy as np
 import pytest
 
-import seekblocks as sb
 from seekblocks.diagrams.analysis.resonance import resonances
 
 
@@ -30,12 +29,12 @@ def test_there_is_a_clash_exactly_when_the_estimates_are_biased(n, hessian):
 @pytest.mark.parametrize(
     ("frequencies", "hessian", "expected"),
     [
-        ((5, 5), True, ["theta[0] = theta[1]"]),
-        ((2, 1), False, ["theta[0] = 2 theta[1]"]),
+        ((5, 5), True, ["w[0] = w[1]"]),
+        ((2, 1), False, ["w[0] = 2 w[1]"]),
         ((1, 3), False, []),
-        ((1, 3), True, ["theta[1] = 3 theta[0]"]),
-        ((0.1, 0.2 + 0.1, 0.4), False, ["theta[2] = theta[0] + theta[1]"]),
-        ((4e9, 5e9, 6e9), True, ["theta[0] + theta[2] = 2 theta[1]"]),
+        ((1, 3), True, ["w[1] = 3 w[0]"]),
+        ((0.1, 0.2 + 0.1, 0.4), False, ["w[2] = w[0] + w[1]"]),
+        ((4e9, 5e9, 6e9), True, ["w[0] + w[2] = 2 w[1]"]),
         ((1, np.sqrt(2), np.pi), True, []),
     ],
 )
@@ -46,8 +45,3 @@ def test_clashes_read_as_equations(frequencies, hessian, expected):
 def test_a_tolerance_finds_near_misses():
     assert not resonances([1, 2.001], hessian=False)
     assert resonances([1, 2.001], hessian=False, tolerance=0.01) == [((1,), (0, 0))]
-
-
-def test_frequencies_must_be_positive():
-    with pytest.raises(sb.ParameterError, match="positive"):
-        resonances([1, 0], hessian=False)

@@ -93,6 +93,15 @@ def test_takes_the_common_arguments(name):
     assert ("high_pass" in arguments) == (name not in NO_WASH_OUT)
 
 
+@pytest.mark.parametrize("name", sb.schemes.__all__)
+def test_the_docstring_names_every_argument_and_has_an_example(name):
+    function = getattr(sb.schemes, name)
+    described, example = inspect.getdoc(function).split("----------\n")[1].split("Examples\n")
+    heads = [line for line in described.splitlines() if line[:1].isalpha()]
+    assert sorted(", ".join(heads).split(", ")) == sorted(inspect.signature(function).parameters)
+    assert f"{name}(" in example
+
+
 @every_scheme
 def test_compiles_whole(name):
     assert unpack(sb.assemble(build(name)))[0].black_boxes == []
