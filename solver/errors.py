@@ -8,15 +8,44 @@ from typing import Any
 
 
 class Error(Exception):
-    """Base of all seekblocks errors."""
+    """The base of all errors that seekblocks raises on purpose. Catch it to catch them all.
+
+    Examples
+    --------
+    >>> try:
+    ...     sb.simulate(sb.Diagram(), t_end=-1)
+    ... except sb.Error as error:
+    ...     print(type(error).__name__)
+    ParameterError
+    """
 
 
 class ParameterError(Error, ValueError):
-    """A parameter or an option has a value that cannot work."""
+    """A parameter or an option has a value that cannot work. It is a `ValueError` too.
+
+    Examples
+    --------
+    >>> try:
+    ...     b.LowPass(cutoff=-1)
+    ... except sb.ParameterError as error:
+    ...     print("cutoff" in str(error))
+    True
+    """
 
 
 class DiagramError(Error):
-    """A diagram is wired in a way that has no meaning, or a name is not in it."""
+    """A diagram is wired in a way that has no meaning, or a name is not in it.
+
+    Examples
+    --------
+    >>> d = sb.Diagram()
+    >>> _ = d.add("gain", b.Gain(2))
+    >>> try:
+    ...     sb.simulate(d, 1)  # nothing feeds the gain
+    ... except sb.DiagramError as error:
+    ...     print("gain.u" in str(error))
+    True
+    """
 
 
 class UnknownNameError(DiagramError, KeyError):
@@ -26,14 +55,27 @@ class UnknownNameError(DiagramError, KeyError):
 
 
 class SimulationError(Error):
-    """A run stopped early.
+    """A run stopped early. The message gives the time and the likely cause.
 
     Attributes
     ----------
     time
         When it stopped.
     result
-        What was recorded until then.
+        What was recorded until then, as a `Result`.
+
+    Examples
+    --------
+    The solution of x' = x², from x = 1, grows to infinity at t = 1:
+
+    >>> d = sb.Diagram()
+    >>> _ = d.add("x", b.Integrator(1.0)), d.add("square", b.StaticMap("u ** 2"))
+    >>> d.chain("x", "square", "x")
+    >>> try:
+    ...     sb.simulate(d, 2)
+    ... except sb.SimulationError as error:
+    ...     print(round(error.time, 3), error.result["x"][0])
+    1.0 1.0
     """
 
     def __init__(self, message: str, time: float = float("nan"), result: Any = None) -> None:
@@ -43,7 +85,22 @@ class SimulationError(Error):
 
 
 class DesignWarning(UserWarning):
-    """A run goes ahead, but its answer may not be the one that was meant."""
+    """A run goes ahead, but its answer may not be the one that was meant.
+
+    Examples
+    --------
+    To make it an error, as in a test:
+
+    >>> import warnings
+    >>> d = sb.Diagram()
+    >>> _ = d.add("wave", b.Sine(100)), d.add("area", b.Integrator())
+    >>> d.connect("wave", "area")
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", sb.DesignWarning)
+    ...     sb.simulate(d, 1, step=0.01)
+    Traceback (most recent call last):
+    seekblocks.solver.errors.DesignWarning: The fixed step of 0.01 is too long ...
+    """
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str], where: str = "") -> str:

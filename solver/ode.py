@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from seekblocks.solver.codegen.kernel import compile_function
 from seekblocks.solver.errors import DiagramError, ParameterError
@@ -31,8 +32,21 @@ _CURE = "Run it with `simulate`."
 class FlatODE:
     """One ODE for a whole diagram: ``ode(t, x)`` is dx/dt.
 
-    It goes into any solver, such as ``solve_ivp(ode, (0, 10), ode.x0, jac=ode.jacobian)``, unless
-    it has sampled states, state events or delays, which only `simulate` can follow.
+    `assemble` makes it. It goes into any solver, unless it has sampled states, state events or
+    delays, which only `simulate` can follow.
+
+    Examples
+    --------
+    >>> from scipy.integrate import solve_ivp
+    >>> d = sb.Diagram()
+    >>> _ = d.add("one", b.Constant(1.0)), d.add("lag", b.LowPass(2.0, initial=0.0))
+    >>> d.connect("one", "lag")
+    >>> ode = sb.assemble(d)
+    >>> ode(0, ode.x0), ode.jacobian(0, ode.x0)
+    (array([2.]), array([[-2.]]))
+    >>> solution = solve_ivp(ode, (0, 1), ode.x0, t_eval=[0.5, 1], rtol=1e-8)
+    >>> ode.signal("lag", solution.t, solution.y).round(3)
+    array([0.632, 0.865])
     """
 
     def __init__(
@@ -54,14 +68,15 @@ class FlatODE:
         """The name of each entry of x, such as ``"riccati.P[0,1]"``."""
         return self._system.state_names
 
-    def __call__(self, t: float, x: Any) -> Floats:
-        """Return dx/dt."""
+    def __call__(self, t: float, x: ArrayLike) -> Floats:
+        """Return dx/dt at the time `t`, for states `x` in the order of `state_names`."""
         return self._evaluate("rates", lambda: self._system.rates, t, x)
 
-    def jacobian(self, t: float, x: Any) -> Floats:
-        """Return the derivative of dx/dt by x, which is exact except through black boxes.
+    def jacobian(self, t: float, x: ArrayLike) -> Floats:
+        """Return the derivative of dx/dt by x, at the time `t` and the states `x`.
 
-        Where a slope is infinite, as a fixed-time law's is at zero, the entry is 0.
+        It is exact, except through a function that is not compiled. Where a slope is infinite, as
+        a fixed-time law's is at zero, the entry is 0.
         """
 
         def entries() -> Expr:
@@ -74,12 +89,23 @@ class FlatODE:
         matrix[self._pattern] = values
         return matrix
 
-    def signal(self, name: str, t: Any, x: Any) -> Floats:
-        """Return a signal. Given ``solve_ivp``'s ``t`` and ``y``, return it at each time."""
+    def signal(self, name: str, t: Any, x: ArrayLike) -> Floats:
+        """Return the value of a signal.
+
+        Parameters
+        ----------
+        name
+            A signal or a state, named as in a `Result`.
+        t, x
+            A time and the states then. They may also be ``solve_ivp``'s ``t`` and ``y``, with a
+            column of states for each time. The value then has time as its first axis.
+        """
         if np.ndim(t) == 1:
             x = np.asarray(x)
             if x.shape != (shape := (len(self._start.x), len(t))):
-                raise ParameterError(f"x must have shape {shape}, a column a time, not {x.shape}.")
+                raise ParameterError(
+                    f"x must have a column for each time, and so the shape {shape}, not {x.shape}."
+                )
             return np.array([self.signal(name, *point) for point in zip(t, x.T, strict=True)])
         return self._evaluate(f"signal {name}", lambda: self._system.signal(name), t, x)[()]
 
@@ -90,7 +116,7 @@ class FlatODE:
     def __repr__(self) -> str:
         return f"<FlatODE with {len(self._start.x)} states>"
 
-    def _evaluate(self, key: str, expression: Callable[[], Expr], t: float, x: Any) -> Floats:
+    def _evaluate(self, key: str, expression: Callable[[], Expr], t: float, x: ArrayLike) -> Floats:
         s, start = self._system, self._start
         if key not in self._compiled:
             value = expression()
@@ -126,7 +152,7 @@ class FlatODE:
                 )
 
 
-def _is_real(t: Any) -> bool:
+def _is_real(t: ArrayLike) -> bool:
     return np.ndim(t) == 0 and np.asarray(t).dtype.kind in "iuf"
 
 

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.methods.job import frequencies
 from seekblocks.solver.system import Start, System
-from seekblocks.solver.timing import count_instants, schedules, slack
+from seekblocks.solver.timing import count_instants, frequencies, schedules, slack
 
 _FEWEST, _MOST = 1001, 20_000
 

@@ -71,7 +71,7 @@ class Recording:
         return iter(self.signals)
 
     def distance(self, signal: str, target: Any) -> Floats:
-        """Return the Euclidean distance from `signal` to `target` at each time."""
+        """Return the Euclidean distance from `signal` to the value `target` at each time."""
         values = self[signal]
         own = tuple(range(self._time_axis + 1, values.ndim))
         try:
@@ -84,7 +84,15 @@ class Recording:
     def settling_time(self, signal: str, target: Any, tolerance: float) -> Any:
         """Return the recorded time from which `signal` stays within `tolerance` of `target`.
 
-        It is infinite if the signal ends outside.
+        It is infinite if the signal ends outside. A sweep gives one such time for each run.
+
+        Examples
+        --------
+        >>> d = sb.Diagram()
+        >>> _ = d.add("one", b.Constant(1.0)), d.add("lag", b.LowPass(1.0, initial=0.0))
+        >>> d.connect("one", "lag")
+        >>> print(sb.simulate(d, 10).settling_time("lag", target=1, tolerance=0.05))
+        3.0
         """
         size = np.asarray(tolerance)
         if size.ndim or size.dtype.kind not in "iuf" or not size >= 0:

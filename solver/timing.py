@@ -37,6 +37,13 @@ def angular_frequencies(system: System) -> Expr:
     return traced(list(dict.fromkeys(waves(system).values())))
 
 
+def frequencies(system: System, starts: Sequence[Start]) -> Floats:
+    """Return the frequencies that drive each run, in rad/s, with the run first."""
+    omega = angular_frequencies(system)
+    values = evaluate(omega, system.bind(*starts)).reshape(len(omega), len(starts)).T
+    return np.where(np.isfinite(values), values, 0.0)
+
+
 def waves(system: System) -> dict[Node, Node]:
     """Return the nodes that are periodic in time, each with its frequency."""
     found = {}

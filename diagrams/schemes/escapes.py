@@ -12,7 +12,8 @@ from seekblocks.diagrams.model.netlist import flatten
 from seekblocks.diagrams.schemes.statics import is_data
 from seekblocks.solver.errors import Error
 from seekblocks.solver.methods.choice import integrate
-from seekblocks.solver.methods.job import Job, Options, frequencies
+from seekblocks.solver.methods.job import Job, Options
+from seekblocks.solver.timing import frequencies
 
 # A trial lasts for so many of the filter's time constants, and at most so many cycles of a dither.
 _TIME_CONSTANTS, _CYCLES = 5, 2000

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from seekblocks.solver.graph.nodes import COMMUTATIVE, Node
 from seekblocks.solver.graph.program import Array
+from seekblocks.solver.graph.tables import Mask
 
 FEWEST_MEMBERS = 8
 """A smaller group is not worth a loop."""
@@ -211,6 +212,6 @@ def segments(addresses: Integers, arrays: Integers) -> list[Segment]:
     return [*found, *(Segment(1, still, sorted(firsts)) for firsts in singles.values())]
 
 
-def _follows(addresses: Integers) -> NDArray[np.bool_]:
+def _follows(addresses: Integers) -> Mask:
     steps = np.diff(addresses, axis=0)
     return np.asarray(np.all((steps == 0) | (steps == 1), axis=1))

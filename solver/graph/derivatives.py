@@ -101,6 +101,11 @@ def finite_slopes(slopes: Operand | Tracer) -> Expr:
     return np.where(np.isfinite(slopes), slopes, 0.0)
 
 
+def difference_step(at: Expr) -> Expr:
+    """Return the step for a central difference at the values `at`."""
+    return traced(_STEP * np.maximum(abs(at), 1))
+
+
 def rounding_errors(values: Expr, errors: Mapping[Node, Node]) -> Expr:
     """Bound how far rounding moves `values`, in units of the machine's precision.
 
@@ -177,7 +182,7 @@ def _difference(item: Node, k: int) -> Node:
     """Return the central difference of one value of a call, by its argument `k`."""
     (call,) = item.args
     at = as_expr(call.args[k])
-    step = _STEP * np.maximum(abs(at), 1)
+    step = difference_step(at)
 
     def shifted(argument: Expr) -> Expr:
         args = (*call.args[:k], *flat(argument), *call.args[k + 1 :])

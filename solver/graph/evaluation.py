@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from seekblocks.solver.graph.calls import BlackBox, Routine
 from seekblocks.solver.graph.native import NativeCall, perform
 from seekblocks.solver.graph.nodes import OPERATIONS, Node, in_order
 from seekblocks.solver.graph.program import Array, Assign, Branch, For, Statement, Store, walk
-from seekblocks.solver.graph.tables import Floats, Table, seek, uniform
+from seekblocks.solver.graph.tables import Floats, Mask, Table, seek, uniform
 from seekblocks.solver.graph.tracer import Values, flat, nodes_of
 
 
@@ -99,7 +99,7 @@ class _Interpreter:
         self._run(self._routine.program.body, np.ones(self._points, bool))
         return [self._known[node] * 1.0 for node in self._routine.outputs]
 
-    def _run(self, body: list[Statement], mask: NDArray[np.bool_]) -> None:
+    def _run(self, body: list[Statement], mask: Mask) -> None:
         for statement in body:
             match statement:
                 case NativeCall(targets, values):

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from seekblocks.solver.graph.calls import Routine
+from seekblocks.solver.graph.derivatives import difference_step
 from seekblocks.solver.graph.nodes import ZERO
 from seekblocks.solver.graph.tracer import Expr, flat, traced
-
-_STEP = 6e-6
 
 
 def sparse_tangents(
@@ -30,7 +29,7 @@ def sparse_tangents(
     slopes = traced(np.zeros((routine.size, directions.shape[1])))
     for members, _ in groups:
         steps = traced(np.zeros(len(args)))
-        steps[members] = _STEP * np.maximum(abs(args[members]), 1)
+        steps[members] = difference_step(args[members])
         change = routine(args + steps) - routine(args - steps)
         for k in members:
             for i in reach[k]:

@@ -63,7 +63,7 @@ class Tracer(NDArrayOperatorsMixin):
 
     def __new__(cls, nodes: Any) -> Tracer:
         nodes = np.asarray(nodes, dtype=object)
-        tracer = object.__new__(_Array if nodes.ndim else Tracer)
+        tracer = object.__new__(_SizedTracer if nodes.ndim else Tracer)
         tracer.nodes = nodes
         return tracer
 
@@ -206,7 +206,7 @@ class Tracer(NDArrayOperatorsMixin):
         return FUNCTIONS[function](*args, **options)
 
 
-class _Array(Tracer):
+class _SizedTracer(Tracer):
     """A tracer that is no scalar. Code may tell the two apart by whether they have a length."""
 
     __slots__ = ()

@@ -6,14 +6,15 @@ import concurrent.futures
 import dataclasses
 import time
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from seekblocks.solver.codegen.jit import cores
 from seekblocks.solver.codegen.kernel import Frame, Kernel
 from seekblocks.solver.errors import SimulationError
+from seekblocks.solver.graph.tables import Floats, Indices, Mask
 from seekblocks.solver.methods import failures
+from seekblocks.solver.methods.adaptive import Pair
 from seekblocks.solver.methods.driver import TIMES, VALUES, Method
 from seekblocks.solver.methods.events import LOG, LOG_ROWS, log_width
 from seekblocks.solver.methods.history import allot
@@ -41,8 +42,10 @@ class Batch:
         The program's variables. Set `step`, and what else the method needs, before `advance`.
     """
 
-    def __init__(self, job: Job, method: Method, runs: Any, kernel: Kernel | None = None) -> None:
-        self.job, self.runs = job, np.asarray(runs)
+    def __init__(
+        self, job: Job, method: Method, runs: Indices, kernel: Kernel | None = None
+    ) -> None:
+        self.job, self.runs = job, runs
         frame = self.frame = Frame(kernel or job.kernel(method, len(runs)), len(runs))
         distinct, index = np.unique(self.runs, return_inverse=True)
         for name in _START:
@@ -61,19 +64,18 @@ class Batch:
         self._raised: SimulationError | None = None
         self._fuel, self._threads, self._most_threads = 1.0, 1, min(frame.packs, cores())
 
-    def take_over(self, other: Batch, chosen: Any) -> None:
+    def take_over(self, other: Batch, chosen: Mask) -> None:
         """Go on from where the `chosen` runs of another method's batch have stopped."""
         ours, theirs = self.frame.kernel.variables, other.frame.kernel.variables
         # What has another shape in each method, as a step's interpolant does, lasts for one step.
-        for name in (
-            name for name in ours.keys() & theirs.keys() if ours[name][1] == theirs[name][1]
-        ):
-            self.frame[name] = other.frame[name][chosen]
+        for name in ours.keys() & theirs.keys():
+            if ours[name][1] == theirs[name][1]:
+                self.frame[name] = other.frame[name][chosen]
         for table, array in other.frame.memory.items():
             self.frame.attach(table, array)
         self.frame["status"] = Status.RUNNING
 
-    def advance(self, report: bool = True) -> Any:
+    def advance(self, report: bool = True) -> Floats:
         """Run until each run has reached ``t_stop`` or cannot go on, and return their statuses."""
         frame = self.frame
         while True:
@@ -91,7 +93,7 @@ class Batch:
             growth = min(_SLICE_SECONDS / (seconds + 1e-9), 1.2 if was_waiting else 8)
             self._fuel = min(max(self._fuel * growth, 1), 1e7)
 
-    def finish(self, method: str, chosen: Any = slice(None)) -> None:
+    def finish(self, method: str, chosen: Mask | Indices | slice = slice(None)) -> None:
         """Tell the job how the `chosen` runs have ended."""
         job, status, filled = self.job, self.frame["status"], self.frame["next_record"]
         ended, jumped = self.frame["ended"], self.frame["limit_jumped"]
@@ -144,7 +146,11 @@ class Batch:
             self.fail(error)
 
 
-def batches(job: Job, method: Method, runs: Any) -> Iterator[Batch]:
-    """Yield batches that hold `runs` between them."""
+def batches(job: Job, method: Method, runs: Indices) -> Iterator[Batch]:
+    """Yield batches that hold `runs` between them, for a method that follows every cycle."""
+    if len(runs):
+        job.check_delays()
+    # An adaptive step that also reads a history gains nothing from a second vector register.
+    brief = isinstance(method, Pair) and bool(job.system.delays)
     for group in job.groups(runs):
-        yield Batch(job, method, group, job.kernel(method, len(runs)))
+        yield Batch(job, method, group, job.kernel(method, len(runs), brief))

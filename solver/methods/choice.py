@@ -8,11 +8,11 @@ import numpy as np
 from seekblocks.solver.errors import ParameterError, SimulationError
 from seekblocks.solver.graph.calls import replace
 from seekblocks.solver.graph.evaluation import evaluate
+from seekblocks.solver.graph.tables import Indices, Mask
 from seekblocks.solver.methods import direct, scipy_solvers
 from seekblocks.solver.methods.differences import Differences
 from seekblocks.solver.methods.job import Job
 from seekblocks.solver.methods.skipping import halving
-from seekblocks.solver.methods.skipping.collocation import Indices, Mask
 from seekblocks.solver.methods.skipping.periods import Period, Unsuited, find_periods
 from seekblocks.solver.methods.skipping.runs import skip
 from seekblocks.solver.methods.skipping.stretches import Setback
@@ -59,7 +59,7 @@ def run_auto(job: Job, runs: Indices) -> None:
     is_long &= ~np.isin(left, [run for run in began if setbacks[run] is Setback.ENDING])
     if is_long.any() and not (job.options.rtol or job.options.atol) and halving.suits(job.system):
         left = np.union1d(left[~is_long], halving.run_halving(job, left[is_long]))
-    _follow(job, left.tolist())
+    _follow(job, left)
     _explain(job, runs, obstacles, began)
 
 
@@ -76,7 +76,7 @@ def run_stroboscopic(job: Job, runs: Indices) -> None:
             obstacles[run] = setback.value
         else:
             job.errors[run] = SimulationError(_REFUSAL.format(setback.value), job.t_start)
-    _follow(job, list(obstacles))
+    _follow(job, np.array(list(obstacles), dtype=int))
     _explain(job, runs, obstacles, [run for run in obstacles if job.starts[run].t > job.t_start])
 
 
@@ -131,13 +131,13 @@ def _explain(
         job.reasons[run] = f"The run used the method {method!r}{cause}, {words}."
 
 
-def _follow(job: Job, runs: list[int]) -> None:
+def _follow(job: Job, runs: Indices) -> None:
     """Integrate every cycle, by adaptive steps."""
-    dense = direct.run_switching(job, runs)
-    if dense and not job.system.features.keys() <= scipy_solvers.HANDLED:
-        direct.run_explicit(job, dense)
-    elif dense:
+    dense = np.array(direct.run_switching(job, runs), dtype=int)
+    if len(dense) and job.system.features.keys() <= scipy_solvers.HANDLED:
         scipy_solvers.run_scipy("BDF", job, dense)
+    else:
+        direct.run_explicit(job, dense)
 
 
 METHODS: dict[str, Callable[[Job, Indices], None]] = {

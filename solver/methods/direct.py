@@ -1,17 +1,11 @@
 """The compiled methods that follow every cycle of the dither."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from seekblocks.solver.errors import ParameterError, SimulationError
-from seekblocks.solver.graph.evaluation import evaluate
+from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.nodes import in_order
-from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tables import Floats, Indices, Mask
 from seekblocks.solver.methods import fixed, scales
-from seekblocks.solver.methods.adaptive import Pair
 from seekblocks.solver.methods.batch import Batch, batches
 from seekblocks.solver.methods.job import Job
 from seekblocks.solver.methods.rosenbrock import RODASP, TooDense
@@ -26,12 +20,11 @@ RTOL, ATOL = 1e-9, 1e-11
 STEPS_PER_CYCLE = 16
 """How finely fixed steps divide the fastest cycle, by default."""
 
-# The fewest adaptive steps in a cycle. It is not whole, lest they keep to the same phases.
+# The fewest adaptive steps in a cycle. It is not whole, so that they drift through the phases.
 FEWEST_STEPS = 8.09
 
-_MOST_DELAYS_IN_A_RUN = 5e8
-
 HOPELESS = 1e10
+"""A method that was asked for by name gives up if so many steps are left."""
 
 # How many relative tolerances a small state may lose in a run, and how far its absolute tolerance
 # stays above what rounding does in a step.
@@ -47,12 +40,12 @@ _STEPS_FOR_HIGH_ORDER, _WORK_FOR_HIGH_ORDER = 5e5, 5e7
 # With fewer steps than this in a cycle, a dither is aliased or its mean effect is far off.
 _FEWEST_FIXED_STEPS = 3.99
 
-EXPLICIT, IMPLICIT = explicit(DORMAND_PRINCE), RODASP
+EXPLICIT = explicit(DORMAND_PRINCE)
+"""The adaptive method that a run starts with."""
 
 
-def run_fixed(job: Job, runs: Any) -> None:
+def run_fixed(job: Job, runs: Indices) -> None:
     """Integrate by RK4."""
-    _check_delays(job)
     if job.options.step:
         _check_step(job, job.options.step, job.cycles[runs].min())
     for batch in batches(job, fixed.rk4, runs):
@@ -62,26 +55,26 @@ def run_fixed(job: Job, runs: Any) -> None:
         batch.finish("rk4")
 
 
-def run_explicit(job: Job, runs: Any) -> None:
+def run_explicit(job: Job, runs: Indices) -> None:
     """Integrate by Dormand and Prince's pair."""
-    for batch in _adaptive_batches(job, EXPLICIT, runs):
+    for batch in batches(job, EXPLICIT, runs):
         _run_by_name(batch, "adaptive")
 
 
-def run_implicit(job: Job, runs: Any) -> None:
+def run_implicit(job: Job, runs: Indices) -> None:
     """Integrate by the Rosenbrock pair."""
-    for batch in _adaptive_batches(job, IMPLICIT, runs):
+    for batch in batches(job, RODASP, runs):
         _run_by_name(batch, "stiff")
 
 
-def run_switching(job: Job, runs: Any) -> list[int]:
+def run_switching(job: Job, runs: Indices) -> list[int]:
     """Integrate explicitly, and move each run to a method that suits it if that is too slow.
 
     Return the stiff runs that the Rosenbrock pair cannot take, which are left unfinished.
     """
     left: list[int] = []
     patience = 2e4 if job.system.black_boxes else 2e6
-    for batch in _adaptive_batches(job, EXPLICIT, runs):
+    for batch in batches(job, EXPLICIT, runs):
         prepare(batch, patience).frame["eagerness"] = _eagerness(job)
         smooth = batch.advance() == Status.SMOOTH
         left += _go_on_if_stiff(batch, ~smooth, patience)
@@ -94,14 +87,14 @@ def run_switching(job: Job, runs: Any) -> list[int]:
     return left
 
 
-def _go_on_if_stiff(batch: Batch, chosen: NDArray[np.bool_], patience: float) -> list[int]:
+def _go_on_if_stiff(batch: Batch, chosen: Mask, patience: float) -> list[int]:
     """End the `chosen` runs of an explicit pair, and return those that are too dense to."""
     stiff = chosen & np.isin(batch.frame["status"], (Status.STIFF, Status.CHATTERING))
     _finish(batch, "adaptive", chosen & ~stiff)
     if not stiff.any():
         return []
     try:
-        implicit = Batch(batch.job, IMPLICIT, batch.runs[stiff])
+        implicit = Batch(batch.job, RODASP, batch.runs[stiff])
     except TooDense:
         for run in batch.runs[stiff]:
             batch.job.forget_events(run, batch.job.starts[run].t)
@@ -126,7 +119,7 @@ def _eagerness(job: Job) -> float:
     return _STEPS_FOR_HIGH_ORDER + _WORK_FOR_HIGH_ORDER / (20 + len(in_order(s.dynamics)))
 
 
-def largest_step(job: Job, runs: Any) -> Floats:
+def largest_step(job: Job, runs: Indices) -> Floats:
     """Return the longest adaptive step that cannot miss the dither."""
     longest = min(job.options.step or np.inf, job.span / 1000)
     return np.asarray(np.minimum(job.cycles[runs] / FEWEST_STEPS, longest))
@@ -140,12 +133,6 @@ def tolerances(job: Job, run: int) -> tuple[float, float]:
         # The tolerances were those of a leap, which takes the place of a great many steps.
         return min(rtol, RTOL), min(atol, ATOL)
     return rtol, atol
-
-
-def _adaptive_batches(job: Job, pair: Pair, runs: Any) -> Iterator[Batch]:
-    """Yield the batches. Reading a history too, a step has no use for a second vector register."""
-    for group in job.groups(runs):
-        yield Batch(job, pair, group, job.kernel(pair, len(runs), brief=bool(job.system.delays)))
 
 
 def _run_by_name(batch: Batch, method: str) -> None:
@@ -165,7 +152,6 @@ def _run_by_name(batch: Batch, method: str) -> None:
 def prepare(batch: Batch, patience: float) -> Batch:
     """Set the variables of an adaptive method, which complains of `patience` slow steps."""
     job, frame = batch.job, batch.frame
-    _check_delays(job)
     frame["rtol"], atol = np.transpose([tolerances(job, run) for run in batch.runs])
     frame["atol"] = np.minimum(atol[:, None], job.finer_atol[batch.runs])
     frame["coarsest_atol"] = atol
@@ -176,31 +162,34 @@ def prepare(batch: Batch, patience: float) -> Batch:
     return batch
 
 
-def _finish(batch: Batch, method: str, chosen: NDArray[np.bool_]) -> None:
+def _finish(batch: Batch, method: str, chosen: Mask) -> None:
     """End the `chosen` runs, and ask for a finer atol where the default has spoilt small states."""
     batch.finish(method, chosen)
-    parts = (batch.frame[name] for name in ("peak", "lost", "rtol", "atol", "step"))
-    for i, (peak, lost, rtol, atol, step) in enumerate(zip(*parts, strict=True)):
-        if chosen[i]:
-            refine_atol(batch, i, peak, lost, (rtol, atol), step)
+    peak, lost, rtol, atol, step = (
+        batch.frame[n] for n in ("peak", "lost", "rtol", "atol", "step")
+    )
+    refine_atol(batch, peak, np.where(chosen[:, None], lost, 0), rtol, atol, step)
 
 
 def refine_atol(
-    batch: Batch, i: int, peak: Floats, lost: Floats, given: tuple[float, Floats], step: float
+    batch: Batch, peak: Floats, lost: Floats, rtol: Floats, atol: Floats, step: Floats
 ) -> None:
-    """Ask for a finer atol for the states of run `i` that have `lost` too much of their `peak`."""
-    job, run, (rtol, atol) = batch.job, batch.runs[i], given
-    fitting = rtol * peak
+    """Ask for a finer atol for the states that have `lost` too much of their `peak`.
+
+    Each array has a row for each run of the batch.
+    """
+    job, fitting = batch.job, rtol[:, None] * peak
     spoilt = (fitting < atol / 10) & (lost > _MOST_LOST * np.maximum(fitting, FINEST_ATOL))
-    if spoilt.any() and job.options.atol is None:
-        size = np.maximum(peak, scales.natural_sizes(job, [run])[0])
-        noise = scales.rounding(job, job.starts[run], batch.point(i), peak)
-        finer = np.maximum(np.maximum(rtol * size, ABOVE_ROUNDING * noise * step), FINEST_ATOL)
-        wanted = spoilt & (finer < atol / 10)
+    for i in np.flatnonzero(spoilt.any(axis=1)).tolist() if job.options.atol is None else ():
+        run = batch.runs[i]
+        size = np.maximum(peak[i], scales.natural_sizes(job, batch.runs[[i]])[0])
+        noise = ABOVE_ROUNDING * scales.rounding(job, job.starts[run], batch.point(i), peak[i])
+        finer = np.maximum(np.maximum(rtol[i] * size, noise * step[i]), FINEST_ATOL)
+        wanted = spoilt[i] & (finer < atol[i] / 10)
         job.finer_atol[run, wanted] = finer[wanted]
 
 
-def _step_through_chatter(stalled: Batch, chosen: NDArray[np.bool_], steps: float) -> None:
+def _step_through_chatter(stalled: Batch, chosen: Mask, steps: float) -> None:
     job = stalled.job
     batch = Batch(job, fixed.rk4, stalled.runs[chosen])
     batch.take_over(stalled, chosen)
@@ -217,16 +206,6 @@ def _step_through_chatter(stalled: Batch, chosen: NDArray[np.bool_], steps: floa
             f"steps of {frame['step'][finished].max():.3g}, and its error is of that order. Smooth "
             "the switch, or choose method='rk4' and a step."
         )
-
-
-def _check_delays(job: Job) -> None:
-    for delay in (delay for delay in job.system.delays if not delay.is_variable):
-        length = float(np.min(evaluate(delay.duration, job.at_starts)))
-        if job.span > _MOST_DELAYS_IN_A_RUN * length:
-            raise ParameterError(
-                f"No step can be longer than the delay of {length:g} in {delay.owner}, so "
-                f"the run would take {job.span / length:.0e} steps. Set that delay to 0."
-            )
 
 
 def _check_step(job: Job, step: float, cycle: float) -> None:

@@ -15,7 +15,7 @@ from seekblocks.solver.methods.events import Events
 from seekblocks.solver.methods.history import Fit, History
 from seekblocks.solver.methods.interpolants import Interpolant
 from seekblocks.solver.methods.limits import jumping_state
-from seekblocks.solver.methods.status import Status as Status
+from seekblocks.solver.methods.status import Status
 from seekblocks.solver.system import System
 
 TIMES = Table()
@@ -23,7 +23,6 @@ TIMES = Table()
 
 VALUES = Table()
 """What is recorded, by run, time and entry."""
-
 
 HANDLED = frozenset(
     {Feature.SCHEDULE, Feature.SAMPLED, Feature.SCHEDULED_RESET, Feature.EVENT, Feature.TERMINATION}

@@ -8,7 +8,6 @@ while ``history_ready`` is 0, and drops old pieces by itself. It waits if the ro
 """
 
 import contextlib
-import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from seekblocks.solver.graph.calls import depends_on, replace
 from seekblocks.solver.graph.program import Program
 from seekblocks.solver.graph.tables import Table
 from seekblocks.solver.graph.tracer import Expr, Operand, each, flat, load, traced
+from seekblocks.solver.methods.interpolants import horner
 from seekblocks.solver.system import MOST_ROUNDS, DelayLine, System
 
 STARTS = Table()
@@ -160,12 +160,12 @@ class History:
             return Fit((self._piece, self._piece), self._sources, self._sources)
         samples = traced([at(self._sources, node) for node in _NODES])
         coefficients = np.vstack([_FIT[:-1] @ (samples - samples[0]), samples[:1]])
-        errors = traced(sum(abs(at(self._sources, s) - _horner(coefficients, s)) for s in _CHECKS))
+        errors = traced(sum(abs(at(self._sources, s) - horner(coefficients, s)) for s in _CHECKS))
         for i in np.flatnonzero(self._varies):
             # What was read from inside this very step was extrapolated, and is now known.
             delay, own = self._system.delays[i], slice(*self._ends[i : i + 2])
             s = 1 - at(delay.duration, 1) / h
-            missed = abs(at(delay.output, 1) - _horner(coefficients[:, own], s))
+            missed = abs(at(delay.output, 1) - horner(coefficients[:, own], s))
             errors[own] += np.where((s > 0) & (self._upcoming[i] == np.inf), missed, 0.0)
         piece = traced(flat(at(self._indices, 1), self._system.t, 1 / h, coefficients.T))
         return Fit((self._piece, piece), samples[-1], errors)
@@ -252,12 +252,8 @@ class History:
         first = 2 + len(_NODES) * np.arange(self._ends[i], self._ends[i + 1])
         coefficients = [load(PIECES, row + (first + k)) for k in range(len(_NODES))]
         # The pieces next to a jump can be shorter than the rounding of the time.
-        value = _horner(coefficients, np.clip(fraction, 0, furthest))
+        value = horner(coefficients, np.clip(fraction, 0, furthest))
         return np.where(self._since[i] == -np.inf, delay.initial, value)
-
-
-def _horner(coefficients: Expr | list[Expr], s: Operand) -> Expr:
-    return traced(functools.reduce(lambda total, c: total * s + c, coefficients))
 
 
 def with_delays(system: System, value: Expr, outputs: Sequence[Expr]) -> Expr:

@@ -1,9 +1,10 @@
 """The states inside a step."""
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
-from seekblocks.solver.graph.tracer import Expr
+from seekblocks.solver.graph.tracer import Expr, Operand, traced
 
 
 class Interpolant(NamedTuple):
@@ -30,6 +31,11 @@ class Interpolant(NamedTuple):
         """Return the states at the fraction `s` of the step."""
         if isinstance(s, int | float) and s in (0, 1):
             return self.end if s else self.start
-        bulge = functools.reduce(lambda total, c: total * s + c, self.bulges[::-1])
+        bulge = horner(self.bulges[::-1], s)
         value: Expr = self.start + s * (self.end - self.start + (1 - s) * bulge)
         return value
+
+
+def horner(coefficients: Expr | Sequence[Expr], s: Operand) -> Expr:
+    """Return a polynomial's value at `s`. The highest power's coefficient comes first."""
+    return traced(functools.reduce(lambda total, c: total * s + c, coefficients))

@@ -16,7 +16,7 @@ from seekblocks.solver.features import Feature, refuse_unhandled
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.stateful import StatefulRoutine, stateful_routines
-from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tables import Floats, Indices
 from seekblocks.solver.graph.tracer import flat, traced
 from seekblocks.solver.methods.driver import HANDLED, Method
 from seekblocks.solver.methods.edges import Edges, schedule
@@ -25,14 +25,16 @@ from seekblocks.solver.methods.kernels import kernel_for
 from seekblocks.solver.result import Outcome
 from seekblocks.solver.system import Start, System, find_signal
 from seekblocks.solver.timing import (
-    angular_frequencies,
     check_schedules,
+    frequencies,
     has_unscheduled_jumps,
     slack,
 )
 
 MOST_RECORDED = 500_000_000
 """The most numbers that one call may record, which take 4 GB."""
+
+_MOST_DELAYS_IN_A_RUN = 5e8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -145,7 +147,17 @@ class Job:
         is_native = Feature.NATIVE_CALL in self.system.features
         return stateful_routines(self.system.roots) if is_native else []
 
-    def groups(self, runs: Sequence[int]) -> list[Sequence[int]]:
+    def check_delays(self) -> None:
+        """Refuse a delay that is so short that following the whole run would take hours."""
+        for delay in (delay for delay in self.system.delays if not delay.is_variable):
+            length = float(np.min(evaluate(delay.duration, self.at_starts)))
+            if self.span > _MOST_DELAYS_IN_A_RUN * length:
+                raise ParameterError(
+                    f"No step can be longer than the delay of {length:g} in {delay.owner}, so "
+                    f"the run would take {self.span / length:.0e} steps. Set that delay to 0."
+                )
+
+    def groups(self, runs: Indices) -> list[Indices]:
         """Split `runs` into those that can be computed together."""
         # A long delay's history takes much memory, so few runs have one at a time.
         size = 8 * vector_lanes() * cores() if self.system.delays else max(len(runs), 1)
@@ -173,7 +185,7 @@ class Job:
         other.recorded = traced(flat(*(system.signals[key] for key in self.signals)))
         return other
 
-    def report(self, runs: Any, t: Any) -> None:
+    def report(self, runs: Indices, t: Floats) -> None:
         """Note that `runs` have got to the times `t`."""
         self.reached[runs] = t
         self.on_progress(float(np.mean(self.reached) - self.t_start) / (self.span or 1))
@@ -223,13 +235,6 @@ class Job:
         self.notes += edges.notes
         if any(map(len, stops)):
             self.system, self.starts = schedule(self.system, self.starts, stops)
-
-
-def frequencies(system: System, starts: Sequence[Start]) -> Floats:
-    """Return the frequencies that drive each run, in rad/s, with the run first."""
-    omega = angular_frequencies(system)
-    values = evaluate(omega, system.bind(*starts)).reshape(len(omega), len(starts)).T
-    return np.where(np.isfinite(values), values, 0.0)
 
 
 def check_size(runs: int, times: int, entries: int) -> None:

@@ -6,14 +6,13 @@ also be small because it is at rest, and to resolve its rounding errors would ta
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.evaluation import bind, evaluate
 from seekblocks.solver.graph.nodes import Node, in_order, special
-from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tables import Floats, Indices
 from seekblocks.solver.graph.tracer import Expr, Tracer, flat, traced, unknowns
 from seekblocks.solver.methods.history import with_delays
 from seekblocks.solver.methods.job import Job
@@ -30,7 +29,7 @@ _POINTS, _FINE, _COARSE = 32, 1e-11, 1e-7
 _ERROR, _WHOLE = unknowns("error"), ("floor", "rint", "search")
 
 
-def natural_sizes(job: Job, runs: Any) -> Floats:
+def natural_sizes(job: Job, runs: Indices) -> Floats:
     """Return, by run, a size in each state's own unit that shows at the start, or else 0.
 
     It is that of the smallest term that the state is added to, as x is to the dither, or how far
@@ -117,10 +116,10 @@ def _with_errors(value: Expr, moving: list[Node]) -> Expr:
     return traced([new[node] for node in flat(value)])
 
 
-def variables(system: System) -> Any:
-    """Return where each variable's entries begin among the integrated states, and then the end."""
+def variable_starts(system: System) -> Indices:
+    """Return where each variable's entries begin among the integrated states."""
     names = np.array([name.partition("[")[0] for name in system.state_names])[system.free]
-    return np.flatnonzero(np.r_[True, names[1:] != names[:-1], True])
+    return np.flatnonzero(np.r_[True, names[1:] != names[:-1]])
 
 
 def _values(system: System, value: Expr, known: Mapping[Node, Floats]) -> Floats:

@@ -11,7 +11,7 @@ from seekblocks.solver.features import Feature, refuse_unhandled
 from seekblocks.solver.graph.calls import replace
 from seekblocks.solver.graph.derivatives import finite_slopes, jacobian
 from seekblocks.solver.graph.nodes import ZERO
-from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tables import Floats, Indices
 from seekblocks.solver.graph.tracer import flat
 from seekblocks.solver.methods.batch import Batch
 from seekblocks.solver.methods.direct import largest_step, refine_atol, tolerances
@@ -47,14 +47,14 @@ class _NotFinite(Exception):
     """An implicit solver has met a rate that it could not factorise."""
 
 
-def run_scipy(name: str, job: Job, runs: Any) -> None:
+def run_scipy(name: str, job: Job, runs: Indices) -> None:
     """Integrate by one of SciPy's solvers. States with an exact flow still follow it."""
     cure = "Use 'auto', 'adaptive', 'stiff' or 'rk4'."
     refuse_unhandled(job.system.features, HANDLED, f"SciPy's {name}", cure, ParameterError)
     functions = _compile(Driver(job.system), name in _IMPLICIT)
     inspector = _Inspector(job.system) if has_switches(job.system) else None
     for run in runs:
-        batch = Batch(job, _wait_for_python, [run])
+        batch = Batch(job, _wait_for_python, np.array([run]))
         try:
             _Integration(name, batch, functions, inspector).run()
         except SimulationError as error:
@@ -113,7 +113,10 @@ class _Integration:
         self.context = [self.variable(name) for name in _CONTEXT]
         job, run = batch.job, batch.runs[0]
         self.rtol, atol = tolerances(job, run)
-        self.atol, self.step = np.minimum(atol, job.finer_atol[run]), float(largest_step(job, run))
+        self.atol, self.step = (
+            np.minimum(atol, job.finer_atol[run]),
+            largest_step(job, batch.runs).item(),
+        )
         if name == "BDF":
             self.rtol = job.options.rtol or _RTOL_FOR_BDF
         if job.jumps:
@@ -140,7 +143,8 @@ class _Integration:
                 self._move(stop, x)
             self.variable("status")[...] = status
         # These solvers do not tell their errors, so each state is taken to lose a few tolerances.
-        refine_atol(self.batch, 0, self.peak, 10 * self.atol, (self.rtol, self.atol), self.step)
+        parts = self.peak, 10 * self.atol, self.rtol, self.atol, self.step
+        refine_atol(self.batch, *(np.array([part]) for part in parts))
 
     def _start(self, t: float, x: Floats, end: float) -> None:
         from scipy import integrate

@@ -13,7 +13,7 @@ import numpy as np
 from seekblocks.solver.graph.nodes import ZERO, Node, apply, constant, downstream, in_order
 from seekblocks.solver.graph.tracer import Expr, Tracer, flat, traced
 from seekblocks.solver.methods.driver import Driver
-from seekblocks.solver.methods.interpolants import Interpolant
+from seekblocks.solver.methods.interpolants import Interpolant, horner
 from seekblocks.solver.system import System
 
 BRIEFEST = 1e-5
@@ -166,7 +166,7 @@ def _extreme(gaps: Expr) -> Expr:
     """Return the value at which each gap turns, given five even samples of it along a step."""
     first, _, mid, _, last = gaps
     s = np.clip(0.5 - (last - first) / (4 * (first + last - 2 * mid)), 0, 1)
-    return traced(functools.reduce(lambda total, c: total * s + c, _QUARTIC @ gaps))
+    return horner(_QUARTIC @ gaps, s)
 
 
 def _pairs(system: System, roots: list[Node]) -> dict[tuple[Node, Node], list[Node]]:

@@ -19,10 +19,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tables import Floats, Indices
 
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 Complexes = NDArray[np.complex128]
 
 SHORTEST = 24
@@ -39,7 +37,7 @@ _RADAU = np.array([0.0571042, 0.2768430, 0.5835904, 0.8602401, 1])
 _PROBE_WEIGHTS = np.array([0.15, 0.5, 0.5, 0.5, 0.5])[:, None]
 
 
-class _Tableau(NamedTuple):
+class _Matrices(NamedTuple):
     """What depends on the size of a leap alone.
 
     Attributes
@@ -61,7 +59,7 @@ class _Tableau(NamedTuple):
 
 
 @functools.lru_cache(maxsize=1024)
-def _tableau(size: float) -> _Tableau:
+def _matrices(size: float) -> _Matrices:
     nodes = np.rint(_RADAU * (size - 0.5) - 0.5)
     periods = np.column_stack([np.append(0, (nodes[:-1] + nodes[1:]) // 2), nodes]).ravel()
     values = _powers(periods / size)
@@ -69,7 +67,7 @@ def _tableau(size: float) -> _Tableau:
     eigenvalues, vectors = np.linalg.eig(changes[NODES] @ coefficients)
     kept = np.argsort(eigenvalues.imag)[STAGES // 2 :]
     into, back = np.linalg.inv(vectors)[kept], (coefficients @ vectors)[:, kept] * [1, 2, 2]
-    return _Tableau(periods, values, changes, eigenvalues[kept], into, back)
+    return _Matrices(periods, values, changes, eigenvalues[kept], into, back)
 
 
 def _powers(fractions: Floats) -> Floats:
@@ -93,10 +91,10 @@ class Envelope:
     ) -> None:
         self._start, self._size = start[:, None], size[:, None]
         sizes, places = np.unique(size, return_inverse=True)
-        parts = zip(*map(_tableau, sizes.tolist()), strict=True)
-        self._tableau = _Tableau._make([np.array(part)[places] for part in parts])
-        self.periods = self._tableau.periods
-        self._resolvent = Resolvent(self._tableau.eigenvalues, jacobian)
+        parts = zip(*map(_matrices, sizes.tolist()), strict=True)
+        self._matrices = _Matrices._make([np.array(part)[places] for part in parts])
+        self.periods = self._matrices.periods
+        self._resolvent = Resolvent(self._matrices.eigenvalues, jacobian)
         self._coefficients = np.zeros((len(start), STAGES, start.shape[1]))
         # States that are equal to the last bit stay so, as in a symmetric matrix.
         equal = (start[..., None] == start[:, None]) & (change[..., None] == change[:, None])
@@ -110,9 +108,9 @@ class Envelope:
 
     def sampled(self, rows: Indices, columns: slice) -> tuple[Floats, Floats]:
         """Return the states at some of `periods`, and how far they change in each of those."""
-        tableau, coefficients = self._tableau, self._coefficients[rows]
-        moved = tableau.values[rows, columns] @ coefficients
-        return self._start[rows] + moved, tableau.changes[rows, columns] @ coefficients
+        matrices, coefficients = self._matrices, self._coefficients[rows]
+        moved = matrices.values[rows, columns] @ coefficients
+        return self._start[rows] + moved, matrices.changes[rows, columns] @ coefficients
 
     def correct(self, rows: Indices, defects: Floats) -> Floats:
         """Take a step of Newton's method, given the `defects` at the nodes.
@@ -120,14 +118,14 @@ class Envelope:
         A defect is the real change in a period, less the polynomial's. Return how far each state
         has been corrected at most.
         """
-        tableau = self._tableau
-        modes = self._resolvent.solve(rows, tableau.into_modes[rows] @ defects)
-        correction = (tableau.from_modes[rows] @ modes).real
+        matrices = self._matrices
+        modes = self._resolvent.solve(rows, matrices.into_modes[rows] @ defects)
+        correction = (matrices.from_modes[rows] @ modes).real
         correction = correction[np.arange(len(rows))[:, None], :, self._twins[rows]].swapaxes(1, 2)
         # A state at rest must not take up the rounding errors of the others.
         correction *= defects.any(axis=1, keepdims=True)
         self._coefficients[rows] += correction
-        return np.asarray(abs(tableau.values[rows, NODES] @ correction).max(axis=1))
+        return np.asarray(abs(matrices.values[rows, NODES] @ correction).max(axis=1))
 
     def errors(self, rows: Indices, defects: Floats) -> Floats:
         """Return the states' estimated errors, given the `defects` at the probes.

@@ -15,9 +15,8 @@ import numpy as np
 from seekblocks.solver.graph.calls import depends_on
 from seekblocks.solver.graph.derivatives import jacobian
 from seekblocks.solver.graph.nodes import Node, apply, in_order, substitute
-from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tables import Floats, Mask
 from seekblocks.solver.graph.tracer import Expr, flat, traced, unknowns
-from seekblocks.solver.methods.skipping.collocation import Mask
 from seekblocks.solver.system import System
 from seekblocks.solver.timing import angular_frequencies, common_period, waves
 

@@ -11,11 +11,10 @@ import dataclasses
 import numpy as np
 
 from seekblocks.solver.graph.nodes import downstream, in_order
-from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tables import Floats, Indices, Mask
 from seekblocks.solver.graph.tracer import flat
 from seekblocks.solver.methods.batch import Batch
 from seekblocks.solver.methods.job import Job
-from seekblocks.solver.methods.skipping.collocation import Indices, Mask
 from seekblocks.solver.methods.skipping.periods import HANDLED
 from seekblocks.solver.methods.skipping.tolerances import Tolerances, is_real_failure
 from seekblocks.solver.methods.skipping.watch import Watch, watched_rk4
@@ -48,8 +47,9 @@ def suits(system: System) -> bool:
 
 def run_halving(job: Job, runs: Indices) -> Indices:
     """Integrate `runs` from their starts, and return those that adaptive steps must finish."""
+    job.check_delays()
     watch, left = Watch(job.system), [np.zeros(0, dtype=int)]
-    for group in map(np.asarray, job.groups(runs.tolist())):
+    for group in job.groups(runs):
         steps = np.full(len(group), float(_FEWEST_STEPS))
         while len(group):
             with np.errstate(all="ignore"):

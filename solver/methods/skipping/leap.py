@@ -4,14 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tables import Floats, Indices, Mask
 from seekblocks.solver.methods.skipping.collocation import (
     NODES,
     PROBES,
     STAGES,
     Envelope,
-    Indices,
-    Mask,
     Resolvent,
 )
 from seekblocks.solver.methods.skipping.micro import Micro

@@ -6,11 +6,10 @@ import numpy as np
 
 from seekblocks.solver.graph.calls import depends_on
 from seekblocks.solver.graph.evaluation import bind, evaluate
-from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tables import Floats, Indices, Mask
 from seekblocks.solver.methods import direct
 from seekblocks.solver.methods.batch import Batch
 from seekblocks.solver.methods.job import Job
-from seekblocks.solver.methods.skipping.collocation import Indices, Mask
 from seekblocks.solver.methods.skipping.detuning import Detuning
 from seekblocks.solver.methods.skipping.periods import Period
 from seekblocks.solver.methods.skipping.tolerances import Tolerances

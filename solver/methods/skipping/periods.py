@@ -11,10 +11,9 @@ from seekblocks.solver.features import Feature
 from seekblocks.solver.graph.calls import depends_on
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import in_order, symbols_in
-from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tables import Floats, Indices
 from seekblocks.solver.graph.tracer import flat
 from seekblocks.solver.methods.job import Job
-from seekblocks.solver.methods.skipping.collocation import Indices
 from seekblocks.solver.methods.skipping.detuning import Detuning, detune, movable
 from seekblocks.solver.methods.skipping.watch import Watch
 from seekblocks.solver.system import System

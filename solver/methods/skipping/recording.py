@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.methods.skipping.collocation import Indices, Mask
+from seekblocks.solver.graph.tables import Floats, Indices, Mask
 from seekblocks.solver.methods.skipping.micro import Micro
 from seekblocks.solver.methods.skipping.trials import Trials
 

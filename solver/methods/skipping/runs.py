@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from seekblocks.solver.graph.tables import Indices
 from seekblocks.solver.methods.job import Job
-from seekblocks.solver.methods.skipping.collocation import Indices
 from seekblocks.solver.methods.skipping.detuning import with_clocks
 from seekblocks.solver.methods.skipping.periods import Period
 from seekblocks.solver.methods.skipping.stretches import Setback
@@ -54,9 +54,9 @@ def _groups(job: Job, periods: dict[int, Period]) -> Iterator[tuple[Job, Indices
     size = max(_MOST_ENTRIES // (len(job.system.x) + len(job.system.held) + 1) ** 2, 1)
     for (is_detuned, *_), runs in alike.items():
         form = _detuned(job) if is_detuned else job
-        for group in job.groups(runs):
+        for group in job.groups(np.array(runs)):
             for first in range(0, len(group), size):
-                yield form, np.array(group[first : first + size])
+                yield form, group[first : first + size]
 
 
 def _detuned(job: Job) -> Job:

@@ -4,9 +4,8 @@ import enum
 
 import numpy as np
 
-from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tables import Floats, Indices, Mask
 from seekblocks.solver.methods.direct import STEPS_PER_CYCLE
-from seekblocks.solver.methods.skipping.collocation import Indices, Mask
 from seekblocks.solver.methods.skipping.micro import Micro
 from seekblocks.solver.methods.skipping.recording import Recorder
 from seekblocks.solver.methods.skipping.tolerances import WITHIN, is_real_failure
@@ -29,7 +28,7 @@ class Setback(enum.Enum):
     ENDING = "the run fails or ends, and a direct method finds when"
 
 
-class Follower:
+class PeriodStepper:
     """Moves runs on by real steps, and notes in `setbacks` those that it cannot."""
 
     def __init__(self, micro: Micro, recorder: Recorder, setbacks: dict[int, Setback]) -> None:

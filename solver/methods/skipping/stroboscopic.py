@@ -12,14 +12,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from seekblocks.solver.graph.evaluation import bind, evaluate
-from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tables import Floats, Indices, Mask
 from seekblocks.solver.methods.job import Job
-from seekblocks.solver.methods.skipping.collocation import SHORTEST, STAGES, Indices, Mask
+from seekblocks.solver.methods.skipping.collocation import SHORTEST, STAGES
 from seekblocks.solver.methods.skipping.leap import Leap, Verdict
 from seekblocks.solver.methods.skipping.micro import Micro
 from seekblocks.solver.methods.skipping.periods import Period
 from seekblocks.solver.methods.skipping.recording import Recorder
-from seekblocks.solver.methods.skipping.stretches import Follower, Setback
+from seekblocks.solver.methods.skipping.stretches import PeriodStepper, Setback
 from seekblocks.solver.methods.skipping.trials import Trials
 from seekblocks.solver.methods.skipping.watch import Ranges
 from seekblocks.solver.timing import drifts
@@ -67,7 +67,7 @@ class Stroboscope:
         self.micro = m = Micro(job, runs, periods)
         self.setbacks: dict[int, Setback] = {}
         self._job, self._recorder, self._must_pay = job, Recorder(m), must_pay
-        self._follower = Follower(m, self._recorder, self.setbacks)
+        self._stepper = PeriodStepper(m, self._recorder, self.setbacks)
         count, states = m.x.shape
         # A leap must not pass over what a slow source does.
         slow = np.array([period.slow for period in periods]) / m.period
@@ -137,7 +137,7 @@ class Stroboscope:
     def _follow(self, rows: Indices, room: Floats) -> None:
         is_blocked = room < SHORTEST
         length = np.where(is_blocked, np.maximum(room, 0) + _PAST_AN_INSTANT, self._stretch[rows])
-        has_moved = self._follower.follow(rows, length)
+        has_moved = self._stepper.follow(rows, length)
         self._stretch[rows[has_moved & ~is_blocked]] *= 2
         rows = rows[has_moved]
         self._leap[rows], self._age[rows] = np.maximum(self._leap[rows], SHORTEST), np.inf
@@ -147,7 +147,7 @@ class Stroboscope:
         m = self.micro
         change, ranges = self._look_ahead(rows)
         wanted = np.minimum(np.minimum(self._leap, self._longest), self._stable)[rows]
-        # Few different sizes need few tableaus.
+        # Few different sizes need few sets of matrices.
         size = np.rint(SHORTEST * 2 ** (np.floor(8 * np.log2(wanted / SHORTEST) + 1e-9) / 8))
         size, is_cut = np.where(room <= wanted, room, size), room <= wanted
         able = (size >= SHORTEST) & np.isfinite(change).all(axis=1)

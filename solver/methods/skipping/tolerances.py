@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tables import Floats, Indices, Mask
 from seekblocks.solver.methods import scales
 from seekblocks.solver.methods.job import Job
-from seekblocks.solver.methods.skipping.collocation import Indices, Mask
 
 RTOL, ATOL = 1e-5, 1e-6
 """The tolerances of a leap, by default."""
@@ -37,7 +36,7 @@ class Tolerances:
     def __init__(self, job: Job, runs: Indices, held: int = 0) -> None:
         self._rtol, self._is_strict = job.options.rtol or RTOL, job.options.rtol is not None
         self._given, free = job.options.atol, len(job.system.free)
-        first = scales.variables(job.system)[:-1] if free else np.zeros(0, dtype=int)
+        first = scales.variable_starts(job.system) if free else np.zeros(0, dtype=int)
         self._first = np.append(first, free + np.arange(held))
         self._counts = np.diff(self._first, append=free + held)
         natural = scales.natural_sizes(job, runs) if free else np.zeros((len(runs), 0))

@@ -5,8 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.methods.skipping.collocation import Indices, Mask
+from seekblocks.solver.graph.tables import Floats, Indices, Mask
 
 
 class Trials(NamedTuple):

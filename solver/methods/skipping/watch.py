@@ -13,13 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from seekblocks.solver.graph.nodes import downstream, in_order
-from seekblocks.solver.graph.tables import Floats
+from seekblocks.solver.graph.tables import Floats, Mask
 from seekblocks.solver.graph.tracer import Expr, flat, traced
 from seekblocks.solver.methods.driver import STEPS_AT_ONCE, Driver
 from seekblocks.solver.methods.fixed import rk4_step
 from seekblocks.solver.methods.interpolants import Interpolant
 from seekblocks.solver.methods.skipping.arguments import FAR, Kind, arguments, changing, variables
-from seekblocks.solver.methods.skipping.collocation import Mask
 from seekblocks.solver.methods.status import Status
 from seekblocks.solver.system import System
 from seekblocks.solver.timing import angular_frequencies, waves
