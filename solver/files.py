@@ -29,6 +29,8 @@ def atomic(path: PathLike) -> Iterator[Path]:
     prefix = f".seekblocks-{zlib.crc32(os.fsencode(target.name)):08x}-"
     temporary = target.parent / f"{prefix}{secrets.token_hex(4)}{Path(path).suffix}"
     try:
+        if target.exists() and not (target.is_file() or target.is_dir()):
+            raise OSError("it is a device or a pipe, which a new file would replace")
         mode = stat.S_IMODE(target.stat().st_mode) if target.is_file() else 0o666
         temporary.touch(mode | 0o600, exist_ok=False)
         yield temporary

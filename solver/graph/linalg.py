@@ -1,12 +1,14 @@
 """`numpy.linalg`, on tracers."""
 
 import functools
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
 
 from seekblocks.solver.graph.arrays import implements
 from seekblocks.solver.graph.calls import Routine
+from seekblocks.solver.graph.nodes import Node, in_order
 from seekblocks.solver.graph.program import Array, Program
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import Expr, flat, refuse, traced
@@ -160,9 +162,23 @@ def _triangulate(matrix: Expr) -> tuple[list[Expr], Expr]:
     while rows:
         pivot, *rows = rows
         for i, row in enumerate(rows):
-            swap = abs(row[0]) > abs(pivot[0])
+            # `without_pivoting` knows this comparison by its two minus signs.
+            swap = -abs(row[0]) < -abs(pivot[0])
             pivot, rows[i] = np.where(swap, row, pivot), np.where(swap, pivot, row)
             sign = np.where(swap, -sign, sign)
         rows = [row[1:] - row[0] * (1 / pivot[0]) * pivot[1:] for row in rows]
         done.append(pivot)
     return done, sign
+
+
+def without_pivoting(roots: list[Node], among: Container[Node]) -> list[Node]:
+    """List the nodes under `roots` that are `among` the given ones, and do not only pick a pivot.
+
+    An elimination has many such comparisons, and its result is the same on both sides of each.
+    """
+    tests = dict.fromkeys(filter(_picks_a_pivot, in_order(roots)))
+    return [node for node in in_order(roots, tests) if node in among]
+
+
+def _picks_a_pivot(node: Node) -> bool:
+    return node.op == "lt" and all(a.op == "neg" and a.args[0].op == "fabs" for a in node.args)

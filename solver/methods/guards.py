@@ -10,12 +10,13 @@ from seekblocks.solver.graph.nodes import Node, in_order, symbols_in
 from seekblocks.solver.graph.tracer import Expr, flat, traced
 from seekblocks.solver.system import Event, System
 
-_STAIRS = ("floor", "rint", "search", "seek")
+STAIRS = ("floor", "rint", "search", "seek")
+"""The operations whose value is a whole number."""
 
 
 def guards(system: System, conditions: list[Node]) -> Expr:
     """Return the two sides, as two rows, of every comparison, corner or stair in `conditions`."""
-    moving = _continuous(system, conditions)
+    moving = continuous(system, conditions)
     sides: dict[tuple[Node, ...], None] = {}
     for node in in_order(conditions):
         if moving.isdisjoint(node.args):
@@ -38,7 +39,7 @@ def guards(system: System, conditions: list[Node]) -> Expr:
 
 def angles(system: System, values: Expr) -> Expr:
     """Return the moving arguments of the sines, cosines and tangents in `values`."""
-    moving = _continuous(system, flat(values))
+    moving = continuous(system, flat(values))
     waves = (node for node in in_order(flat(values)) if node.op in ("sin", "cos", "tan"))
     return traced(list(dict.fromkeys(node.args[0] for node in waves if node in moving)))
 
@@ -49,7 +50,7 @@ def margin(system: System, condition: Expr) -> Expr:
     A condition that comes through a comparison block has the margin of the inequality behind it.
     One with no inequality has the margin 1 or -1.
     """
-    moving = _continuous(system, flat(condition))
+    moving = continuous(system, flat(condition))
     found: dict[Node, Expr] = {}
     tests: dict[Node, set[Node]] = {}
     for node in in_order(flat(condition)):
@@ -89,11 +90,11 @@ def approach(system: System, event: Event) -> Expr | None:
     return traced(slopes @ np.append(system.rates[chosen], 1.0))
 
 
-def _continuous(system: System, roots: Iterable[Node]) -> set[Node]:
+def continuous(system: System, roots: Iterable[Node]) -> set[Node]:
     """Return the nodes that move within a step, and not only by jumps."""
     moving = set(flat(system.t, system.x, *(delay.output for delay in system.delays)))
     for node in in_order(roots):
         args = node.args[1:] if node.op == "where" else node.args
-        if not (node.is_test or node.op in _STAIRS or moving.isdisjoint(args)):
+        if not (node.is_test or node.op in STAIRS or moving.isdisjoint(args)):
             moving.add(node)
     return moving

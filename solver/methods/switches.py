@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seekblocks.solver.graph.linalg import without_pivoting
 from seekblocks.solver.graph.nodes import ZERO, Node, apply, constant, downstream, in_order
 from seekblocks.solver.graph.tracer import Expr, Tracer, flat, traced
 from seekblocks.solver.methods.driver import Driver
+from seekblocks.solver.methods.guards import STAIRS, continuous
 from seekblocks.solver.methods.interpolants import Interpolant, horner
 from seekblocks.solver.system import System
 
@@ -66,7 +68,8 @@ class Switches:
         roots = _roots(s)
         self._driver, self._pairs = d, _pairs(s, roots)
         self._is_stair = np.array([other is _WHOLE for _, other in self._pairs], dtype=bool)
-        kinds = ({node.op for node in nodes} for nodes in self._pairs.values())
+        kinds = [{node.op for node in nodes} for nodes in self._pairs.values()]
+        self._is_equality = np.array(["eq" in ops for ops in kinds], dtype=bool)
         self._is_corner = np.array([ops <= {"min", "max", "fabs"} for ops in kinds], dtype=bool)
         needs = _needs(roots, {node for nodes in self._pairs.values() for node in nodes})
         rows = (
@@ -116,6 +119,9 @@ class Switches:
         is_near = abs(bend) + change > room
         # The parabola through the three values turns inside the step, or within a quarter of it.
         turns = (abs(bend) > room) & (3 * side * bend > change)
+
+        # The step may have passed over the one stair on which an equality holds.
+        skips |= np.any(self._is_equality & (first * last < 0) & (still < np.inf))
 
         hides = p.variable("hides")
         p.assign((hides, np.any(is_near & self._behind(crosses)) | self._encloses(crosses) | skips))
@@ -172,11 +178,15 @@ def _extreme(gaps: Expr) -> Expr:
 def _pairs(system: System, roots: list[Node]) -> dict[tuple[Node, Node], list[Node]]:
     """Return the two sides of each switch that moves, with the nodes that switch there."""
     moving = downstream(roots, set(flat(system.t, system.x, *(d.output for d in system.delays))))
-    nodes = [node for node in in_order(roots) if node in moving and not _seeks_a_pivot(node)]
-    used = {*roots, *(arg for node in nodes for arg in node.args)}
+    nodes = without_pivoting(roots, moving)
+    rounded = downstream(roots, {node for node in nodes if node.op in STAIRS})
+    rounded -= continuous(system, roots)
     pairs = defaultdict(list)
-    for node in filter(used.__contains__, nodes):
+    for node in nodes:
         match node.op, node.args:
+            case "eq", (a, b) if a is not b and not rounded.isdisjoint(node.args):
+                # Unlike a continuous signal, a rounded one stays equal to a number for a while.
+                pairs[(b, a) if (b, a) in pairs else (a, b)].append(node)
             case "lt" | "le" | "min" | "max", (a, b):
                 pairs[(b, a) if (b, a) in pairs else (a, b)].append(node)
             case "fabs", (a,):
@@ -199,8 +209,3 @@ def _needs(roots: list[Node], switches: set[Node]) -> dict[Node, Node]:
         for arg, condition in zip(node.args, conditions, strict=True):
             needs[arg] = apply("or", needs.get(arg, condition), condition)
     return needs
-
-
-def _seeks_a_pivot(node: Node) -> bool:
-    """Tell whether a node is one of the many in an elimination, which do not change its result."""
-    return node.op == "lt" and all(arg.op == "fabs" for arg in node.args)

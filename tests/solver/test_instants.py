@@ -170,6 +170,17 @@ def test_an_absurdly_short_delay_is_refused():
         sb.simulate(ring(x=b.Integrator(1, gain=-1), past=b.Delay(1e-9, initial=1)), 1)
 
 
+def test_so_it_is_in_a_seeker_that_would_skip_periods():
+    plant = series(cost=b.StaticMap("u**2"), past=b.Delay(1e-13))
+    plant.input("u", "cost")
+    plant.output("y", "past")
+    d = sb.schemes.classic_seeker(plant, 1, a=0.1, omega=6000, k=1)
+    with pytest.raises(sb.ParameterError, match=r"delay of 1e-13 in plant\.past"):
+        sb.simulate(d, 100)
+    with pytest.raises(sb.ParameterError, match=r"plant\.past needs over a million steps"):
+        sb.simulate(d, 100, method="stroboscopic")
+
+
 class Late(sb.Block):
     """A delay that passes its input on until the past arrives."""
 

@@ -9,6 +9,8 @@ from wiring import series
 
 import seekblocks as sb
 from seekblocks import blocks as b
+from seekblocks.solver.methods.switches import has_switches
+from seekblocks.solver.ode import unpack
 
 
 def integral(t_end, method="auto", **blocks):
@@ -59,11 +61,28 @@ def test_kinks_in_every_cycle_do_not_add_up():
         lambda x: (x > 0.5) & (x < 0.5001),
         lambda x: abs(x - 0.50005) < 5e-5,
         lambda x: (x - 0.50005) ** 2 < 25e-10,
+        lambda x: abs(x - 0.50005) < abs(5e-5 + 1e-12 * x),
+        lambda x: np.floor(1e4 * x) == 5000,
+        lambda x: np.round(x - 5e-5, 4) == 0.5,
+        lambda x: np.floor(1e4 * x + 15_000) % 20_000 == 0,
     ],
 )
 def test_a_state_passes_through_a_narrow_window(window):
     area = integral(1000, u=b.Constant(1), x=b.LowPass(0.01, 0), f=b.StaticMap(window))
     assert area == pytest.approx(100 * math.log(0.5 / 0.4999), abs=1e-6)
+
+
+def test_a_window_whose_width_is_swept():
+    window = b.StaticMap("abs(u - 1.2345) < abs(width)", params={"width": 1e-4})
+    d = series(u=b.Constant(1), x=b.Integrator(), f=window, area=b.Integrator())
+    runs = sb.sweep(d, 30, {"f.width": [1e-4, -3e-4]}, t_eval=[30])
+    assert runs["area"][:, 0] == pytest.approx([2e-4, 6e-4], abs=1e-9)
+
+
+def test_the_choice_of_a_pivot_is_no_switch():
+    plant = b.ODE(lambda t, x, u: np.linalg.solve(np.outer(x, x) + np.eye(4), x), np.ones(4))
+    system, _ = unpack(sb.assemble(series(u=b.Constant(0), plant=plant)))
+    assert not has_switches(system)
 
 
 def test_a_brief_pulse_in_each_period_of_a_remainder():

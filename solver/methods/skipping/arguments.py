@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from seekblocks.solver.graph.linalg import without_pivoting
 from seekblocks.solver.graph.nodes import ZERO, Node, downstream, in_order
 from seekblocks.solver.graph.tables import Table
 from seekblocks.solver.graph.tracer import Expr, flat, traced
@@ -52,9 +53,7 @@ def arguments(system: System) -> Iterator[tuple[Kind, Node, Table | None]]:
     dynamics = set(in_order(system.dynamics))
     for event in system.events:
         yield Kind.GUARD, flat(_margin(flat(event.condition)[0], continuous))[0], None
-    nodes = [node for node in in_order(roots) if node in moving and not _seeks_a_pivot(node)]
-    used = {*roots, *(arg for node in nodes for arg in node.args)}
-    for node in filter(used.__contains__, nodes):
+    for node in without_pivoting(roots, moving):
         for kind, value in _features(node, node in periodic, node in continuous):
             # A requirement needs no careful steps: the run fails there, and is then followed.
             kind = kind if node in dynamics else max(kind, Kind.POLE)
@@ -143,8 +142,3 @@ def _margin(condition: Node, continuous: set[Node]) -> Expr:
                 both = np.minimum if condition.op == "and" else np.maximum
                 return both(_margin(a, continuous), _margin(b, continuous))
     return np.where(traced(condition), FAR, -FAR)
-
-
-def _seeks_a_pivot(node: Node) -> bool:
-    """Tell whether a node is one of the many in an elimination, which do not change its result."""
-    return node.op == "lt" and all(arg.op == "fabs" for arg in node.args)

@@ -29,8 +29,8 @@ HANDLED = frozenset(
 It integrates a run in several lanes, and out of time order, so nothing may keep a hidden state.
 """
 
-FEWEST_PERIODS = 40
-"""A run with fewer periods has nothing to skip."""
+# A run with fewer periods has nothing to skip.
+_FEWEST_PERIODS = 40
 
 # A source is slow, and no part of the period, if its own is this many times as long.
 _SEPARATION = 200
@@ -38,8 +38,9 @@ _SEPARATION = 200
 # A common period with more cycles than this gives way to that of nearby frequencies.
 _MOST_EXACT_CYCLES = 500
 
-# The delays together may last this many periods.
-_LONGEST_DELAY = 50
+# The delays together may last this many periods. No step is longer than a delay, so each must last
+# at least the second number of periods.
+_LONGEST_DELAY, _SHORTEST_DELAY = 50, 1e-6
 
 
 class Unsuited(Exception):
@@ -108,7 +109,8 @@ def _find_period(job: Job, run: int) -> Period:
     omega = omega[omega > 0]
     if not len(omega):
         raise Unsuited("the model has no periodic source")
-    delay = sum(float(evaluate(line.longest, known)) for line in system.delays)
+    delays = [float(evaluate(line.longest, known)) for line in system.delays]
+    delay = sum(delays)
     for count in range(1, len(omega) + 1):
         length, detuning = _common_period(job, run, omega[:count], repeats)
         if delay > _LONGEST_DELAY * length:
@@ -116,7 +118,10 @@ def _find_period(job: Job, run: int) -> Period:
         length *= max(math.ceil(delay / length - 1e-9), 1)
         if count == len(omega) or omega[count] * length * _SEPARATION < 2 * np.pi:
             break
-    if job.span < FEWEST_PERIODS * length:
+    for line, duration in zip(system.delays, delays, strict=True):
+        if duration < _SHORTEST_DELAY * length:
+            raise Unsuited(f"the delay in {line.owner} needs over a million steps in each period")
+    if job.span < _FEWEST_PERIODS * length:
         cause = "the dither is too slow" if count == 1 else "the common period is too long"
         raise Unsuited(f"{cause}: the run has only {job.span / length:.3g} periods")
     ticks = np.where(repeats < 1.5 * length, np.rint(2 * length / repeats), 0)
