@@ -36,7 +36,7 @@ from seekblocks.solver.errors import (
 )
 from seekblocks.solver.ode import FlatODE
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Block",
