@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LINKS := .tools/typecheck/seekblocks
+# The tests start many Pythons, which should share the cores and the cached bytecode.
+TESTING := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 
 .PHONY: paper edit docs test lint benchmark portability oldest
 
@@ -15,7 +17,7 @@ docs: .venv/installed-docs
 	$(BIN)/python -m sphinx -q -W --keep-going -E docs out/manual
 
 test: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+	$(TESTING) $(BIN)/pytest -q -n auto --dist worksteal
 
 # mypy cannot follow the mapping of the folders into one package, so it reads links to them.
 lint: .venv/installed-dev
@@ -41,7 +43,7 @@ portability: .venv/installed
 oldest: .venv/installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .tools/oldest
 	$(BIN)/uv pip install --quiet --python .tools/oldest --resolution lowest-direct --editable ".[test]"
-	OPENBLAS_NUM_THREADS=1 .tools/oldest/bin/pytest -q -n auto --dist worksteal
+	$(TESTING) .tools/oldest/bin/pytest -q -n auto --dist worksteal
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

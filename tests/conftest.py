@@ -1,8 +1,20 @@
+import gc
 import signal
 
 import pytest
 
 from seekblocks.solver.recent import forget_all
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Imported modules live for good, so the garbage collector need never search them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(autouse=True, scope="session")
