@@ -49,6 +49,7 @@ def new(arguments: Namespace) -> None:
 
 def run(arguments: Namespace) -> None:
     """Simulate a diagram file, and print the last values."""
+    from seekblocks.diagrams.run.results import with_ending
     from seekblocks.diagrams.run.simulation import simulate
 
     d, out = load_diagram(arguments), arguments.out
@@ -63,7 +64,7 @@ def run(arguments: Namespace) -> None:
     if out is not None:
         _save(result, out)
     if out != _STANDARD_OUTPUT:
-        _print_last_values(result)
+        _print_last_values(with_ending(result))
         if out is not None:
             print(f"Wrote {len(result.t)} times to {out}.")
     if arguments.plot is not None:
@@ -154,7 +155,7 @@ def _save_partial(result: Recording | None, out: str | None) -> str:
 
 def _print_last_values(result: Recording) -> None:
     if not len(result.t):
-        print("The run ended before the first time to record.")
+        print("There was no time to record.")
         return
     print(f"At t = {result.t[-1]:g}:")
     width = max(map(len, result.signals), default=0)

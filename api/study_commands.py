@@ -19,6 +19,7 @@ from seekblocks.arguments import (
     save_plot,
 )
 from seekblocks.diagrams.formats.values import decode
+from seekblocks.diagrams.run.results import with_ending
 from seekblocks.diagrams.run.studies import comparison, sweeps
 from seekblocks.diagrams.run.studies.cases import MOST_RUNS, cases
 from seekblocks.diagrams.run.studies.measures import Criteria, measure
@@ -83,7 +84,7 @@ def compare(arguments: Namespace) -> None:
 def _last(runs: Runs, signal: str) -> Floats:
     """Return each run's last value, also if an event has ended it early. A failed run has NaN."""
     last = runs[signal][:, -1].copy()
-    for i, result in enumerate(runs):
+    for i, result in enumerate(map(with_ending, runs)):
         if runs.ok[i] and len(result.t):
             last[i] = result[signal][-1]
     return last

@@ -10,7 +10,7 @@ from seekblocks.diagrams.analysis.checks import evident_flaws, likely_cause
 from seekblocks.diagrams.model.assembler import Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import flatten
-from seekblocks.diagrams.run.results import Result, result_of
+from seekblocks.diagrams.run.results import Result, result_of, with_ending
 from seekblocks.diagrams.run.reuse import assembly_for, with_constants
 from seekblocks.diagrams.run.settings import (
     Progress,
@@ -98,7 +98,8 @@ def simulate(
         warnings.warn(note, DesignWarning, stacklevel=2)
     arrays = {key: array[0] for key, array in job.arrays().items()}
     whole = Recording(job.times, arrays, system.aliases, chosen.names(system))
-    result = result_of(whole, job.outcome(0), with_ending=chosen.t_eval is None)
+    result = result_of(whole, job.outcome(0))
+    result = with_ending(result) if chosen.t_eval is None else result
     if (error := job.errors[0]) is not None:
         error.result = result
         # An exception in the user's own code is its own explanation.

@@ -286,7 +286,9 @@ def test_runs_that_an_event_ends(call):
     assert "--vary twice" in call("sweep ends.toml --vary w=[1] --vary w=[2]", 2).err
     d.simulation["t_eval"] = [3]
     sb.save(d, "ends.toml")
-    assert "before the first time" in call("run ends.toml").out
+    assert "At t = 1.34657:" in call("run ends.toml").out
+    call("sweep ends.toml --vary w=[2] --record lag --out s.csv")
+    assert columns("s.csv")["last_lag"] == pytest.approx(0.5)
 
 
 def test_compare_takes_each_files_options(call):

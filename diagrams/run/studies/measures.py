@@ -11,7 +11,7 @@ from seekblocks.blocks.block import Block, resolve
 from seekblocks.blocks.parameters import Value
 from seekblocks.diagrams.model.diagram import Diagram, block_of
 from seekblocks.diagrams.model.ports import find_port
-from seekblocks.diagrams.run.results import Result
+from seekblocks.diagrams.run.results import Result, with_ending
 from seekblocks.diagrams.run.studies.runs import Runs
 from seekblocks.diagrams.run.studies.sweeps import sweep
 from seekblocks.diagrams.schemes.statics import is_static, static_value
@@ -48,7 +48,7 @@ def measure(
     runs = sweep(d, t_end, values, record=list(dict.fromkeys(filter(None, record))), **options)
 
     def each(metric: Callable[[Result], float]) -> Floats:
-        return np.array([metric(result) for result in runs], dtype=float)
+        return np.array([metric(with_ending(result)) for result in runs], dtype=float)
 
     def violation(result: Result) -> float:
         if constraint is None or not len(result.t):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seekblocks.diagrams.run.results import Result, result_of
+from seekblocks.diagrams.run.results import Result, result_of, with_ending
 from seekblocks.diagrams.run.settings import Settings
 from seekblocks.diagrams.run.studies.tasks import Task, TaskResult
 from seekblocks.solver.graph.tables import Floats
@@ -76,14 +76,19 @@ class Records:
             }
 
     def result(self, run: int) -> Result:
-        """Return one run up to its failure, as views."""
+        """Return one run as `simulate` would."""
+        recorded = self.recorded(run)
+        return with_ending(recorded) if self._has_default_times else recorded
+
+    def recorded(self, run: int) -> Result:
+        """Return one run at those of the sweep's times that it has reached, as views."""
         arrays = {key: array[run] for key, array in self.arrays.items()}
         arrays |= {key: runs[run] for key, runs in self.uneven.items() if run in runs}
         signals = self.signals
         if self.uneven:
             signals = tuple(n for n in signals if n in arrays or self.aliases.get(n) in arrays)
         whole = Recording(self.times, arrays, self.aliases, signals)
-        return result_of(whole, self.outcomes[run], with_ending=self._has_default_times)
+        return result_of(whole, self.outcomes[run])
 
 
 def check_room(system: System, settings: Settings, count: int) -> None:

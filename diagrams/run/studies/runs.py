@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from seekblocks.blocks.parameters import as_numbers
 from seekblocks.diagrams.run.results import Result
 from seekblocks.diagrams.run.studies.cases import Cases
 from seekblocks.diagrams.run.studies.records import Records
@@ -19,7 +20,10 @@ from seekblocks.solver.system import find_signal
 
 
 class Runs(Recording):
-    """The runs of a sweep: ``runs["x"]`` is by run and time, and NaN from a failure on.
+    """The runs that `sweep` returns.
+
+    ``runs["x"]`` has the run first, then time, and then the signal's own shape. It is NaN after a
+    run has failed, or an event has ended it.
 
     The metrics are those of `Result`, with one value for each run. A run that failed has NaN, and
     an infinite settling time. A target may also be a function of a run's swept values:
@@ -36,6 +40,18 @@ class Runs(Recording):
     ok, errors, methods
         For each run: whether it reached the end, its `SimulationError` or None, and the method
         that ended it.
+
+    Examples
+    --------
+    >>> d = sb.Diagram()
+    >>> d.add("step", b.Constant(1.0))
+    >>> d.add("lag", b.LowPass(1.0, initial=0.0))
+    >>> d.connect("step", "lag")
+    >>> runs = sb.sweep(d, 1, {"lag.cutoff": [1, 2]}, t_eval=[0, 0.5, 1])
+    >>> runs["lag"].shape
+    (2, 3)
+    >>> runs.final_error("lag", target=1).round(3).tolist()
+    [0.368, 0.135]
     """
 
     _time_axis = 1
@@ -81,11 +97,9 @@ class Runs(Recording):
         self._check_name(signal)
         distances = np.full((len(self), len(self.t)), np.nan)
         for run, outcome in enumerate(self._records.outcomes):
-            if filled := outcome.filled:
-                result, goal = self._records.result(run), self._for_run(target, run)
-                if np.ndim(goal) == result[signal].ndim and len(goal) == len(self.t):
-                    goal = goal[: len(result.t)]
-                distances[run, :filled] = result.distance(signal, goal)[:filled]
+            if outcome.filled:
+                result, goal = self._with_target(run, signal, target)
+                distances[run, : outcome.filled] = result.distance(signal, goal)
         return distances
 
     def settling_time(self, signal: str, target: Any, tolerance: float) -> Floats:
@@ -150,14 +164,20 @@ class Runs(Recording):
         self._check_name(signal)
         values = np.full(len(self), np.nan)
         for run in np.flatnonzero(self.ok).tolist():
-            result = self._records.result(run)
-            values[run] = metric(result, signal, self._for_run(given, run), **options)
+            result, own = self._with_target(run, signal, given)
+            values[run] = metric(result, signal, own, **options)
         return values
 
-    def _for_run(self, given: Any, run: int) -> Any:
-        if callable(given):
-            return given({name: column[run] for name, column in self.values.items()})
-        return given
+    def _with_target(self, run: int, signal: str, target: Any) -> tuple[Result, Any]:
+        """Return a run, and its own target. One that is given by time is cut to the run's times."""
+        result = self._records.recorded(run)
+        if callable(target):
+            target = target({name: column[run] for name, column in self.values.items()})
+        if len(result.t) < len(self.t) and isinstance(target, np.ndarray | list | tuple):
+            target = as_numbers("target", target)
+            if np.ndim(target) == result[signal].ndim and len(target) == len(self.t):
+                target = target[: len(result.t)]
+        return result, target
 
     def _check_name(self, signal: str) -> None:
         find_signal(signal, {**self._arrays, **self._records.uneven}, self._aliases)

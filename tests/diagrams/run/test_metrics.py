@@ -3,6 +3,7 @@ import csv
 import numpy as np
 import pytest
 from scipy.io import loadmat
+from wiring import series
 
 import seekblocks as sb
 from seekblocks import blocks as b
@@ -56,6 +57,22 @@ def test_a_target_may_move_or_depend_on_the_run(runs):
     assert np.nanmax(runs.distance("clock", runs.t)) < 1e-12
     assert runs.regret("clock", "clock")[0] == 0
     assert runs.final_error("clock", lambda values: values["rate.k"])[:2] == pytest.approx([6, 7])
+
+
+def test_a_run_that_an_event_ends_is_measured_to_its_end():
+    d = series(t=b.Clock(), late=b.Compare(">", 2.5), end=b.Terminate())
+    times = np.arange(5.0)
+    result = sb.simulate(d, 4, t_eval=times)
+    runs = sb.sweep(d, 4, {"late.threshold": [2.5, 9]}, t_eval=times)
+    assert result.t.tolist() == runs.results[0].t.tolist() == [0, 1, 2]
+    assert result.final_error("t", 0) == pytest.approx(2.5)
+    assert result.ripple("t", 1.5) == pytest.approx(0.75)
+    assert runs.final_error("t", 0) == pytest.approx([2.5, 4])
+    assert runs.settling_time("t", 2.5, 0.1) == pytest.approx([2.5, np.inf])
+    assert runs.regret("t", 0) == pytest.approx([2.5**2 / 2, 8])
+    # A target that is given by time has no value at the event.
+    assert runs.final_error("t", 2 * times) == pytest.approx([2, 4])
+    assert result.regret("t", 2 * result.t) == pytest.approx(-2)
 
 
 @pytest.mark.parametrize(
