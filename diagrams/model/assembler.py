@@ -9,12 +9,13 @@ import numpy as np
 
 from seekblocks.blocks.parameters import Value
 from seekblocks.diagrams.model.diagram import Diagram
-from seekblocks.diagrams.model.events import warn_of_equalities
+from seekblocks.diagrams.model.events import warn_of_missed_events
 from seekblocks.diagrams.model.inference import infer, wiring_graph
 from seekblocks.diagrams.model.linking import link
 from seekblocks.diagrams.model.netlist import Netlist, flatten
 from seekblocks.diagrams.model.probe import Probe
 from seekblocks.diagrams.model.tracing import Shared, trace_block
+from seekblocks.diagrams.model.updates import SampledLoops
 from seekblocks.diagrams.model.wires import blocks_in_loops
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.calls import black_boxes
@@ -99,7 +100,21 @@ class Assembly:
                         self.blocks[path] = whole
         parameters = traced(flat(*self.tunable.values()))
         self.system = link(snapshot.net, self.blocks, self.shared, parameters)
-        warn_of_equalities(self.system)
+        warn_of_missed_events(self.system)
+
+    def must_be_constant(self, net: Netlist) -> set[str]:
+        """Return the tunable parameters for whose values in `net` this system would be wrong."""
+        return self.sampled_loops.opened_by(_join([net.value(name) for name in self.tunable]))
+
+    @functools.cached_property
+    def sampled_loops(self) -> SampledLoops:
+        """The loops of sampled blocks, whose order of updating a parameter's value may change."""
+        sources, system = self.snapshot.net.sources, self.system
+        return SampledLoops(
+            self.blocks.values(),
+            lambda model, port: system.signal(sources[f"{model.path}.{port}"]),
+            self.tunable,
+        )
 
     def start(self, snapshot: Snapshot) -> Start:
         """Return the start of a run whose diagram differs at most in the tunable parameters."""

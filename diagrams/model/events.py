@@ -1,6 +1,7 @@
 """State events, from what ``v.when`` declares in a block to the events of a `System`."""
 
 import dataclasses
+import itertools
 import warnings
 from collections.abc import Iterator, Mapping
 
@@ -10,6 +11,7 @@ from seekblocks.blocks.parameters import Value
 from seekblocks.blocks.scope import Trigger
 from seekblocks.diagrams.model.hooks import Key
 from seekblocks.solver.errors import DesignWarning, DiagramError
+from seekblocks.solver.graph.calls import depends_on, replace
 from seekblocks.solver.graph.nodes import (
     OPERATIONS,
     TESTS,
@@ -104,8 +106,14 @@ def on_inequalities(condition: Expr) -> Expr:
     return as_expr(new[flat(condition)[0]])
 
 
-def warn_of_equalities(system: System) -> None:
-    """Warn of events that test a moving signal for equality, which the solver steps over."""
+def warn_of_missed_events(system: System) -> None:
+    """Warn of events that no run would find, and of pulses that a delay would lose."""
+    for message in (*itertools.islice(_equalities(system), 1), *_lost_pulses(system)):
+        warnings.warn(message, DesignWarning, stacklevel=1)
+
+
+def _equalities(system: System) -> Iterator[str]:
+    """Describe each event that tests a moving signal for equality."""
     # A signal may rest on a value if it has a limit, or comes through a switch or a rounding.
     pairs = zip(flat(system.x), flat(system.limits), strict=True)
     moving = {*flat(system.t), *(x for x, limit in pairs if limit is x)}
@@ -114,11 +122,22 @@ def warn_of_equalities(system: System) -> None:
             if node.op in _SMOOTH and not moving.isdisjoint(node.args):
                 moving.add(node)
             if node.op == "eq" and len(set(node.args)) > 1 and not moving.isdisjoint(node.args):
-                warnings.warn(
+                yield (
                     f"The event {event.name} depends on whether a moving signal is equal to a "
                     "value, which the solver steps over. Write its condition with < or >, as in "
-                    "v.x >= 1.",
-                    DesignWarning,
-                    stacklevel=1,
+                    "v.x >= 1."
                 )
-                return
+
+
+def _lost_pulses(system: System) -> Iterator[str]:
+    """Describe each delay that is fed a condition which its own event ends at once."""
+    for delay, event in itertools.product(system.delays, system.events):
+        if (
+            depends_on(delay.source, event.targets)
+            and flat(replace(event.condition, event.targets, event.values)) == [constant(False)]
+            and flat(event.condition)[0] in in_order(flat(*map(on_inequalities, delay.source)))
+        ):
+            yield (
+                f"The pulse of the event {event.name} has no duration, so it is lost in the delay "
+                f"{delay.owner}. Delay the signal first, and then take its edge."
+            )

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import networkx as nx
 import numpy as np
@@ -11,10 +11,11 @@ from seekblocks.diagrams.model.events import on_inequalities
 from seekblocks.diagrams.model.loops import components
 from seekblocks.diagrams.model.netlist import Netlist
 from seekblocks.diagrams.model.tracing import BlockModel, Shared
+from seekblocks.diagrams.model.updates import ports_used, update_order
 from seekblocks.diagrams.model.wires import Wires
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.calls import BlackBox, depends_on, replace
-from seekblocks.solver.graph.nodes import Node, in_order, special, substitute, symbols_in
+from seekblocks.solver.graph.nodes import Node, in_order, special, substitute
 from seekblocks.solver.graph.tracer import Expr, as_expr, flat, traced, unknowns
 from seekblocks.solver.system import DelayLine, Requirement, System
 
@@ -122,35 +123,6 @@ def _exact_flows(model: BlockModel) -> dict[Node, Node]:
     return dict(zip(flat(*(model.states[name] for name in model.flows)), flat(*flows), strict=True))
 
 
-def update_order(
-    models: Iterable[BlockModel], fed: Callable[[BlockModel, str], Expr]
-) -> list[list[tuple[BlockModel, str]]]:
-    """Return the discrete states in turns, given what a block's input is `fed`, by its name.
-
-    A state sees the new values of those that feed it at the same instant, so it has a later turn.
-    Round a loop of such states, they share a turn, and see each other's old values. The states of
-    a block that read one input share a turn too, so that they all see the same value of it.
-    """
-    discrete = [(m, name) for m in models for name in m.states if name not in m.rates]
-    owner = {node: i for i, (m, name) in enumerate(discrete) for node in flat(m.states[name])}
-    graph = nx.empty_graph(len(discrete), nx.DiGraph)
-    readers: dict[tuple[str, str], int] = {}
-    for i, (m, name) in enumerate(discrete):
-        ports = _ports_used(m, name)
-        for port in ports:
-            nx.add_cycle(graph, (i, readers.setdefault((m.path, port), i)))
-        used = symbols_in(flat(*(fed(m, port) for port in ports)))
-        graph.add_edges_from((owner[node], i) for node in used if node in owner)
-    loops = nx.condensation(graph)
-    turns = nx.topological_generations(loops)
-    return [[discrete[i] for loop in turn for i in loops.nodes[loop]["members"]] for turn in turns]
-
-
-def _ports_used(model: BlockModel, state: str) -> list[str]:
-    value = (model.updates | model.resets).get(state, 0)
-    return [port for port, u in model.inputs.items() if depends_on(value, u)]
-
-
 def _after_an_instant(
     models: Collection[BlockModel], wires: Wires, due: Mapping[str, Expr]
 ) -> dict[Node, Node]:
@@ -168,7 +140,7 @@ def _after_an_instant(
                     f"{m.path} has an `update`, but no `instant` to say when. Add one. To set a "
                     "state on a condition, use `v.when` in `equations`."
                 )
-            used = _vector(m.inputs[port] for port in _ports_used(m, name))
+            used = _vector(m.inputs[port] for port in ports_used(m, name))
             value = _only_if(due[m.path], value, gates) if len(due) > 1 else value
             value = replace(value, used, substitute(flat(wires(used)), new))
             value = np.where(due[m.path], value, m.states[name])

@@ -59,7 +59,12 @@ class SymbolicStart:
         blocks require in `initialize` holds.
         """
         definitions, known = self._start_definitions(self._early), dict[Node, Node]()
-        for symbol in nx.topological_sort(_dependencies(definitions)):
+        if not nx.is_directed_acyclic_graph(graph := _dependencies(definitions)):
+            raise DiagramError(
+                "The first values of the states depend on each other in a loop, unless a parameter "
+                "is 0. Give `initial` a value in one of the loop's blocks."
+            )
+        for symbol in nx.topological_sort(graph):
             if symbol in definitions:
                 (known[symbol],) = substitute([definitions[symbol]], known)
         first = {x: value for path in self._blocks for x, value in self._first(path).items()}

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import warnings
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from seekblocks.diagrams.model import opaque
 from seekblocks.diagrams.model.events import BlockEvent, block_events
 from seekblocks.diagrams.model.flows import solves
 from seekblocks.diagrams.model.hooks import Hook, Key
+from seekblocks.diagrams.model.netlist import Netlist
 from seekblocks.diagrams.model.probe import Probe
 from seekblocks.solver.errors import DesignWarning, DiagramError
 from seekblocks.solver.graph.branches import Traces, trace
@@ -42,7 +43,11 @@ class NotTunable(DiagramError):
     def __init__(self, path: str, fields: list[str]) -> None:
         names = ", ".join(f"{path}.{field}" for field in fields)
         super().__init__(f"{names} cannot change without assembling the diagram again.")
-        self.path, self.fields = path, fields
+        self._places = {(path, field) for field in fields}
+
+    def among(self, names: Iterable[str], net: Netlist) -> set[str]:
+        """Return those of the parameters `names` that set one of the block's fields."""
+        return {name for name in names if not self._places.isdisjoint(net.fields(name))}
 
 
 @dataclasses.dataclass

@@ -75,7 +75,8 @@ class Variations:
             if not is_numeric(stored[name]) or np.shape(stored[name]) != symbols.shape:
                 return None
             numbers += np.ravel(stored[name]).tolist()
-        return np.array(numbers)
+        parameters = np.array(numbers)
+        return None if self._assembly.sampled_loops.opened_by(parameters) else parameters
 
     def starts(self, parameters: Sequence[Floats], seeds: Sequence[int]) -> list[Start | None]:
         """Return the start of each run."""

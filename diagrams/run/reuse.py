@@ -15,7 +15,7 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
-from seekblocks.diagrams.model.events import warn_of_equalities
+from seekblocks.diagrams.model.events import warn_of_missed_events
 from seekblocks.diagrams.model.netlist import Netlist
 from seekblocks.diagrams.model.tracing import BlockModel, NotTunable, Shared, trace_block
 from seekblocks.diagrams.model.variations import is_numeric
@@ -144,7 +144,7 @@ def _reused(variant: _Variant, snapshot: Snapshot) -> Assembly | None:
             return None
         if before is None or _trace(model, old.shared) != before:
             return None
-    warn_of_equalities(old.system)
+    warn_of_missed_events(old.system)
     assembly = copy.copy(old)
     assembly.snapshot = snapshot
     return assembly
@@ -159,8 +159,7 @@ def _assemble(
         try:
             assembly = Assembly(snapshot, wanted, tunable_delays=True)
         except NotTunable as refusal:
-            fixed = {(refusal.path, field) for field in refusal.fields}
-            refused |= {name for name in wanted if not fixed.isdisjoint(net.fields(name))}
+            refused |= refusal.among(wanted, net)
         except DiagramError:
             break
         else:
@@ -182,9 +181,9 @@ def _exponents(assembly: Assembly) -> set[str]:
 def _better_constant(assembly: Assembly, net: Netlist) -> set[str]:
     """Return the tunable parameters whose zeros make a sparse matrix, or cut a block's input off.
 
-    A constant zero stops a signal that is not finite, and may open an algebraic loop.
+    A constant zero stops a signal that is not finite, and may open a loop.
     """
-    found = set()
+    found = assembly.must_be_constant(net)
     for name, symbols in assembly.tunable.items():
         value = np.asarray(net.value(name))
         if value.all():

@@ -19,7 +19,6 @@ from seekblocks.blocks.parameters import (
 )
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.model.netlist import flatten
-from seekblocks.diagrams.model.pulses import lost_pulses
 from seekblocks.solver.errors import ParameterError, unknown_name
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.methods import scipy_solvers
@@ -74,7 +73,6 @@ class Settings:
         job = Job(system, starts, self.t_end, times, self.names(system), self.options)
         if self.options.step is None:
             job.notes += unseen_edges(system, starts[0], self.t_end)
-        job.notes += lost_pulses(system)
         job.on_progress = report
         integrate(job)
         return job
@@ -127,7 +125,7 @@ def stored_options(d: object, given: dict[str, Any]) -> dict[str, Any]:
 
 def check_seed(seed: Any) -> int:
     """Return `seed` if it is a whole number that the compiled code holds exactly."""
-    valid = isinstance(seed, numbers.Real) and 0 <= float(seed) < 2**53 and seed % 1 == 0
+    valid = isinstance(seed, numbers.Real) and not seed < 0 and seed < 2**53 and seed % 1 == 0
     check("seed", seed, valid, "a whole number from 0 to 2^53")
     return int(seed)
 

@@ -23,7 +23,7 @@ from seekblocks.diagrams.exports.modelica.text import (
     string,
 )
 from seekblocks.diagrams.model.diagram import Diagram
-from seekblocks.diagrams.model.linking import update_order
+from seekblocks.diagrams.model.updates import update_order
 from seekblocks.solver.codegen.identifiers import Namespace
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.features import Feature

@@ -240,5 +240,5 @@ def _assemble(snapshot: Snapshot, tunable: list[str]) -> Assembly:
         try:
             return Assembly(snapshot, tunable)
         except NotTunable as refusal:
-            fields = {(refusal.path, field) for field in refusal.fields}
-            tunable = [name for name in tunable if fields.isdisjoint(snapshot.net.fields(name))]
+            fixed = refusal.among(tunable, snapshot.net)
+            tunable = [name for name in tunable if name not in fixed]

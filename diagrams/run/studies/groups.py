@@ -87,7 +87,7 @@ def sort_runs(
             vet(sorter.groups[0])
         report((run + 1) / len(cases))
     sorter.finish()
-    return sorter.groups, sorter.failures
+    return [group for group in sorter.groups if group.runs], sorter.failures
 
 
 @dataclasses.dataclass
@@ -153,12 +153,17 @@ class _Sorter:
         net = flatten(d)
         snapshot = Snapshot(net, self.t, self.cases.seeds[run])
         tunable = tuple(name for name in row if is_numeric(net.value(name)))
-        while (key := (snapshot.shapes, tunable, _kinds(net, row, tunable))) not in self._found:
+        while True:
+            key = snapshot.shapes, tunable, _kinds(net, row, tunable)
             if key in self._fewer:
                 tunable = self._fewer[key]
-            else:
+            elif (family := self._found.get(key)) is None:
                 self._assemble(key, d, snapshot, tunable)
-        family = self._alike[_fixed_part(row, tunable)] = self._found[key]
+            elif fixed := family.assembly.must_be_constant(net):
+                tunable = tuple(name for name in tunable if name not in fixed)
+            else:
+                break
+        self._alike[_fixed_part(row, tunable)] = family
         self._tunable = tunable
         family.group.starts.append(family.assembly.start(snapshot))
         family.group.runs.append(run)
@@ -170,9 +175,8 @@ class _Sorter:
         try:
             assembly = Assembly(snapshot, tunable, tunable_delays=True)
         except NotTunable as refusal:
-            fixed = {(refusal.path, field) for field in refusal.fields}
-            kept = (name for name in tunable if fixed.isdisjoint(snapshot.net.fields(name)))
-            self._fewer[key] = tuple(kept)
+            fixed = refusal.among(tunable, snapshot.net)
+            self._fewer[key] = tuple(name for name in tunable if name not in fixed)
         except DiagramError:
             if not tunable:
                 raise

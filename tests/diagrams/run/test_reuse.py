@@ -5,6 +5,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from wiring import series
 
 import seekblocks as sb
 from seekblocks import blocks as b
@@ -17,20 +18,11 @@ RATE = 1.0
 @pytest.fixture
 def compiled(monkeypatch):
     """List the programs that are translated, and those that are compiled."""
-    recent.forget_all()
     work = []
     for module, name in ((kernel, "translate"), (jit, "MachineCode")):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, f=real, n=name: work.append(n) or f(*a))
     return work
-
-
-def series(**blocks):
-    d = sb.Diagram()
-    for name, block in blocks.items():
-        d.add(name, block)
-    d.chain(*blocks)
-    return d
 
 
 def end(d):

@@ -5,6 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from wiring import ring, series
 
 import seekblocks as sb
 from seekblocks import blocks as b
@@ -15,19 +16,9 @@ from seekblocks.diagrams.run.studies import groups
 TIMES = np.linspace(0, 2, 9)
 
 
-def chain(**blocks):
-    d = sb.Diagram()
-    for name, block in blocks.items():
-        d.add(name, block)
-    d.chain(*blocks)
-    return d
-
-
 def loop(function=lambda x: -x, x0=1.0):
     """Return x' = k function(x)."""
-    d = chain(x=b.Integrator(x0), f=b.StaticMap(function), k=b.Gain(1.0))
-    d.connect("k", "x")
-    return d
+    return ring(x=b.Integrator(x0), f=b.StaticMap(function), k=b.Gain(1.0))
 
 
 @pytest.fixture
@@ -75,12 +66,12 @@ def test_a_shared_parameter_of_a_subsystem():
     inner.add("gain", b.Gain(a))
     inner.connect("source", "gain")
     inner.output("y", "gain")
-    runs = sb.sweep(chain(inner=inner, x=b.Integrator()), 1, {"inner.a": [2, 3]})
+    runs = sb.sweep(series(inner=inner, x=b.Integrator()), 1, {"inner.a": [2, 3]})
     assert runs["x"][:, -1] == pytest.approx([4, 9])
 
 
 def test_seeds_give_the_noise_of_single_runs():
-    d = chain(noise=b.Noise(1, 0.25), x=b.Integrator())
+    d = series(noise=b.Noise(1, 0.25), x=b.Integrator())
     alone = np.array([sb.simulate(d, 2, seed=seed, t_eval=TIMES)["noise"] for seed in (3, 4, 5)])
     assert np.allclose(sb.sweep(d, 2, seed=range(3, 6), t_eval=TIMES)["noise"], alone)
     runs = sb.sweep(d, 2, {"noise.std": [1, 2]}, seed=[3, 4, 5], grid=True, t_eval=TIMES)
@@ -100,20 +91,20 @@ def test_functions_and_text_are_swept_with_one_assembly_each(assemblies):
 
 
 def test_whole_numbers_from_an_array_stay_whole():
-    d = chain(source=b.Constant([10, 20, 30]), pick=b.Select(0))
+    d = series(source=b.Constant([10, 20, 30]), pick=b.Select(0))
     assert sb.sweep(d, 1, {"pick.index": np.array([2, 0])})["pick"][:, 0].tolist() == [30, 10]
 
 
 def test_schedules_are_swept_and_each_runs_instants_are_recorded():
     starts = [0.10003, 0.70007, 1.30001]
-    d = chain(pulse=b.Pulse(10, 1e-5), x=b.Integrator())
+    d = series(pulse=b.Pulse(10, 1e-5), x=b.Integrator())
     runs = sb.sweep(d, 2, {"pulse.start": starts})
     assert runs["x"][:, -1] == pytest.approx([1e-5] * 3)
     assert runs.t[runs["pulse"].argmax(axis=1)] == pytest.approx(starts, abs=1e-12)
 
 
 def test_a_value_that_cannot_be_an_input_is_compiled_in(assemblies):
-    d = chain(clock=b.Clock(), gain=b.Gain(1), late=b.Delay(1))
+    d = series(clock=b.Clock(), gain=b.Gain(1), late=b.Delay(1))
     runs = sb.sweep(d, 2, {"gain.k": [1, 2, 3], "late.delay": [0, 0.5, 1]}, grid=True)
     assert runs["late"][:, -1] == pytest.approx([2, 1.5, 1, 4, 3, 2, 6, 4.5, 3])
     assert assemblies == [("gain.k",), ("gain.k", "late.delay")]
@@ -122,10 +113,34 @@ def test_a_value_that_cannot_be_an_input_is_compiled_in(assemblies):
 
 
 def test_a_zero_may_cut_an_algebraic_loop():
-    d = chain(lag=b.StateSpace([[0]], [[1]], [[1]], 0, initial=1), minus=b.Gain(-1))
+    d = series(lag=b.StateSpace([[0]], [[1]], [[1]], 0, initial=1), minus=b.Gain(-1))
     d.connect("minus", "lag")
     runs = sb.sweep(d, 1, {"lag.D": [0, 0], "minus.k": [-1, -2]})
     assert runs["lag"][:, -1].ravel() == pytest.approx(np.exp([-1, -2]), abs=1e-6)
+
+
+def test_a_zero_that_opens_a_loop_of_sampled_blocks_adds_no_delay(assemblies):
+    def sampled(feedthrough):
+        plant = b.DiscreteStateSpace(0.5, 1, 1, feedthrough, period=1)
+        return ring(y=plant, error=b.StaticMap("1 - u"), hold=b.SampleHold(1), k=b.Gain(0.25))
+
+    # With D = 0, y[k + 1] = y[k] / 2 + (1 - y[k]) / 4.
+    exact, times = (1 - 0.25 ** np.arange(5)) / 3, np.arange(5) + 0.5
+    values = {"y.D": [0, 0.1, 0.2, 0], "k.k": [0.25] * 4}
+    runs = sb.sweep(sampled(0.1), 5, values, t_eval=times)
+    assert assemblies == [("y.D", "k.k"), ("k.k",)]
+    for i, feedthrough in list(enumerate(values["y.D"]))[1:]:
+        alone = sb.simulate(sampled(feedthrough), 5, t_eval=times)["y"]
+        assert runs["y"][i] == pytest.approx(alone)
+    assert alone.ravel() == pytest.approx(exact) and runs["y"][0].ravel() == pytest.approx(exact)
+
+
+def test_a_pulse_that_a_delay_loses_is_warned_of_in_a_sweep_and_in_a_controller():
+    d = series(wave=b.Sine(1), edge=b.RisingEdge(), late=b.Delay(0.1), plant=b.Gain(1))
+    with pytest.warns(sb.DesignWarning, match="edge.edge has no duration"):
+        sb.sweep(d, 0, {"late.delay": [0.1, 0.2]}, step=0.1)
+    with pytest.warns(sb.DesignWarning, match="edge.edge has no duration"):
+        sb.Controller(d, 0.05)
 
 
 def test_signals_whose_shapes_differ_are_taken_run_by_run():
@@ -196,7 +211,7 @@ def test_bad_input_is_refused_before_anything_runs(values, options, message):
     seen = []
     spy = b.StaticMap(lambda t: seen.append(t) or [t, t], trace=False)
     with pytest.raises(sb.Error, match=message):
-        sb.sweep(chain(clock=b.Clock(), spy=spy, lag=b.LowPass(1, 0)), 1, values, **options)
+        sb.sweep(series(clock=b.Clock(), spy=spy, lag=b.LowPass(1, 0)), 1, values, **options)
     assert not any(seen)
 
 
