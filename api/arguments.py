@@ -44,7 +44,7 @@ def block_types(arguments: Namespace) -> list[type[Block]]:
 
 def _types_in(path: str) -> list[type[Block]]:
     """Run the user's Python file, and return the block classes that it has."""
-    if path in ("FMU", "Modelica") and path in library():
+    if path in ("FMU", "Modelica"):
         return [library()[path]]
     sys.path.insert(0, str(Path(path).resolve().parent))
     try:
@@ -110,20 +110,26 @@ def _even_times(t_start: Any, t_end: Any, every: float) -> Floats:
 
 def check_target(out: str, source: str) -> None:
     """Refuse before a long run what could not be written after it, or would replace its input."""
-    target = Path(out).resolve()
-    if target == Path(source).resolve():
+    target, diagram_file = Path(out).resolve(), Path(source).resolve()
+    if _is_same_file(target, diagram_file):
         raise Error(f"{out} is the diagram file itself. Choose another name for the result.")
-    folder, document = Path(source).resolve().parent, toml_text.loads(Path(source).read_bytes())
-    if any((folder / name).resolve() == target for name in _table_files(document)):
-        raise Error(f"{out} is a table that the diagram reads. Choose another name for the result.")
+    names = _files_named_in(toml_text.loads(diagram_file.read_bytes()))
+    if any(_is_same_file(target, diagram_file.parent / name) for name in names):
+        raise Error(f"{out} is a file that the diagram reads. Choose another name for the result.")
     if target.is_dir() or not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
         raise Error(f"Cannot write {out}. Name a file in a folder that exists and can be written.")
 
 
-def _table_files(entry: Any) -> Iterator[str]:
-    """Yield the name of each table's file in a diagram file's entries, at any depth."""
+def _is_same_file(first: Path, second: Path) -> bool:
+    """Ask the file system, as macOS and Windows take Sun.csv and sun.csv for one file."""
+    return os.path.exists(first) and os.path.exists(second) and first.samefile(second)
+
+
+def _files_named_in(entry: object) -> Iterator[str]:
+    """Yield the file of each table, FMU and Modelica model in a diagram file, at any depth."""
     for key, value in entry.items() if isinstance(entry, dict) else ():
-        yield from [value] if key == "file" and isinstance(value, str) else _table_files(value)
+        is_name = key in ("file", "path") and isinstance(value, str)
+        yield from [value] if is_name else _files_named_in(value)
 
 
 def check_plot(out: str | None, *sources: str) -> None:

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import errno
 import importlib.metadata
 import io
 import os
@@ -30,10 +31,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("seekblocks: interrupted.", file=sys.stderr)
         return _INTERRUPTED
-    except BrokenPipeError:
-        _drop_output()
-        return _PIPE_CLOSED
     except Exception as error:
+        if _is_closed_pipe(error):
+            _drop_output()
+            return _PIPE_CLOSED
         if sys.flags.dev_mode:
             raise
         if isinstance(error, OSError):
@@ -52,6 +53,12 @@ def _dispatch(argv: Sequence[str] | None) -> int:
         parser.print_help(sys.stderr)
         return _FAILED
     return int(arguments.command(arguments) or 0)
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows reports a write to a closed pipe as an invalid argument."""
+    is_invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and not error.filename
+    return isinstance(error, BrokenPipeError) or (sys.platform == "win32" and is_invalid)
 
 
 def _message(error: Exception) -> str:

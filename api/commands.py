@@ -1,7 +1,4 @@
-"""What each command of the command line does. Its first line of documentation is its help.
-
-Each imports its own machinery, so that the others start quickly.
-"""
+"""What each command does. The first line of its docstring is its help."""
 
 import dataclasses
 import inspect
@@ -24,9 +21,15 @@ from seekblocks.arguments import (
     save_plot,
 )
 from seekblocks.blocks.block import Block, Input, Output
+from seekblocks.diagrams.design.checking import examine
+from seekblocks.diagrams.exports import writers
+from seekblocks.diagrams.figures import drawing
 from seekblocks.diagrams.formats import result_files, toml_text
 from seekblocks.diagrams.formats.block_entries import library
 from seekblocks.diagrams.formats.values import encode
+from seekblocks.diagrams.run.live.controller import Controller
+from seekblocks.diagrams.run.results import with_ending
+from seekblocks.diagrams.run.simulation import simulate
 from seekblocks.solver.errors import Error, ParameterError, SimulationError, unknown_name
 from seekblocks.solver.files import atomic
 from seekblocks.solver.result import Recording
@@ -49,9 +52,6 @@ def new(arguments: Namespace) -> None:
 
 def run(arguments: Namespace) -> None:
     """Simulate a diagram file, and print the last values."""
-    from seekblocks.diagrams.run.results import with_ending
-    from seekblocks.diagrams.run.simulation import simulate
-
     d, out = load_diagram(arguments), arguments.out
     if out not in (None, _STANDARD_OUTPUT):
         result_files.writer_for(out)
@@ -74,8 +74,6 @@ def run(arguments: Namespace) -> None:
 
 def draw(arguments: Namespace) -> None:
     """Draw a diagram file."""
-    from seekblocks.diagrams.figures import drawing
-
     options = given(arguments, "width", "values", "expand")
     drawing.draw(load_diagram(arguments), arguments.out, **options)
     print(f"Wrote {arguments.out}.")
@@ -91,8 +89,6 @@ def edit(arguments: Namespace) -> None:
 
 def check(arguments: Namespace) -> int:
     """Look for faults in a design. The exit status is 1 if there are any."""
-    from seekblocks.diagrams.design.checking import examine
-
     examination = examine(load_diagram(arguments))
     print(examination)
     return 1 if examination.findings else 0
@@ -100,12 +96,10 @@ def check(arguments: Namespace) -> int:
 
 def export(arguments: Namespace) -> None:
     """Write a diagram file as C, as an FMU or as Modelica."""
-    from seekblocks.diagrams.exports import writers
-    from seekblocks.diagrams.run.live.controller import Controller
-
     d, live = load_diagram(arguments), given(arguments, "dt", "plant", "delay")
     if live and "dt" not in live:
         raise ParameterError("--plant and --delay describe a controller. Give its --dt too.")
+    check_target(arguments.out, arguments.file)
     inputs = dict(map(assignment, arguments.input)) or None
     subject = Controller(d, **live, seed=d.simulation.get("seed", 0)) if live else d
     writers.export(subject, arguments.out, inputs=inputs)
@@ -154,9 +148,6 @@ def _save_partial(result: Recording | None, out: str | None) -> str:
 
 
 def _print_last_values(result: Recording) -> None:
-    if not len(result.t):
-        print("There was no time to record.")
-        return
     print(f"At t = {result.t[-1]:g}:")
     width = max(map(len, result.signals), default=0)
     for name in result.signals:

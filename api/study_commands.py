@@ -71,7 +71,7 @@ def compare(arguments: Namespace) -> None:
     first_seed = designs[names[0]].simulation.get("seed", 0)
     table = comparison.compare(
         designs,
-        seed=_seeds(arguments, first_seed),
+        seed=0 if arguments.seeds is None else _seeds(arguments, first_seed),
         starts=list(map(read_value, arguments.start)) or None,
         **_criteria(arguments),
     )

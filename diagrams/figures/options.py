@@ -8,13 +8,12 @@ from typing import Any
 
 from seekblocks.diagrams.figures.layout.graph import Key
 from seekblocks.diagrams.figures.layout.grid import Position
-from seekblocks.diagrams.model.diagram import Diagram
+from seekblocks.diagrams.model.diagram import Diagram, contents
 from seekblocks.diagrams.model.figure_options import (
     FACINGS,
     SIDES,
     by_port,
     checked,
-    contents,
     texts,
 )
 from seekblocks.solver.errors import DiagramError, ParameterError

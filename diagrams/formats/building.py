@@ -11,8 +11,7 @@ from seekblocks.diagrams.formats import connections, limits
 from seekblocks.diagrams.formats.block_entries import BlockReader, located, refused
 from seekblocks.diagrams.formats.values import decode, dotted
 from seekblocks.diagrams.model import figure_options
-from seekblocks.diagrams.model.diagram import Diagram
-from seekblocks.diagrams.model.netlist import MOST_DEPTH
+from seekblocks.diagrams.model.diagram import MOST_DEPTH, Diagram
 from seekblocks.diagrams.model.ports import find_port
 from seekblocks.solver.errors import DiagramError, unknown_name
 

@@ -12,8 +12,7 @@ from seekblocks.diagrams.formats.building import FORMAT, build
 from seekblocks.diagrams.formats.limits import MOST_NAME
 from seekblocks.diagrams.formats.values import encode
 from seekblocks.diagrams.model import figure_options
-from seekblocks.diagrams.model.diagram import Diagram
-from seekblocks.diagrams.model.netlist import MOST_DEPTH
+from seekblocks.diagrams.model.diagram import MOST_DEPTH, Diagram
 from seekblocks.solver.errors import DiagramError
 
 __all__ = ["build", "describe", "plain_data"]

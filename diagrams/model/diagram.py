@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -233,6 +233,7 @@ class Diagram:
     def _swap(self, path: str, block: Block | Diagram) -> None:
         name, _, rest = path.partition(".")
         old = self._blocks.get(name)
+        inside = dict(contents(old, f"{name}.")) if isinstance(old, Diagram) else {}
         if rest and isinstance(old, Diagram):
             old._swap(rest, block)
         elif rest or old is None:
@@ -241,6 +242,14 @@ class Diagram:
             self._blocks[name] = self._adopt(name, block)
             self.labels.pop(name, None)
         self._prune(keep=name)
+        new = self._blocks[name]
+        kept = dict(contents(new, f"{name}.")) if isinstance(new, Diagram) else {}
+        for gone in inside.keys() - kept.keys():
+            self.labels.pop(gone, None)
+            if not self._has(gone, "output"):
+                Renaming(self, gone, None).notes(self)
+        if isinstance(block, Block) and isinstance(opened := self.figure.get("expand"), list):
+            self.figure["expand"] = [other for other in opened if other != path]
 
     def _move(self, path: str, new: str | None) -> None:
         """Rename the block at `path`, or remove it if `new` is None."""
@@ -336,6 +345,14 @@ def check_size(d: Diagram, depth: int = 0) -> None:
                 "subsystems. Use vector signals in place of many copies."
             )
         depth += 1
+
+
+def contents(d: Diagram, prefix: str = "") -> Iterator[tuple[str, Block | Diagram]]:
+    """Yield every block and subsystem with its path, a subsystem after what it holds."""
+    for name, block in d.blocks.items():
+        if isinstance(block, Diagram):
+            yield from contents(block, f"{prefix}{name}.")
+        yield prefix + name, block
 
 
 def block_of(port: str) -> str:

@@ -1,18 +1,14 @@
 """The options of a figure, as `draw` takes them and as `Diagram.figure` keeps them."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from seekblocks.blocks.block import Block
+from seekblocks.diagrams.model.diagram import Diagram, contents
 from seekblocks.diagrams.model.ports import find_port
 from seekblocks.solver.errors import DiagramError, ParameterError, unknown_name
-
-if TYPE_CHECKING:
-    from seekblocks.diagrams.model.diagram import Diagram
 
 FACINGS = ("right", "up", "left", "down")
 """Where a block's outputs can point, anticlockwise."""
@@ -31,14 +27,6 @@ def checked(d: Diagram, options: object) -> dict[str, Any]:
         if key not in _CHECKS:
             raise ParameterError(unknown_name("option", key, _CHECKS))
     return {k: _CHECKS[k](d, k, value) for k, value in options.items() if value is not None}
-
-
-def contents(d: Diagram, prefix: str = "") -> Iterator[tuple[str, Block | Diagram]]:
-    """Yield every block and subsystem with its path, a subsystem after what it holds."""
-    for name, block in d.blocks.items():
-        if not isinstance(block, Block):
-            yield from contents(block, f"{prefix}{name}.")
-        yield prefix + name, block
 
 
 def texts(option: str, given: object) -> dict[str, str]:

@@ -6,10 +6,8 @@ from typing import Any
 
 from seekblocks.blocks.block import Block, resolve
 from seekblocks.blocks.parameters import Parameter
-from seekblocks.diagrams.model.diagram import MOST_DEPTH, Diagram, check_size
+from seekblocks.diagrams.model.diagram import Diagram, check_size
 from seekblocks.solver.errors import DiagramError, listing
-
-__all__ = ["MOST_DEPTH", "Netlist", "flatten"]
 
 
 @dataclasses.dataclass

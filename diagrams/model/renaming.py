@@ -27,8 +27,9 @@ class Renaming:
         """Change the names in the labels of `d`, and in its options for figures and runs."""
         d.labels = self._keys(d.labels)
         d.signal_labels = self._keys(d.signal_labels, self._inputs)
-        if isinstance(record := d.simulation.get("record"), list | tuple):
-            d.simulation["record"] = self._items(record, self._outputs)
+        if isinstance(record := d.simulation.get("record"), str | list | tuple):
+            names = [record] if isinstance(record, str) else record
+            d.simulation["record"] = self._items(names, self._outputs)
         for option, value in list(d.figure.items()):
             if isinstance(value, str):
                 d.figure[option] = self._path(value)
@@ -36,7 +37,7 @@ class Renaming:
                     del d.figure[option]
             elif isinstance(value, Mapping):
                 d.figure[option] = self._keys(value)
-            elif isinstance(value, list | tuple):
+            elif isinstance(value, list | tuple | set):
                 d.figure[option] = self._items(value)
         if isinstance(pins := d.figure.get("pin"), dict):
             moved = ((name, side, self._path(other)) for name, (side, other) in pins.items())

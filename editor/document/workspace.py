@@ -14,8 +14,7 @@ from seekblocks.diagrams.formats.block_entries import BlockReader, library
 from seekblocks.diagrams.formats.building import build_levels
 from seekblocks.diagrams.formats.description import plain_data
 from seekblocks.diagrams.formats.values import decode, encode
-from seekblocks.diagrams.model.diagram import Diagram
-from seekblocks.diagrams.model.figure_options import contents
+from seekblocks.diagrams.model.diagram import Diagram, contents
 from seekblocks.solver.errors import DiagramError, Error, ParameterError
 
 Table = dict[str, Any]

@@ -12,6 +12,7 @@ import pytest
 
 import seekblocks as sb
 from seekblocks import starters
+from seekblocks.arguments import check_target
 from seekblocks.cli import main
 from seekblocks.diagrams.formats.block_entries import library
 
@@ -216,7 +217,7 @@ def test_warnings_and_faults_show_no_source(call, monkeypatch):
         warnings.warn("Look out.", sb.DesignWarning, stacklevel=1)
         raise ZeroDivisionError
 
-    monkeypatch.setattr("seekblocks.diagrams.run.simulation.simulate", faulty)
+    monkeypatch.setattr("seekblocks.commands.simulate", faulty)
     warning, error = call("run lag.toml", 2).err.splitlines()
     assert warning == "seekblocks: warning: Look out."
     assert error.startswith("seekblocks: Unexpected ZeroDivisionError()")
@@ -255,8 +256,17 @@ def test_a_result_does_not_replace_a_table_that_the_diagram_reads(call):
     Path("sun.toml").write_text(
         'format = 1\n[blocks]\ns = { type = "TimeSeries", file = "sun.csv" }'
     )
-    assert "a table that the diagram reads" in call("run sun.toml --t-end 1 --out ./sun.csv", 2).err
+    Path("other.csv").hardlink_to("sun.csv")
+    for name in ("./sun.csv", "other.csv"):
+        assert "that the diagram reads" in call(f"run sun.toml --t-end 1 --out {name}", 2).err
     assert Path("sun.csv").read_text() == table
+
+
+def test_an_export_does_not_replace_the_plants_fmu():
+    Path("rig.fmu").touch()
+    Path("rig.toml").write_text('[blocks]\nplant = { type = "FMU", path = "rig.fmu" }')
+    with pytest.raises(sb.Error, match="that the diagram reads"):
+        check_target("rig.fmu", "rig.toml")
 
 
 def test_run_plots(call):

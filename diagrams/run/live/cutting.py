@@ -112,7 +112,6 @@ def cut_out(d: Diagram, plant: str | Sequence[str], y0: Any = None) -> Cut:
         stubbed = stubbed.replace(path, _stub(_find(d, path)))
     cut = Cut(stubbed, plants, primed=y0 is not None)
     _check_boundary(d, "", cut)
-    _drop_inner_labels(stubbed, "", cut)
     if y0 is not None:
         values = {name: as_numbers("y0", value) for name, value in cut.by_port(y0).items()}
         for value in values.values():
@@ -172,14 +171,6 @@ def _check_boundary(d: Diagram, prefix: str, cut: Cut) -> None:
     for name, block in d.blocks.items():
         if isinstance(block, Diagram) and not cut.holds(prefix + name):
             _check_boundary(block, f"{prefix}{name}.", cut)
-
-
-def _drop_inner_labels(d: Diagram, prefix: str, cut: Cut) -> None:
-    """Remove the labels of blocks that went with the plant, as a file could not name them."""
-    d.labels = {k: text for k, text in d.labels.items() if not cut.holds(prefix + k)}
-    for name, block in d.blocks.items():
-        if isinstance(block, Diagram):
-            _drop_inner_labels(block, f"{prefix}{name}.", cut)
 
 
 def _likely_shapes(cut: Cut, whole: Netlist) -> Iterator[dict[str, tuple[int, ...]]]:

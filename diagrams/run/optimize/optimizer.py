@@ -100,6 +100,7 @@ def minimize(
         check_scalar(**{name: as_numbers(name, number)})
         check(name, number, number > 0, "positive")
     check("fun", fun, callable(fun), "callable")
+    check("callback", callback, callback is None or callable(callback), "callable")
     args = args if isinstance(args, tuple) else (args,)
     problem = _Problem(lambda x: fun(x, *args), margins(constraints), x0, bounds, a, budget)
 

@@ -131,12 +131,14 @@ def compare(
     check("tolerance", tolerance, tolerance >= 0, "zero or more")
     criteria = Criteria(target, tolerance, signal, window, cost, best, maximize, constraint)
     common = shared_constraint(list(designs.values())) if constraint is None else constraint
-    seeds = list(seed) if isinstance(seed, Iterable) else [seed]
+    listed = list(seed) if isinstance(seed, Iterable) else None
     studies = {}
     for name, d in designs.items():
         has_own = constraint is None and (own_constraint(d) or not _can_take(d, common))
         own = dataclasses.replace(criteria, constraint=None if has_own else common)
         given = {"t_end": t_end} if t_end is not None else d.simulation
+        # As in `simulate`, a seed that is left at 0 comes from the diagram.
+        seeds = [seed or given.get("seed", 0)] if listed is None else listed
         given = {key: value for key, value in given.items() if key != "seed"} | options
         try:
             values = _starts(d, starts, len(seeds))

@@ -11,7 +11,7 @@ import seekblocks as sb
 from seekblocks.diagrams.formats import limits
 from seekblocks.diagrams.formats.block_entries import library
 from seekblocks.diagrams.formats.description import build
-from seekblocks.diagrams.model.netlist import MOST_DEPTH
+from seekblocks.diagrams.model.diagram import MOST_DEPTH
 
 FIXTURE = Path(__file__).parents[2] / "data" / "diagram_format_1.toml"
 

@@ -132,6 +132,16 @@ def test_removing_takes_only_the_block_and_what_names_it():
     assert list(other.figure["positions"]) == ["costs", "plant"]
 
 
+def test_replacing_a_subsystem_drops_the_names_of_what_was_in_it():
+    d = two_players()
+    d.labels = {"p1.first": "A", "p2.first": "B"}
+    d.figure = {"highlight": ["p1.first", "p1"], "expand": ["p1", "p2"]}
+    d.simulation["record"] = ["p1.first", "p1.y"]
+    other = d.replace("p1", b.Gain(3))
+    assert (other.labels, other.simulation) == ({"p2.first": "B"}, {"record": ["p1.y"]})
+    assert other.figure == {"highlight": ["p1"], "expand": ["p2"]}
+
+
 @pytest.mark.parametrize(("copies", "words"), [(1, "nest more than 200"), (2, "20,000 subsystems")])
 def test_too_much_nesting_is_refused_as_it_is_built(copies, words):
     def build():

@@ -63,6 +63,12 @@ def test_a_noisy_plant_has_no_best_cost_to_take_for_granted():
     assert np.isnan(sb.compare({"noisy": d}, 1, **GOAL)["regret"])
 
 
+def test_without_an_end_time_a_design_runs_with_its_own_seed():
+    d = series(x=b.Noise(1, 0.5))
+    d.simulation = {"t_end": 1, "seed": 4}
+    assert sb.compare({"d": d}, **GOAL)["final_error"] == sb.simulate(d).final_error("x", 0)
+
+
 def test_events_are_counted():
     d = series(x=b.Sine(1.0), relay=b.Relay(0.5, -0.5))
     assert sb.compare({"relay": d}, 3, **GOAL)["events"] == 6

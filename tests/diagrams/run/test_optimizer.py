@@ -96,7 +96,7 @@ def test_callbacks_of_both_kinds():
     "options",
     [{"bounds": [(1, 0), (0, 1)]}, {"bounds": (0, 1)}, {"a": 0}, {"a": [1, 2, 3]}, {"tol": -1},
      {"maxiter": 0}, {"x0": [math.inf]}, {"fun": np.sin}, {"constraints": [{"type": "eq"}]},
-     {"tol": [1, 2, 3]}, {"maxiter": [1, 2]}, {"fun": lambda x: (x @ x, 2 * x)}],
+     {"tol": [1, 2, 3]}, {"maxiter": [1, 2]}, {"callback": 1}, {"fun": lambda x: (x @ x, 2 * x)}],
 )  # fmt: skip
 def test_bad_input_is_refused_by_name(options):
     with pytest.raises(sb.ParameterError, match=next(iter(options))):
