@@ -122,9 +122,15 @@ class Root(Routine):
         )
         # A slope that vanishes at the root alone, as that of z |z| does, leaves the root unique.
         is_singular = np.all(np.isfinite(self._slopes)) & ~np.all(np.isfinite(newton))
-        with p.when((least == 0) & is_singular), p.count(0, 2) as side:
+        # At a corner, as in z = |z|, the slope says nothing of the two sides. The root is not
+        # unique if the equations hold on a flat side too.
+        moving = downstream(flat(self.residuals), set(flat(self.unknowns)))
+        has_corners = any(node.op in ("fabs", "min", "max", "where") for node in moving)
+        p.assign((was_singular := p.variable("was_singular"), is_singular))
+        with p.when((least == 0) & (is_singular | has_corners)), p.count(0, 2) as side:
             p.assign((z, best + (2 * side - 1) * 1e-3 * (nudge + 1e-3 * abs(best))))
-            p.assign((outcome, np.where(is_singular, RootStatus.SINGULAR, outcome)))
+            is_undecided = is_singular & ((was_singular != 0) | (excess == 0))
+            p.assign((outcome, np.where(is_undecided, RootStatus.SINGULAR, outcome)))
 
     def _excess(self, guess: Expr) -> Expr:
         """Return the sum of what the residuals have beyond their rounding errors."""

@@ -166,6 +166,14 @@ def test_a_root_tells_why_it_failed(tmp_path):
     assert y.tolist() == [[0, singular, none], [none, 0, 0], [0, 0, 0]]
 
 
+def test_a_root_at_a_corner_is_refused_only_if_it_is_one_of_many():
+    u, z = unknowns("u", 1), unknowns("z")
+    residuals = z - abs(z) * u[0], z - np.maximum(z * u[0], 1)
+    outcomes = traced([find_root(z, r, 0, "loop").outcome for r in residuals])
+    y = in_lanes(program_of(u, outcomes), [[1], [0.5]], 1)
+    assert y.tolist() == [[RootStatus.SINGULAR] * 2, [RootStatus.SOLVED] * 2]
+
+
 def test_a_vector_root_in_mixed_units_survives_substitution(tmp_path):
     a, u, z = unknowns("a"), unknowns("u", 1), unknowns("z", 4)
     units = np.array([1e6, 1, 1e-6, 1])
