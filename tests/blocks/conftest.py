@@ -41,6 +41,20 @@ def respond():
 
 
 @pytest.fixture
+def respond_all():
+    """Like `respond`, for rows of a block and its sources, which are compiled together."""
+
+    def outputs(t, rows, **options):
+        d = sb.Diagram("all")
+        for i, (block, *sources) in enumerate(rows):
+            d.add(f"row{i}", _wire(block, *sources))
+        result = _run(d, t, **options)
+        return [result[f"row{i}.block"] for i in range(len(rows))]
+
+    return outputs
+
+
+@pytest.fixture
 def loop():
     """Make a diagram of blocks in series, named b0, b1, ..., under unit negative feedback."""
 

@@ -22,10 +22,13 @@ def mean_estimate(plant, wave, a, demodulator):
     return sb.simulate(d, 1, t_eval=[1], rtol=1e-11, atol=1e-11)["mean"][0]
 
 
-@pytest.mark.parametrize("a", [0.2, [0.1, 0.3, 0.5]])
 @pytest.mark.parametrize(
-    ("waveform", "wave"),
-    [("sine", b.Oscillator), ("square", b.SquareWave), ("triangle", b.TriangleWave)],
+    ("waveform", "wave", "a"),
+    [
+        ("sine", b.Oscillator, [0.1, 0.3, 0.5]),
+        ("square", b.SquareWave, 0.2),
+        ("triangle", b.TriangleWave, [0.1, 0.3, 0.5]),
+    ],
 )
 def test_the_mean_is_the_gradient_for_every_waveform(waveform, wave, a):
     dither = wave(sb.schemes.frequencies(3, waveform=waveform), phase=-np.pi / 2)

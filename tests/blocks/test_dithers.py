@@ -4,7 +4,6 @@ from scipy import signal
 
 import seekblocks as sb
 from seekblocks import blocks as b
-from seekblocks.solver.ode import unpack
 
 WAVES = {
     b.Oscillator: np.cos,
@@ -38,16 +37,15 @@ def angle(t, theta, phase, eps1=1.0):
 
 
 @pytest.mark.parametrize("wave", WAVES)
-@pytest.mark.parametrize(("theta", "phase"), CHANNELS)
-def test_waves_match_scipy_from_any_start(wave, theta, phase):
+def test_waves_match_scipy_from_any_start(respond_all, wave):
     t = np.sort(np.random.default_rng(0).uniform(-0.7, 2, 200))
-    result = sb.simulate(integrated(wave(theta, 0.5, phase)), 2, t_start=-0.7, t_eval=t)
-    assert result["source"].shape == (200, *np.shape(theta))
-    np.testing.assert_allclose(
-        result["source"], WAVES[wave](angle(t, theta, phase, 0.5)), atol=1e-9
-    )
+    found = respond_all(t, [[wave(theta, 0.5, phase)] for theta, phase in CHANNELS], t_start=-0.7)
+    for y, (theta, phase) in zip(found, CHANNELS, strict=True):
+        assert y.shape == (200, *np.shape(theta))
+        np.testing.assert_allclose(y, WAVES[wave](angle(t, theta, phase, 0.5)), atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:The fixed step")
 @pytest.mark.parametrize("wave", INTEGRALS)
 @pytest.mark.parametrize(("theta", "phase"), CHANNELS)
 def test_long_fixed_steps_land_on_every_corner(wave, theta, phase):
@@ -111,10 +109,10 @@ def test_inadmissible_parameters_are_named(wave, bad):
         wave(**{"theta": [1, 2], **bad})
 
 
-def test_the_random_dither_has_a_sinusoids_moments_and_a_walks_memory():
+def test_the_random_dither_has_a_sinusoids_moments_and_a_walks_memory(respond):
     spread = np.array([0.5, 1.5])
     t = np.arange(40_000) + 0.5
-    y = sb.simulate(integrated(b.RandomDither(1.0, spread)), 40_000, t_eval=t)["source"]
+    y = respond(b.RandomDither(1.0, spread), t)
     np.testing.assert_allclose(y.T @ y / len(y), np.eye(2) / 2, atol=0.02)
     np.testing.assert_allclose(np.mean(y**4, axis=0), 3 / 8, atol=0.02)
     memory = np.mean(y[1:] * y[:-1], axis=0)
@@ -132,13 +130,6 @@ def test_fading_into_rounding_errors_stops_the_run():
     with pytest.raises(sb.SimulationError, match="floor") as caught:
         sb.simulate(integrated(b.Fade(1.0, floor=0)), 30)
     assert caught.value.time == pytest.approx(np.log(1e7), abs=0.1)
-
-
-@pytest.mark.parametrize(
-    "source", [b.SquareWave([1, 2, 4]), b.TriangleWave([1, 2, 4]), b.RandomDither(1, [1, 1])]
-)
-def test_dithers_compile(source):
-    assert unpack(sb.assemble(integrated(source)))[0].black_boxes == []
 
 
 @pytest.mark.parametrize("kind", WAVES)

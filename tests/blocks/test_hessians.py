@@ -19,30 +19,29 @@ def fed(block, hessian):
     return d
 
 
+CONSTANT = [
+    (4.0, 1.0),
+    (-4.0, -0.1),
+    ([[4.0]], 0.3),
+    (H, 0.3),
+    (-H, -2.0),
+    (H, [[1.0, 0.2], [0.1, 0.5]]),
+    (np.diag([2.0, -1.0]), np.diag([1.0, -3.0])),
+    (np.eye(4) + 0.5, 2.0),
+]
+
+
 @both_forms
-@pytest.mark.parametrize(
-    ("hessian", "initial"),
-    [
-        (4.0, 1.0),
-        (-4.0, -0.1),
-        ([[4.0]], 0.3),
-        (H, 0.3),
-        (-H, -2.0),
-        (H, [[1.0, 0.2], [0.1, 0.5]]),
-        (np.diag([2.0, -1.0]), np.diag([1.0, -3.0])),
-        (np.eye(4) + 0.5, 2.0),
-    ],
-)
-def test_the_inverse_relaxes_to_a_constant_hessian(form, hessian, initial):
-    result = sb.simulate(
-        fed(b.RiccatiFilter(2.0, initial, form=form), hessian), 6, t_eval=[0, 1, 6]
-    )
-    target = np.atleast_2d(hessian)
-    first = np.linalg.inv(initial if np.ndim(initial) else initial * np.eye(len(target)))
-    expected = [np.linalg.inv(target + (first - target) * np.exp(-t / 2)) for t in result.t]
-    np.testing.assert_allclose(
-        result["filter"], np.reshape(expected, (3, *np.shape(hessian))), atol=1e-6, strict=True
-    )
+def test_the_inverse_relaxes_to_a_constant_hessian(respond_all, form):
+    times = [0, 1, 6]
+    found = respond_all(times, [(b.RiccatiFilter(2.0, x0, form=form), u) for u, x0 in CONSTANT])
+    for y, (hessian, initial) in zip(found, CONSTANT, strict=True):
+        target = np.atleast_2d(hessian)
+        first = np.linalg.inv(initial if np.ndim(initial) else initial * np.eye(len(target)))
+        expected = [np.linalg.inv(target + (first - target) * np.exp(-t / 2)) for t in times]
+        np.testing.assert_allclose(
+            y, np.reshape(expected, (3, *np.shape(hessian))), atol=1e-6, strict=True
+        )
 
 
 @both_forms

@@ -16,19 +16,18 @@ def test_integrator_does_not_wind_up(respond):
     assert_allclose(y, np.where(T < 2, np.minimum(2 * T, 1), 5 - 2 * T), atol=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("block", "expected"),
-    [
-        (b.LowPass(2, initial=0), 3 * (1 - np.exp(-2 * T))),
-        (b.LowPass(2), 3 + 0 * T),
-        (b.HighPass(2, initial=1), 2 * np.exp(-2 * T)),
-        (b.HighPass(2), 0 * T),
-        (b.GradientFilter(0.5, initial=1), 3 - 2 * np.exp(-2 * T)),
-    ],
-    ids=range(5),
-)
-def test_first_order_filters(respond, block, expected):
-    assert_allclose(respond(block, T, 3), expected, atol=1e-7)
+FILTERS = [
+    (b.LowPass(2, initial=0), 3 * (1 - np.exp(-2 * T))),
+    (b.LowPass(2), 3 + 0 * T),
+    (b.HighPass(2, initial=1), 2 * np.exp(-2 * T)),
+    (b.HighPass(2), 0 * T),
+    (b.GradientFilter(0.5, initial=1), 3 - 2 * np.exp(-2 * T)),
+]
+
+
+def test_first_order_filters(respond_all):
+    found = respond_all(T, [(block, 3) for block, _ in FILTERS])
+    assert_allclose(found, [expected for _, expected in FILTERS], atol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -55,21 +54,23 @@ def test_state_space_matches_scipy(respond):
     assert_allclose(y, signal.lsim((A, B, C, D), np.outer(T, [1, -1]), T, [1, 2, 3])[1], atol=1e-6)
 
 
-@pytest.mark.parametrize(
-    "plant",
-    [
-        b.TransferFunction(1, [1, 0]),
-        b.StateSpace(0, 1, 1),
-        b.ODE(lambda t, x, u: u, 0),
-        b.ODE("u", 0, "x"),
-        b.ODE(lambda t, x, u: u / 2, 0, lambda t, x, u: 2 * x),
-        b.PID(0, 1),
-    ],
-    ids=range(6),
-)
-def test_loops_close_without_feedthrough(run, loop, plant):
-    y = run(loop(b.Constant([1, 2]), plant), T)["b0"]
-    assert_allclose(y, np.outer(1 - np.exp(-T), [1, 2]), atol=1e-7)
+INTEGRATORS = [
+    b.TransferFunction(1, [1, 0]),
+    b.StateSpace(0, 1, 1),
+    b.ODE(lambda t, x, u: u, 0),
+    b.ODE("u", 0, "x"),
+    b.ODE(lambda t, x, u: u / 2, 0, lambda t, x, u: 2 * x),
+    b.PID(0, 1),
+]
+
+
+def test_loops_close_without_feedthrough(run, loop):
+    d = sb.Diagram()
+    for i, plant in enumerate(INTEGRATORS):
+        d.add(f"loop{i}", loop(b.Constant([1, 2]), plant))
+    result = run(d, T)
+    for i in range(len(INTEGRATORS)):
+        assert_allclose(result[f"loop{i}.b0"], np.outer(1 - np.exp(-T), [1, 2]), atol=1e-7)
 
 
 def test_a_loop_through_feedthrough_is_solved(run, loop):

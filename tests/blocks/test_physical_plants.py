@@ -42,12 +42,11 @@ def test_the_current_solves_the_diode_equation(run, wire):
     assert_allclose(current, 9 - 1e-10 * np.expm1(inner / 1.55) - inner / 400, atol=1e-10)
 
 
-@pytest.mark.parametrize("irradiance", [1000, 0, -8])
-def test_the_module_stays_finite_far_past_open_circuit(run, wire, irradiance):
-    voltage = np.array([1e4, 1e7, 1e100, -1e7])
-    current = run(wire(b.PVModule(irradiance=irradiance), voltage), [0, 1])["block.current"][-1]
-    assert_allclose(current[:3], -voltage[:3] / 0.3, rtol=0.01)
-    assert current[3] == pytest.approx(1e7 / 400.3 + 9 if irradiance > 0 else 0, abs=0.01)
+def test_the_module_stays_finite_far_past_open_circuit(run, wire):
+    voltage, module = np.array([1e4, 1e7, 1e100, -1e7]), b.PVModule(irradiance=[[1000], [0], [-8]])
+    current = run(wire(module, voltage), [0, 1])["block.current"][-1]
+    assert_allclose(current[:, :3], [-voltage[:3] / 0.3] * 3, rtol=0.01)
+    assert current[:, 3] == pytest.approx([1e7 / 400.3 + 9, 0, 0], abs=0.01)
 
 
 def test_a_temperature_in_kelvin_is_refused(wire):

@@ -8,28 +8,28 @@ from seekblocks import blocks as b
 T = np.linspace(0, 4, 33)
 
 
-@pytest.mark.parametrize(
-    ("block", "expected"),
-    [
-        (b.Constant([1, 5]), np.tile([1, 5], (33, 1))),
-        (b.Clock(), T),
-        (b.Step(1, 2, -1), np.where(T < 1, 2, -1)),
-        (b.Pulse(1, 0.25, start=0.5), (T >= 0.5) & ((T - 0.5) % 1 < 0.25)),
-        (b.Ramp([1, -2], start=1.5, offset=3), 3 + np.outer(np.maximum(T - 1.5, 0), [1, -2])),
-        (
-            b.Sine([1, 0.3], 2, phase=0.5, offset=1),
-            1 + 2 * np.sin(2 * np.pi * np.outer(T, [1, 0.3]) + 0.5),
-        ),
-        (b.TimeSeries([1, 2, 3.5], [5, 7, 1]), np.interp(T, [1, 2, 3.5], [5, 7, 1])),
-        (b.TimeSeries([1, 2], [5, 7], hold=True), np.where(T < 2, 5, 7)),
-        (b.TimeSeries([0, 2, 2, 4], [0, 2, 12, 14]), T + 10 * (T >= 2)),
-        (b.TimeSeries([-4, 8], [[-4, 8], [8, -16]]), np.outer(T, [1, -2])),
-        (b.TimeSeries([2], [3]), np.full(33, 3)),
-    ],
-    ids=lambda x: repr(x) if isinstance(x, sb.Block) else "",
-)
-def test_sources(respond, block, expected):
-    assert_allclose(respond(block, T), expected, atol=1e-12)
+SOURCES = [
+    (b.Constant([1, 5]), np.tile([1, 5], (33, 1))),
+    (b.Clock(), T),
+    (b.Step(1, 2, -1), np.where(T < 1, 2, -1)),
+    (b.Pulse(1, 0.25, start=0.5), (T >= 0.5) & ((T - 0.5) % 1 < 0.25)),
+    (b.Ramp([1, -2], start=1.5, offset=3), 3 + np.outer(np.maximum(T - 1.5, 0), [1, -2])),
+    (
+        b.Sine([1, 0.3], 2, phase=0.5, offset=1),
+        1 + 2 * np.sin(2 * np.pi * np.outer(T, [1, 0.3]) + 0.5),
+    ),
+    (b.TimeSeries([1, 2, 3.5], [5, 7, 1]), np.interp(T, [1, 2, 3.5], [5, 7, 1])),
+    (b.TimeSeries([1, 2], [5, 7], hold=True), np.where(T < 2, 5, 7)),
+    (b.TimeSeries([0, 2, 2, 4], [0, 2, 12, 14]), T + 10 * (T >= 2)),
+    (b.TimeSeries([-4, 8], [[-4, 8], [8, -16]]), np.outer(T, [1, -2])),
+    (b.TimeSeries([2], [3]), np.full(33, 3)),
+]
+
+
+def test_sources(respond_all):
+    found = respond_all(T, [[block] for block, _ in SOURCES])
+    for y, (block, expected) in zip(found, SOURCES, strict=True):
+        assert_allclose(y, expected, atol=1e-12, err_msg=repr(block))
 
 
 @pytest.mark.parametrize(
