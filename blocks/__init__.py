@@ -3,23 +3,19 @@
 from seekblocks.blocks.arithmetic import (
     Gain,
     Guess,
+    InnerProduct,
     MatrixGain,
     Maximum,
     Minimum,
+    OuterProduct,
     Product,
     Select,
     Stack,
     Sum,
 )
-from seekblocks.blocks.constraints import (
-    InnerProduct,
-    Multiplier,
-    OuterProduct,
-    Projection,
-    SafetyFilter,
-)
+from seekblocks.blocks.constraints import Multiplier, Projection, SafetyFilter
 from seekblocks.blocks.continuous import Integrator
-from seekblocks.blocks.cost_laws import PerturbAndObserve, PILaw, RateFilter, SlidingModeLaw
+from seekblocks.blocks.cost_laws import PerturbAndObserve, PILaw, SlidingModeLaw
 from seekblocks.blocks.costs import CostGain, CostSplit, Mixer
 from seekblocks.blocks.deadlines import ChirpDither, DeadlineGain, DeadlineHighPass, DeadlineLowPass
 from seekblocks.blocks.delays import Delay, MovingAverage, VariableDelay
@@ -34,7 +30,7 @@ from seekblocks.blocks.dithers import (
     SquareWave,
     TriangleWave,
 )
-from seekblocks.blocks.filters import Derivative, GradientFilter, HighPass, LowPass
+from seekblocks.blocks.filters import Derivative, GradientFilter, HighPass, LowPass, RateFilter
 from seekblocks.blocks.fmu import FMU
 from seekblocks.blocks.foreign import from_system
 from seekblocks.blocks.hessians import HessianFilter, RiccatiFilter

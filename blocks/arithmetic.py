@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seekblocks.blocks.block import Block, Input, Output
-from seekblocks.blocks.parameters import Value, as_numbers, check, check_finite
+from seekblocks.blocks.parameters import Value, as_numbers, check, check_count, check_finite
 from seekblocks.blocks.scope import Scope
 from seekblocks.solver.errors import DiagramError
 
 _MOST_INPUTS = 10_000
 
 
-def numbered_inputs(count: int) -> tuple[str, ...]:
-    """Return the port names ``u1``, ``u2``, ..."""
-    return tuple(f"u{i + 1}" for i in range(count))
+def numbered(port: str, count: int) -> tuple[str, ...]:
+    """Return port names such as ``u1``, ``u2``, ..."""
+    return tuple(f"{port}{i + 1}" for i in range(count))
 
 
 class Gain(Block):
@@ -44,7 +44,7 @@ class Gain(Block):
 
 
 class MatrixGain(Block):
-    """Matrix gain: y = K @ u.
+    """Matrix gain: y = K u.
 
     Parameters
     ----------
@@ -102,7 +102,11 @@ class Guess(Block):
 
 
 class Sum(Block):
-    """Signed sum: y = u1 - u2 for ``Sum("+-")``.
+    """Sum of the inputs, each with its sign.
+
+    For the `signs` ``"+-"``:
+
+    y = u1 - u2.
 
     Parameters
     ----------
@@ -118,7 +122,7 @@ class Sum(Block):
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return numbered_inputs(len(self.signs))
+        return numbered("u", len(self.signs))
 
     def validate(self) -> None:
         valid = isinstance(self.signs, str) and self.signs and set(self.signs) <= {"+", "-"}
@@ -144,10 +148,10 @@ class Combiner(Block):
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return numbered_inputs(self.n)
+        return numbered("u", self.n)
 
     def validate(self) -> None:
-        _check_count(self.n)
+        check_count(self.n, 1, _MOST_INPUTS)
 
     def _operands(self, v: Scope) -> list[Value]:
         return [getattr(v, port) for port in self.inputs]
@@ -162,8 +166,40 @@ class Product(Combiner):
         v.y = math.prod(self._operands(v))
 
 
+class InnerProduct(Product):
+    """Inner product: y = sum_i(u1_i u2_i).
+
+    For matrices, the sum is over all entries.
+    """
+
+    def equations(self, v: Scope) -> None:
+        operands = self._operands(v)
+        product = math.prod(operands)
+        if np.size(product) > max(map(np.size, operands)):
+            shapes = " and ".join(str(np.shape(u)) for u in operands)
+            raise DiagramError(f"its inputs have the shapes {shapes}. Give them one shape.")
+        v.y = np.sum(product)
+
+
+class OuterProduct(Product):
+    """Outer product: y_ij = u1_i u2_j.
+
+    If one input is a scalar, it is a plain product.
+    """
+
+    def validate(self) -> None:
+        super().validate()
+        check("n", self.n, self.n == 2, "2")
+
+    def equations(self, v: Scope) -> None:
+        v.y = np.reshape(np.outer(v.u1, v.u2), np.shape(v.u1) + np.shape(v.u2))
+
+
 class Minimum(Combiner):
-    """Minimum: y = min(u1, u2, ...), entry by entry. With one input, y is its least entry."""
+    """Minimum, entry by entry: y = min(u1, u2, ...).
+
+    With one input, y is its least entry.
+    """
 
     label = r"$\min$"
 
@@ -172,7 +208,10 @@ class Minimum(Combiner):
 
 
 class Maximum(Combiner):
-    """Maximum: y = max(u1, u2, ...), entry by entry. With one input, y is its largest entry."""
+    """Maximum, entry by entry: y = max(u1, u2, ...).
+
+    With one input, y is its largest entry.
+    """
 
     label = r"$\max$"
 
@@ -194,7 +233,7 @@ class Stack(Combiner):
 
 
 class Select(Block):
-    """Picks from a vector its entries, or from a matrix its rows: y = u[index].
+    """Picks entries of a vector, or rows of a matrix: y = u[index].
 
     Parameters
     ----------
@@ -227,8 +266,3 @@ class Select(Block):
     @property
     def _index(self) -> NDArray[np.int_]:
         return np.array(self.index, dtype=int)
-
-
-def _check_count(n: object) -> None:
-    whole = isinstance(n, int | np.integer) and 1 <= n <= _MOST_INPUTS
-    check("n", n, whole, f"a whole number from 1 to {_MOST_INPUTS}")

@@ -23,16 +23,34 @@ B = TypeVar("B", bound="Block")
 
 
 class Input:
-    """Declares an input port."""
+    """Declares an input port of a `Block`. Its methods read the signal as ``v.name``.
+
+    Examples
+    --------
+    >>> class Difference(Block):
+    ...     wanted = Input()
+    ...     measured = Input()
+    >>> Difference().inputs
+    ('wanted', 'measured')
+    """
 
 
 class Output:
-    """Declares an output port."""
+    """Declares an output port of a `Block`. Its `equations` set the signal as ``v.name``.
+
+    Examples
+    --------
+    >>> class Circle(Block):
+    ...     east = Output()
+    ...     north = Output()
+    >>> Circle().outputs
+    ('east', 'north')
+    """
 
 
 @dataclasses.dataclass(frozen=True)
 class State:
-    """Declares a state.
+    """Declares a state of a `Block`.
 
     Parameters
     ----------
@@ -42,6 +60,14 @@ class State:
     discrete
         Whether the state has no rate, and keeps its value until `Block.update` or an event of
         `Scope.when` sets it.
+
+    Examples
+    --------
+    >>> class Tank(Block):
+    ...     level = State(initial=0.5)
+    ...     is_filling = State(discrete=True)
+    >>> Tank().states["level"]
+    State(initial=0.5, discrete=False)
     """
 
     initial: Value = 0.0
@@ -64,6 +90,8 @@ class Block:
     ...     def equations(self, v):
     ...         v.der.x = v.u - self.rate * v.x
     ...         v.y = v.x
+    >>> Leaky(2).with_parameters({"rate": 3})
+    Leaky(rate=3.0)
 
     Attributes
     ----------
@@ -116,7 +144,7 @@ class Block:
         """Set states, as ``v.next.x``, at one of the block's instants."""
 
     def flow(self, v: Scope, dt: Value) -> None:
-        """Set states, as ``v.next.x``, to their exact values after `dt` with the inputs held."""
+        """Set states, as ``v.next.x``, to their exact values after `dt`, for constant inputs."""
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -139,7 +167,7 @@ class Block:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def with_parameters(self, values: Mapping[str, Any]) -> Self:
-        """Return a copy with other values."""
+        """Return a copy with other values, which `values` gives by the parameters' names."""
         for name in values:
             if name not in self.parameters:
                 where = type(self).__name__

@@ -1,7 +1,7 @@
 """A plant's operating conditions, each of which is a fixed parameter, or an input if it is None."""
 
 from seekblocks.blocks.block import Block
-from seekblocks.blocks.parameters import Value, check_finite
+from seekblocks.blocks.parameters import Value
 from seekblocks.blocks.scope import Scope
 
 
@@ -13,8 +13,3 @@ def open_conditions(block: Block, *names: str) -> tuple[str, ...]:
 def condition(block: Block, v: Scope, name: str) -> Value:
     """Return a condition's value, from the parameter or from the input."""
     return getattr(v if getattr(block, name) is None else block, name)
-
-
-def check_given(**values: Value | None) -> None:
-    """Demand finite entries in the values that are not None."""
-    check_finite(**{name: value for name, value in values.items() if value is not None})

@@ -1,13 +1,12 @@
 """Blocks that keep a seeker inside measured constraints."""
 
-import math
 from dataclasses import KW_ONLY
 
 import numpy as np
 
-from seekblocks.blocks.arithmetic import Product
 from seekblocks.blocks.block import Block, Input, Output, State
-from seekblocks.blocks.parameters import Value, check, check_limits, check_positive, check_scalar
+from seekblocks.blocks.limits import Limits
+from seekblocks.blocks.parameters import Value, check_not_negative, check_positive, check_scalar
 from seekblocks.blocks.pivoting import multipliers
 from seekblocks.blocks.scope import Scope
 from seekblocks.solver.errors import DiagramError
@@ -23,12 +22,17 @@ _MOST_BARRIERS = 30
 
 
 class SafetyFilter(Block):
-    """The rate y that is nearest to u and obeys slope y >= -rate (level - margin).
+    """Changes the rate u as little as possible, so that a barrier stays above its margin.
 
-    `level` and `slope` are estimates of a barrier h and of its gradient. With one barrier,
-    y = u + slope max(-slope u - rate (level - margin), 0) / |slope|^2. With a vector of barriers,
-    `slope` has a row for each, and y solves a small quadratic program. A run stops at once if a
-    level is negative at its start.
+    y = u + max(w, 0) slope / |slope|^2,
+    w = -slope^T u - rate (level - margin).
+
+    The inputs `level` and `slope` are estimates of the barrier and of its gradient. With y as the
+    rate of x, the level falls no faster than `rate` times its distance from the margin. Below the
+    margin, a slope near 0 is taken as a little larger, so that y stays finite.
+
+    With a vector of barriers, `slope` has a row for each, and y solves a small quadratic program.
+    A run stops at once if a level is negative at its start.
 
     Parameters
     ----------
@@ -37,10 +41,10 @@ class SafetyFilter(Block):
     a
         The dither's amplitudes.
     margin
-        The level to stay above. By default it is the barrier's swing under the dither, the sum of
-        a_i |slope_i|, and `allowance` more.
+        The level to stay above. By default it is how far the dither moves the barrier, which is
+        ``abs(slope) @ a``, and `allowance` more.
     allowance
-        The share of that swing that is added for the barrier's curvature.
+        The fraction that is added to the default margin, for the barrier's curvature.
     """
 
     rate: Value
@@ -61,9 +65,9 @@ class SafetyFilter(Block):
     def validate(self) -> None:
         check_positive(rate=self.rate, a=self.a)
         check_scalar(allowance=self.allowance)
-        for name in ("allowance", "margin"):
-            if (value := getattr(self, name)) is not None:
-                check(name, value, (value >= 0) & np.isfinite(value), "finite and not negative")
+        check_not_negative(allowance=self.allowance)
+        if self.margin is not None:
+            check_not_negative(margin=self.margin)
 
     def initialize(self, v: Scope) -> None:
         v.first_level = v.level
@@ -72,13 +76,13 @@ class SafetyFilter(Block):
         self._check_shapes(np.shape(v.u), np.shape(v.level), np.shape(v.slope))
         slopes = np.reshape(v.slope, (np.size(v.level), np.size(v.u)))
         a = self.a * np.ones(np.size(v.u))
-        swing = (1 + self.allowance) * (abs(slopes) @ a)
-        room = np.ravel(v.level) - (swing if self.margin is None else self.margin)
+        ripple = (1 + self.allowance) * (abs(slopes) @ a)
+        room = np.ravel(v.level) - (ripple if self.margin is None else self.margin)
         least = np.minimum(room, 0) ** 2 / (_FARTHEST**2 * np.sum(a**2))
         sizes = np.sqrt(np.maximum(np.sum(slopes**2, axis=1), least + 1e-200))
         normals = slopes / sizes[:, None]
         excess = -(normals @ np.ravel(v.u)) - self.rate * room / sizes
-        v.y = v.u + np.reshape(_pushes(v, normals, excess) @ normals, np.shape(v.u))
+        v.y = v.u + np.reshape(_corrections(v, normals, excess) @ normals, np.shape(v.u))
         v.der.first_level = 0.0
         v.require(
             v.first_level >= 0,
@@ -99,7 +103,12 @@ class SafetyFilter(Block):
 
 
 class Projection(Block):
-    """The rate of an `Integrator` with limits: y = u, but 0 where u pushes x against a limit.
+    """Passes the rate u on, unless it would push x beyond a limit.
+
+    y = min(w, 0) if x >= upper - margin, else w,
+    w = max(u, 0) if x <= lower + margin, else u.
+
+    This is the rate of an `Integrator` that has these limits.
 
     Parameters
     ----------
@@ -120,15 +129,14 @@ class Projection(Block):
     label = "Proj"
 
     def validate(self) -> None:
-        check_limits(self.lower, self.upper)
+        Limits(self.lower, self.upper).validate(margin=self.margin)
 
     def equations(self, v: Scope) -> None:
-        rate = np.where(v.x <= self.lower + self.margin, np.maximum(v.u, 0), v.u)
-        v.y = np.where(v.x >= self.upper - self.margin, np.minimum(rate, 0), rate)
+        v.y = Limits(self.lower, self.upper).narrowed(self.margin).project(v.u, v.x)
 
 
 class Multiplier(Block):
-    """The Lagrange multiplier of a constraint u >= 0: y' = -gain y u.
+    """The Lagrange multiplier that keeps u from turning negative: y' = -gain y u.
 
     It grows while the constraint is violated, and dies away while it is not. A vector of
     constraints has a multiplier for each.
@@ -165,25 +173,8 @@ class Multiplier(Block):
         v.der.logarithm = -self.gain * v.u
 
 
-class InnerProduct(Product):
-    """Inner product: y is the sum of the entries of u1 u2."""
-
-    def equations(self, v: Scope) -> None:
-        v.y = np.sum(math.prod(getattr(v, port) for port in self.inputs))
-
-
-class OuterProduct(Product):
-    """Outer product: y[i, j] = u1[i] u2[j]. If one of them is a number, it is a plain product."""
-
-    def validate(self) -> None:
-        check("n", self.n, self.n == 2, "2")
-
-    def equations(self, v: Scope) -> None:
-        v.y = np.reshape(np.outer(v.u1, v.u2), np.shape(v.u1) + np.shape(v.u2))
-
-
-def _pushes(v: Scope, normals: Value, excess: Value) -> Value:
-    """Return the multipliers of the least change y - u that has normals (y - u) >= excess."""
+def _corrections(v: Scope, normals: Value, excess: Value) -> Value:
+    """Return the step along each normal, for the least y - u with normals (y - u) >= excess."""
     if len(excess) == 1:
         return np.maximum(excess, 0)
     if len(excess) > _MOST_BARRIERS:

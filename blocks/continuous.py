@@ -1,11 +1,12 @@
-"""Dynamics in continuous time."""
+"""The integrator."""
 
 from dataclasses import KW_ONLY
 
 import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output, State
-from seekblocks.blocks.parameters import Value, check, check_finite, check_limits
+from seekblocks.blocks.limits import Limits
+from seekblocks.blocks.parameters import Value, check_finite
 from seekblocks.blocks.scope import Scope
 
 
@@ -47,29 +48,18 @@ class Integrator(Block):
 
     def validate(self) -> None:
         check_finite(initial=self.initial, gain=self.gain)
-        check_limits(self.lower, self.upper)
-        check("margin", self.margin, self.margin >= 0, "zero or more")
-        lower = -np.inf if self.lower is None else self.lower
-        upper = np.inf if self.upper is None else self.upper
-        check("margin", self.margin, 2 * self.margin <= upper - lower, "at most half the range")
-        inside = (lower <= self.initial) & (self.initial <= upper)
-        check("initial", self.initial, inside, "between lower and upper")
+        Limits(self.lower, self.upper).validate(margin=self.margin, initial=self.initial)
 
     def initialize(self, v: Scope) -> None:
-        v.x = self._limited(self.initial)
+        v.x = self._limits.clip(self.initial)
 
     def equations(self, v: Scope) -> None:
-        v.y = v.limit.x = self._limited(v.x)
-        rate = self.gain * v.u
-        if self.lower is not None:
-            rate = np.where(v.x <= self.lower + self.margin, np.maximum(rate, 0), rate)
-        if self.upper is not None:
-            rate = np.where(v.x >= self.upper - self.margin, np.minimum(rate, 0), rate)
-        v.der.x = rate
+        v.y = v.limit.x = self._limits.clip(v.x)
+        v.der.x = self._limits.project(self.gain * v.u, v.x)
 
     def flow(self, v: Scope, dt: Value) -> None:
-        v.next.x = self._limited(v.x + dt * self.gain * v.u)
+        v.next.x = self._limits.clip(v.x + dt * self.gain * v.u)
 
-    def _limited(self, x: Value) -> Value:
-        x = x if self.lower is None else np.maximum(x, self.lower + self.margin)
-        return x if self.upper is None else np.minimum(x, self.upper - self.margin)
+    @property
+    def _limits(self) -> Limits:
+        return Limits(self.lower, self.upper).narrowed(self.margin)

@@ -4,32 +4,23 @@ import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output, State
 from seekblocks.blocks.costs import one_cost
-from seekblocks.blocks.filters import HighPass
+from seekblocks.blocks.limits import Limits
 from seekblocks.blocks.parameters import (
     Value,
     check,
     check_finite,
-    check_limits,
+    check_not_negative,
     check_positive,
     check_scalar,
 )
 from seekblocks.blocks.scope import Scope
 
 
-class RateFilter(HighPass):
-    """An estimate of the input's rate: x' = cutoff (u - x), and y = x'."""
-
-    label = r"$\dfrac{@cutoff\,s}{s+@cutoff}$"
-    short_label = "$d/dt$"
-
-    def equations(self, v: Scope) -> None:
-        v.y = v.der.x = self.cutoff * (v.u - v.x)
-
-
 class PILaw(Block):
-    """Proportional and integral action on u, the cost's rate times a unit dither.
+    """Proportional and integral action: y = -u / tau, and offset = -k u / a.
 
-    y = -u / tau is the rate of x, and offset = -k u / a is added to the plant's input.
+    u is the cost's rate times a unit dither. y is the rate of x, and `offset` is added to the
+    plant's input.
 
     Parameters
     ----------
@@ -54,7 +45,7 @@ class PILaw(Block):
     symbols = {"u": r"\xi", "offset": "p"}
 
     def validate(self) -> None:
-        check("k", self.k, (self.k >= 0) & np.isfinite(self.k), "finite and not negative")
+        check_not_negative(k=self.k)
         check_positive(tau=self.tau, a=self.a)
 
     def equations(self, v: Scope) -> None:
@@ -62,7 +53,9 @@ class PILaw(Block):
 
 
 class SlidingModeLaw(Block):
-    """The periodic switch y = k sgn sin(pi u / width), where u is the cost plus a ramp.
+    """Periodic switch: y = k sign(sin(pi u / width)).
+
+    u is the cost plus a ramp, and y is the rate of x.
 
     Parameters
     ----------
@@ -93,7 +86,10 @@ class SlidingModeLaw(Block):
 class PerturbAndObserve(Block):
     """Moves y by `step` after each `period`: onwards if the cost u has fallen, and else back.
 
-    The first step is upwards.
+    d[k] = d[k - 1] if u[k] < u[k - 1], else -d[k - 1],
+    y[k] = clip(y[k - 1] + step d[k], lower, upper).
+
+    d is the direction, 1 or -1. The first step is upwards.
 
     Parameters
     ----------
@@ -128,9 +124,9 @@ class PerturbAndObserve(Block):
         check_positive(step=self.step, period=self.period)
         check_finite(initial=self.initial)
         check("initial", self.initial, np.size(self.initial) == 1, "one number")
-        check_limits(self.lower, self.upper)
-        inside = self._limited(self.initial) == self.initial
-        check("initial", self.initial, inside, "between lower and upper")
+        for name, limit in (("lower", self.lower), ("upper", self.upper)):
+            check(name, limit, np.size(limit) == 1, "one number")
+        Limits(self.lower, self.upper).validate(initial=self.initial)
 
     def instant(self, k: Value) -> Value:
         return (k + 1) * self.period
@@ -146,9 +142,5 @@ class PerturbAndObserve(Block):
         turned = np.where(cost < v.last_cost, v.direction, -v.direction)
         # The direction is 0 before the first step, when there is no cost to compare with.
         direction = np.where(v.direction == 0, 1.0, turned)
-        v.next.x = self._limited(v.x + self.step * direction)
+        v.next.x = Limits(self.lower, self.upper).clip(v.x + self.step * direction)
         v.next.direction, v.next.last_cost = direction, cost
-
-    def _limited(self, x: Value) -> Value:
-        x = x if self.lower is None else np.maximum(x, self.lower)
-        return x if self.upper is None else np.minimum(x, self.upper)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from seekblocks.blocks.arithmetic import Gain, Product
+from seekblocks.blocks.arithmetic import Gain, Product, numbered
 from seekblocks.blocks.block import Block, Input
-from seekblocks.blocks.parameters import Value, check
+from seekblocks.blocks.parameters import Value, check_count
 from seekblocks.blocks.scope import Scope
 from seekblocks.solver.errors import DiagramError
 
@@ -14,24 +14,27 @@ _MOST_PLAYERS = 1000
 
 
 class Mixer(Product):
-    """The product y = u1 u2 of a cost u1, which must be one number, and a demodulator's u2.
+    """The product of a cost u1 and a demodulator's signal u2: y = u1 u2.
 
-    A plain `Product` would broadcast a vector of costs, and give estimates that mean nothing.
+    The cost must be one number. A plain `Product` would broadcast a vector of costs, and give
+    estimates that mean nothing.
     """
 
     def equations(self, v: Scope) -> None:
-        v.y = one_cost("u1", v.u1) * math.prod(getattr(v, port) for port in self.inputs[1:])
+        v.y = one_cost("u1", v.u1) * math.prod(self._operands(v)[1:])
 
 
 class CostGain(Gain):
-    """The gain y = k u on a cost u, which must be one number."""
+    """Gain on a cost, which must be one number: y = k u."""
 
     def equations(self, v: Scope) -> None:
         v.y = self.k * one_cost("u", v.u)
 
 
 class CostSplit(Block):
-    """Splits a vector of `n` costs among as many players: y1 = u[0], y2 = u[1], ...
+    """Splits a vector of `n` costs among as many players: y1 = u[0], y2 = u[1].
+
+    With more players, ``y3`` and the others follow in the same way.
 
     Parameters
     ----------
@@ -48,11 +51,10 @@ class CostSplit(Block):
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        return tuple(f"y{i + 1}" for i in range(self.n))
+        return numbered("y", self.n)
 
     def validate(self) -> None:
-        valid = isinstance(self.n, int) and 1 <= self.n <= _MOST_PLAYERS
-        check("n", self.n, valid, f"a whole number from 1 to {_MOST_PLAYERS}")
+        check_count(self.n, 1, _MOST_PLAYERS)
 
     def equations(self, v: Scope) -> None:
         if np.shape(v.u) != (self.n,):

@@ -1,4 +1,4 @@
-"""Blocks that run ever faster as a deadline nears, by the factor m = T / (T - t)."""
+"""Blocks that run faster and faster as a deadline nears, by the factor m = T / (T - t)."""
 
 from dataclasses import KW_ONLY
 
@@ -6,11 +6,18 @@ import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output, State, resolve
 from seekblocks.blocks.filters import relax
-from seekblocks.blocks.parameters import Value, check, check_positive, check_scalar
+from seekblocks.blocks.parameters import (
+    Value,
+    check,
+    check_not_negative,
+    check_positive,
+    check_scalar,
+    check_vector,
+)
 from seekblocks.blocks.scope import Scope
 
 
-class _Hastened(Block):
+class _Deadline(Block):
     """A block whose clock runs m times as fast, and stops when m reaches `largest_gain`.
 
     Parameters
@@ -42,11 +49,15 @@ class _Hastened(Block):
         return np.where(v.ticks > 0, 0.0, self._gain(v.t))
 
 
-class ChirpDither(_Hastened):
-    """A dither that quickens and fades: y = m^(-decay T) sin(omega T ln m), with m = T / (T - t).
+class ChirpDither(_Deadline):
+    """A dither that gets faster and smaller as a deadline nears.
 
-    The output `reference` is for the demodulator: the same sine, times m^(decay T). Both are 0 once
-    m has reached `largest_gain`.
+    y = m^(-decay T) sin(omega T ln(m)),
+    reference = m^(decay T) sin(omega T ln(m)),
+    m = T / (T - t).
+
+    The output `reference` is for the demodulator. Both outputs are 0 once m has reached
+    `largest_gain`.
 
     Parameters
     ----------
@@ -76,9 +87,9 @@ class ChirpDither(_Hastened):
     def validate(self) -> None:
         super().validate()
         check_positive(omega=self.omega)
-        check("omega", self.omega, np.ndim(self.omega) <= 1, "a number or a vector")
+        check_vector(omega=self.omega)
         check_scalar(decay=self.decay)
-        check("decay", self.decay, 0 <= self.decay < np.inf, "finite and not negative")
+        check_not_negative(decay=self.decay)
 
     def equations(self, v: Scope) -> None:
         clock = self.deadline * np.log(self._gain(v.t))
@@ -91,10 +102,11 @@ class ChirpDither(_Hastened):
         )
 
 
-class DeadlineGain(_Hastened):
-    """The gain y = m u, with m = T / (T - t). y is 0 once m has reached `largest_gain`.
+class DeadlineGain(_Deadline):
+    """Gain that grows as a deadline nears: y = m u, and m = T / (T - t).
 
-    A run that starts later than that stops at once, as nothing would ever move.
+    y is 0 once m has reached `largest_gain`. A run that starts later than that stops at once, as
+    nothing would ever move.
     """
 
     u = Input()
@@ -118,8 +130,12 @@ class DeadlineGain(_Hastened):
         )
 
 
-class DeadlineLowPass(_Hastened):
-    """Low-pass filter that quickens: x' = m cutoff (u - x) from 0, and y = x.
+class DeadlineLowPass(_Deadline):
+    """Low-pass filter that gets faster as a deadline nears.
+
+    x' = m cutoff (u - x), y = x, and m = T / (T - t).
+
+    x starts at 0, and stands still once m has reached `largest_gain`.
 
     Parameters
     ----------
@@ -151,7 +167,12 @@ class DeadlineLowPass(_Hastened):
 
 
 class DeadlineHighPass(DeadlineLowPass):
-    """Wash-out that quickens: x' = m cutoff (u - x) from the first u, and y = u - x."""
+    """Wash-out filter that gets faster as a deadline nears.
+
+    x' = m cutoff (u - x), y = u - x, and m = T / (T - t).
+
+    x starts at the first u, and stands still once m has reached `largest_gain`.
+    """
 
     label = r"$\dfrac{s}{s+m\,@cutoff}$"
     short_label = "HP"

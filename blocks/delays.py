@@ -1,7 +1,13 @@
 """Blocks that remember their input's past."""
 
 from seekblocks.blocks.block import Block, Input, Output, State
-from seekblocks.blocks.parameters import Value, check, check_finite, check_positive, check_scalar
+from seekblocks.blocks.parameters import (
+    Value,
+    check_finite,
+    check_not_negative,
+    check_positive,
+    check_scalar,
+)
 from seekblocks.blocks.scope import Scope
 
 
@@ -13,7 +19,8 @@ class Delay(Block):
     delay : s
         How late the output is.
     initial
-        The output until the input's first value arrives.
+        The output until the input's first value arrives. It is not taken from the input: for a
+        run that starts at steady state, give the input's first value.
     """
 
     delay: float
@@ -27,15 +34,15 @@ class Delay(Block):
 
     def validate(self) -> None:
         check_scalar(delay=self.delay)
-        check_finite(delay=self.delay, initial=self.initial)
-        check("delay", self.delay, self.delay >= 0, "zero or more")
+        check_not_negative(delay=self.delay)
+        check_finite(initial=self.initial)
 
     def equations(self, v: Scope) -> None:
         v.y = v.delayed(v.u, self.delay, self.initial)
 
 
 class VariableDelay(Block):
-    """Delay that varies: y(t) = u(t - delay(t)), where ``delay`` is an input.
+    """Delay whose length is the input `delay`: y(t) = u(t - delay).
 
     Parameters
     ----------
@@ -66,7 +73,7 @@ class VariableDelay(Block):
 
 
 class MovingAverage(Block):
-    """Mean of u over the last `window`.
+    """Mean of u over the last `window`: y = (1 / window) integral(u, t - window, t).
 
     Parameters
     ----------

@@ -3,7 +3,7 @@
 import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output
-from seekblocks.blocks.parameters import Value, check, check_positive
+from seekblocks.blocks.parameters import Value, check, check_positive, check_vector
 from seekblocks.blocks.scope import Scope
 from seekblocks.solver.errors import DiagramError
 
@@ -11,9 +11,9 @@ _SCALES = {"sine": 2, "square": 1, "triangle": 3}
 
 
 class GradientDemodulator(Block):
-    """The gradient's demodulator: M = 2 u / a, for a unit sinusoid u and the amplitude `a`.
+    """The gradient's demodulator M, for a sinusoid u of height 1: y = 2 u / a.
 
-    The 2 is one over the mean of u^2. It is 1 for the `waveform` ``"square"``, and 3 for
+    The 2 is one over the mean square of u. It is 1 for the `waveform` ``"square"``, and 3 for
     ``"triangle"``.
 
     Parameters
@@ -35,7 +35,8 @@ class GradientDemodulator(Block):
     symbols = {"u": r"\mu"}
 
     def validate(self) -> None:
-        _check_amplitude(self.a)
+        check_positive(a=self.a)
+        check_vector(a=self.a)
         check_waveform(self.waveform)
 
     def equations(self, v: Scope) -> None:
@@ -44,9 +45,9 @@ class GradientDemodulator(Block):
 
 
 class HessianDemodulator(Block):
-    """The Hessian's demodulator N, for unit sinusoids u and the amplitudes `a`.
+    """The Hessian's demodulator N, for sinusoids u of height 1.
 
-    N_ii = 16 (u_i^2 - 1/2) / a_i^2, and N_ij = 4 u_i u_j / (a_i a_j) off the diagonal.
+    y_ij = 16 (u_i^2 - 1 / 2) / a_i^2 if i = j, else 4 u_i u_j / (a_i a_j).
 
     Parameters
     ----------
@@ -64,7 +65,8 @@ class HessianDemodulator(Block):
     symbols = {"u": r"\mu"}
 
     def validate(self) -> None:
-        _check_amplitude(self.a)
+        check_positive(a=self.a)
+        check_vector(a=self.a)
 
     def equations(self, v: Scope) -> None:
         _check_channels(self.a, v.u)
@@ -79,11 +81,6 @@ class HessianDemodulator(Block):
 def check_waveform(waveform: object) -> None:
     """Demand the name of a dither's shape."""
     check("waveform", waveform, waveform in list(_SCALES), "'sine', 'square' or 'triangle'")
-
-
-def _check_amplitude(a: Value) -> None:
-    check_positive(a=a)
-    check("a", a, np.ndim(a) <= 1, "a number or a vector")
 
 
 def _check_channels(a: Value, u: Value) -> None:

@@ -2,12 +2,10 @@
 
 from dataclasses import KW_ONLY
 
-import numpy as np
-
 from seekblocks.blocks.block import Block, Input, Output, State
-from seekblocks.blocks.continuous import Integrator
 from seekblocks.blocks.filters import relax
-from seekblocks.blocks.parameters import Value, check_positive, check_scalar
+from seekblocks.blocks.limits import Limits
+from seekblocks.blocks.parameters import Value, check_finite, check_positive, check_scalar
 from seekblocks.blocks.scope import Scope
 
 
@@ -39,9 +37,11 @@ class _Stepped(Block):
 
 
 class DiscreteLowPass(_Stepped):
-    """Low-pass filter from 0: x[k + 1] = p x[k] + (1 - p) u[k], and y = x.
+    """Sampled low-pass filter: x[k + 1] = p x[k] + (1 - p) u[k], and y[k] = x[k].
 
-    The pole is p = exp(-cutoff period), so it is `LowPass` with its input held.
+    p = exp(-cutoff period).
+
+    x starts at 0. With this pole p, the block is `LowPass` with its input held.
 
     Parameters
     ----------
@@ -64,12 +64,16 @@ class DiscreteLowPass(_Stepped):
 
 
 class DiscreteHighPass(DiscreteLowPass):
-    """Wash-out: x[k + 1] = p x[k] + (1 - p) u[k] from the first u, and y = u - x.
+    """Sampled wash-out filter: x[k + 1] = p x[k] + (1 - p) u[k], and y[k] = u[k] - x[k].
+
+    p = exp(-cutoff period).
+
+    x starts at the first u.
 
     Parameters
     ----------
     cutoff : rad/s
-        The frequency below which it attenuates. The pole is p = exp(-cutoff period).
+        The frequency below which it attenuates.
     """
 
     label = r"$\dfrac{q-1}{q-p_h}$"
@@ -84,7 +88,7 @@ class DiscreteHighPass(DiscreteLowPass):
 
 
 class DiscreteIntegrator(_Stepped):
-    """Sum of the samples: x[k + 1] = x[k] + period u[k], and y = x.
+    """Sum of the samples: x[k + 1] = x[k] + period u[k], and y[k] = x[k].
 
     Parameters
     ----------
@@ -107,15 +111,16 @@ class DiscreteIntegrator(_Stepped):
 
     def validate(self) -> None:
         super().validate()
-        Integrator(self.initial, lower=self.lower, upper=self.upper, margin=self.margin)
+        check_finite(initial=self.initial)
+        Limits(self.lower, self.upper).validate(margin=self.margin, initial=self.initial)
 
     def initialize(self, v: Scope) -> None:
-        v.held = v.x = self._limited(self.initial)
+        v.held = v.x = self._limits.clip(self.initial)
 
     def update(self, v: Scope) -> None:
         v.next.held = v.x
-        v.next.x = self._limited(v.x + self.period * v.u)
+        v.next.x = self._limits.clip(v.x + self.period * v.u)
 
-    def _limited(self, x: Value) -> Value:
-        x = x if self.lower is None else np.maximum(x, self.lower + self.margin)
-        return x if self.upper is None else np.minimum(x, self.upper - self.margin)
+    @property
+    def _limits(self) -> Limits:
+        return Limits(self.lower, self.upper).narrowed(self.margin)

@@ -13,6 +13,7 @@ from seekblocks.blocks.parameters import (
     check_finite,
     check_positive,
     check_scalar,
+    check_vector,
 )
 from seekblocks.blocks.scope import Scope
 
@@ -61,17 +62,17 @@ class _Periodic(Block):
         check_positive(theta=self.theta, eps1=self.eps1)
         check_scalar(eps1=self.eps1)
         check_finite(phase=self.phase)
-        check("theta", self.theta, np.ndim(self.theta) <= 1, "a number or a vector")
+        check_vector(theta=self.theta)
         fits = np.shape(self.phase) in ((), np.shape(self.theta))
         check("phase", self.phase, fits, "one number, or one for each theta")
 
 
 class Oscillator(_Periodic):
-    """Sinusoidal dither: y = cos(2 pi theta t / eps1 + phase), in the shape of `theta`.
+    """Sinusoidal dither: y = cos(2 pi theta t / eps1 + phase).
 
-    Each channel is a pair of states with mu' = (2 pi theta / eps1) [[0, 1], [-1, 0]] mu, and y is
-    the first of the pair. The built-in methods rotate the pair exactly: the Hessian's demodulator
-    would multiply an error in its radius by 16 phi / a^2.
+    y has the shape of `theta`. Each channel is a pair of states, `mu`, that rotates, and y is the
+    first of the pair. The built-in methods rotate the pair exactly, because the Hessian's
+    demodulator would magnify an error in its radius by 16 times the cost over the square of `a`.
     """
 
     mu = State()
@@ -104,9 +105,10 @@ class Oscillator(_Periodic):
 
 
 class TriangleWave(_Periodic):
-    """Triangular dither between -1 and 1, with the peaks of cos(2 pi theta t / eps1 + phase).
+    """Triangular dither: y = (2 / pi) arcsin(cos(2 pi theta t / eps1 + phase)).
 
-    y has the shape of `theta`. From t = 0 on, steps end on every channel's corners.
+    y lies between -1 and 1, and has the shape of `theta`. From t = 0 on, the solver's steps end on
+    every channel's corners.
     """
 
     symbols = {"phase": r"\varphi", "y": r"\mu"}
@@ -123,9 +125,10 @@ class TriangleWave(_Periodic):
 
 
 class SquareWave(_Periodic):
-    """Square dither: y = sign(cos(2 pi theta t / eps1 + phase)), in the shape of `theta`.
+    """Square dither: y = sign(cos(2 pi theta t / eps1 + phase)).
 
-    From t = 0 on, steps end on every channel's jumps, where y has its value after the jump.
+    y has the shape of `theta`. From t = 0 on, the solver's steps end on every channel's jumps,
+    where y has its value after the jump.
     """
 
     symbols = {"phase": r"\varphi", "y": r"\mu"}
@@ -145,11 +148,11 @@ class SquareWave(_Periodic):
 
 
 class RandomDither(Block):
-    """Random dither: y = sin(eta), where the angle eta takes a random walk from 0.
+    """Random dither: y = sin(eta), and eta[k + 1] = eta[k] + spread n[k].
 
-    In each `period` eta moves by `spread` times a standard normal number. y has the shape of
-    `spread`, with independent channels. In the long run it is distributed as a sinusoid is, so
-    the same demodulators fit.
+    The angle eta takes a random walk from 0, with a new standard normal number n in each `period`.
+    y has the shape of `spread`, with independent channels. In the long run it is distributed as a
+    sinusoid is, so the same demodulators fit.
 
     Parameters
     ----------
@@ -172,7 +175,7 @@ class RandomDither(Block):
     def validate(self) -> None:
         check_scalar(period=self.period)
         check_positive(period=self.period, spread=self.spread)
-        check("spread", self.spread, np.ndim(self.spread) <= 1, "a number or a vector")
+        check_vector(spread=self.spread)
 
     def instant(self, k: Value) -> Value:
         return k * self.period
@@ -188,7 +191,7 @@ class RandomDither(Block):
 
 
 class PhaseModulator(Block):
-    """A sinusoid whose phase is the input: y = cos(omega t + u), with `omega` in rad/s.
+    """A sinusoid whose phase is the input: y = cos(omega t + u).
 
     Parameters
     ----------
@@ -214,12 +217,12 @@ class PhaseModulator(Block):
 class BracketGain(Block):
     """The gain of Lie-bracket seekers: y = sqrt(alpha omega) u.
 
-    Growing so with the frequency `omega`, in rad/s, it leaves the averaged system unchanged.
+    With this gain, the averaged system is the same at every frequency.
 
     Parameters
     ----------
     alpha
-        Sets the size of the swing, which is sqrt(alpha / omega).
+        Sets the dither's amplitude in x, which is the square root of alpha / omega.
     omega : rad/s
         The dither's frequency: one number, or one for each channel.
     """
@@ -240,11 +243,11 @@ class BracketGain(Block):
 
 
 class Fade(Block):
-    """A dither's envelope: y = floor + (1 - floor) exp(-decay T), T after the start.
+    """A dither's envelope: y = floor + (1 - floor) exp(-decay t), and inverse = 1 / y.
 
-    The output `inverse` is 1 / y, for the demodulator. It magnifies the cost's rounding errors
-    too, until they outweigh the dither's effect. Hence the default `floor`, and a run stops if a
-    lower one lets y fall below 1e-7.
+    t counts from the start of the run. The output `inverse` is for the demodulator. It magnifies
+    the cost's rounding errors too, until they outweigh the dither's effect. The default `floor`
+    prevents that. With a lower one, a run stops when y falls below 1e-7.
 
     Parameters
     ----------

@@ -3,8 +3,7 @@
 import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output, State
-from seekblocks.blocks.conditions import check_given
-from seekblocks.blocks.parameters import Value, check_finite, check_positive
+from seekblocks.blocks.parameters import Value, check_finite, check_given, check_positive
 from seekblocks.blocks.scope import Scope
 
 
@@ -14,7 +13,7 @@ def relax(x: Value, target: Value, time_constants: Value) -> Value:
 
 
 class GradientFilter(Block):
-    """The gradient's estimate xi2: eps2 xi2' = u - xi2, and y = xi2.
+    """The gradient's estimate: eps2 xi2' = u - xi2, and y = xi2.
 
     Parameters
     ----------
@@ -100,6 +99,16 @@ class HighPass(LowPass):
     def equations(self, v: Scope) -> None:
         v.y = v.u - v.x
         v.der.x = self.cutoff * v.y
+
+
+class RateFilter(HighPass):
+    """An estimate of the input's rate: x' = cutoff (u - x), and y = x'."""
+
+    label = r"$\dfrac{@cutoff\,s}{s+@cutoff}$"
+    short_label = "$d/dt$"
+
+    def equations(self, v: Scope) -> None:
+        v.y = v.der.x = self.cutoff * (v.u - v.x)
 
 
 class Derivative(Block):

@@ -60,11 +60,14 @@ class HessianFilter(Block):
 
 
 class RiccatiFilter(Block):
-    """The inverse Hessian's estimate xi1: eps2 xi1' = xi1 - xi1 u xi1, and y = xi1.
+    """The inverse Hessian's estimate: eps2 xi1' = xi1 - xi1 u xi1, and y = xi1.
 
-    The default form integrates P = inv(xi1), which obeys the linear eps2 P' = u - P and is far
-    more accurate at a given step. ``form="direct"`` integrates the equation as written. xi1
-    escapes to infinity exactly when P turns singular, and that stops the run.
+    The default form integrates the inverse of xi1. It obeys a linear equation, and is far more
+    accurate at a given step:
+
+    P = xi1^-1, and eps2 P' = u - P.
+
+    xi1 escapes to infinity exactly when P turns singular, and that stops the run.
 
     Parameters
     ----------
@@ -104,7 +107,7 @@ class RiccatiFilter(Block):
     def initialize(self, v: Scope) -> None:
         xi1 = _as_matrix_like(self.initial, v.u)
         if self.form == "inverse":
-            v.P = _evened(inverse(xi1))
+            v.P = _symmetrized(inverse(xi1))
         else:
             v.xi1 = xi1
 
@@ -118,7 +121,7 @@ class RiccatiFilter(Block):
             v.der.xi1 = (v.xi1 - np.dot(v.xi1, np.dot(v.u, v.xi1))) * (1 / self.eps2)
             v.require(abs(v.xi1) < _ESCAPE_GROWTH * np.max(np.abs(self.initial)), _ESCAPE)
             # The exact flow can jump over the pole, after which an eigenvalue has the other sign.
-            v.require(_stays_regular(np.atleast_2d(_evened(v.xi1)), self.initial), _ESCAPE)
+            v.require(_stays_regular(np.atleast_2d(_symmetrized(v.xi1)), self.initial), _ESCAPE)
 
     def flow(self, v: Scope, dt: Value) -> None:
         if self.form == "inverse":
@@ -150,7 +153,7 @@ def inverse(value: Value) -> Value:
     return 1 / value if np.ndim(value) == 0 else np.linalg.inv(value)
 
 
-def _evened(value: Value) -> Value:
+def _symmetrized(value: Value) -> Value:
     """Return `value` without any asymmetry that is only rounding."""
     if np.ndim(value) == 0:
         return value

@@ -10,7 +10,10 @@ from seekblocks.solver.errors import ParameterError
 
 
 class Relay(Block):
-    """Relay with hysteresis: y = high from when u rises above `on` until it falls below `off`.
+    """Relay with hysteresis: y is `high` from when u rises above `on` until it falls below `off`.
+
+    When u > on: y+ = high.
+    When u < off: y+ = low.
 
     Its events are ``on`` and ``off``. For a heater, feed it the set point minus the temperature.
 
@@ -65,9 +68,12 @@ class Relay(Block):
 
 
 class ResetIntegrator(Integrator):
-    """`Integrator` that returns to `initial` when the input ``reset`` rises above 0.
+    """`Integrator` that returns to `initial` when the input `reset` rises above 0.
 
-    It integrates on while ``reset`` stays high. Its event is ``reset``.
+    x' = gain u, and y = x.
+    When reset > 0: x+ = initial.
+
+    It goes on integrating while `reset` stays high. Its event is ``reset``.
 
     Parameters
     ----------
@@ -82,11 +88,13 @@ class ResetIntegrator(Integrator):
 
     def equations(self, v: Scope) -> None:
         super().equations(v)
-        v.when("reset", v.reset > 0, x=self._limited(self.initial))
+        v.when("reset", v.reset > 0, x=self._limits.clip(self.initial))
 
 
 class TriggeredHold(Block):
-    """Triggered hold: y takes the value of u each time the input ``trigger`` rises above 0.
+    """Triggered hold: y takes the value of u each time the input `trigger` rises above 0.
+
+    When trigger > 0: y+ = u.
 
     Its event is ``sample``. A trigger that is high at the start takes a sample then.
 
@@ -120,6 +128,8 @@ class TriggeredHold(Block):
 
 class Terminate(Block):
     """Ends the run, with no error, when u rises above 0 in any entry.
+
+    When u > 0: t_end = t.
 
     Its event is ``stop``. It has no output.
     """

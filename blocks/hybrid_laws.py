@@ -14,10 +14,12 @@ _DWELL = 0.5
 
 
 class AcceleratedLaw(Block):
-    """Nesterov's flow with restarts: y = 2 (p - x) / tau, p' = -2 k tau gradient, tau' = 1/2.
+    """Nesterov's accelerated flow, with restarts. y is the rate of x.
 
-    y is the rate of x. At the event ``restart``, when tau reaches T1, p returns to x and tau to T0.
-    The state `lead` is p - x.
+    y = 2 d / tau, d' = -2 k tau gradient - y, and tau' = 1 / 2.
+    When tau >= T1: d+ = 0, and tau+ = T0.
+
+    d is the state `lead`, which is p - x in the icon. The event is ``restart``.
 
     Parameters
     ----------
@@ -69,9 +71,11 @@ class AcceleratedLaw(Block):
 
 
 class EventTrigger(Block):
-    """Holds y, from 0, and sets it to u at the event ``update``: |y - u| >= sigma |u| + floor.
+    """Holds y, and sets it to u when the two have moved too far apart.
 
-    The norms are Euclidean.
+    When |y - u| >= sigma |u| + floor: y+ = u.
+
+    y starts at 0, and the norms are Euclidean. The event is ``update``.
 
     Parameters
     ----------

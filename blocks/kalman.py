@@ -4,16 +4,20 @@ import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output, State
 from seekblocks.blocks.costs import one_cost
-from seekblocks.blocks.parameters import Value, check, check_positive, check_scalar
+from seekblocks.blocks.parameters import Value, check_not_negative, check_positive, check_scalar
 from seekblocks.blocks.scope import Scope
 from seekblocks.solver.errors import DiagramError
 
 
 class KalmanGradient(Block):
-    """The gradient y from the model cost = level + y dither, where level' = y rate.
+    """Kalman-Bucy filter that estimates the cost's level and its gradient y.
 
-    `dither` is z - x, and `rate` is x'. The state theta = (level, y) starts at the first cost and
-    at 0, and its covariance P starts at the identity.
+    theta' = A theta + L (cost - C^T theta), and L = P C / R,
+    P' = A P + P A^T + Q - L R L^T,
+    theta = (level, y), C = (1, dither), and A = [[0, rate^T], [0, 0]].
+
+    The input `dither` is what is added to x, and `rate` is the rate of x. The state theta starts at
+    the first cost and a gradient of 0. Its covariance P starts at the identity.
 
     Parameters
     ----------
@@ -39,8 +43,7 @@ class KalmanGradient(Block):
     symbols = {"y": "g"}
 
     def validate(self) -> None:
-        noise = self.process_noise
-        check("process_noise", noise, (noise >= 0) & np.isfinite(noise), "finite and not negative")
+        check_not_negative(process_noise=self.process_noise)
         check_scalar(measurement_noise=self.measurement_noise)
         check_positive(measurement_noise=self.measurement_noise)
 
@@ -56,6 +59,11 @@ class KalmanGradient(Block):
             raise DiagramError(
                 f"process_noise has shape {np.shape(self.process_noise)}. Give one number, or "
                 f"{size}: one for the cost's level, and one for each input."
+            )
+        if np.size(v.rate) != np.size(v.dither):
+            raise DiagramError(
+                f"rate has shape {np.shape(v.rate)}, but dither has shape {np.shape(v.dither)}. "
+                "Give each of them one entry for each entry of x."
             )
         C = np.concatenate([[1.0], np.ravel(v.dither)])
         A = np.outer(np.eye(size)[0], np.concatenate([[0.0], np.ravel(v.rate)]))

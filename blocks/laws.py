@@ -5,7 +5,15 @@ from typing import Self
 import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output, State, resolve
-from seekblocks.blocks.parameters import Value, as_numbers, check, check_positive, check_scalar
+from seekblocks.blocks.parameters import (
+    Value,
+    as_numbers,
+    check,
+    check_not_negative,
+    check_positive,
+    check_scalar,
+    check_vector,
+)
 from seekblocks.blocks.scope import Scope
 from seekblocks.solver.errors import DiagramError
 
@@ -62,9 +70,11 @@ class NewtonLaw(Block):
 
 
 class FixedTimeGradientLaw(Block):
-    """Fixed-time gradient descent: y = -k g (|g|^-alpha1 + |g|^-alpha2), with g the gradient.
+    """Fixed-time gradient descent: y = -k g (|g|^-alpha1 + |g|^-alpha2).
 
-    alpha_i = (q_i - 2) / (q_i - 1), with q1 > 2 and 1 < q2 < 2. At g = 0, y is 0.
+    alpha1 = (q1 - 2) / (q1 - 1), and alpha2 = (q2 - 2) / (q2 - 1).
+
+    g is the input `gradient`. Where it is 0, y is 0.
 
     Parameters
     ----------
@@ -98,8 +108,10 @@ class FixedTimeGradientLaw(Block):
 class FixedTimeLaw(Block):
     """Fixed-time Newton flow: y = -k inverse_hessian g (|g|^-alpha1 + |g|^-alpha2).
 
-    g is the gradient, and alpha_i = (q_i - 2) / (q_i - 1), with q1 > 2 and 1 < q2 < 2. At g = 0,
-    y is 0. With exact estimates the flow settles within `settling_bound` from any start.
+    alpha1 = (q1 - 2) / (q1 - 1), and alpha2 = (q2 - 2) / (q2 - 1).
+
+    g is the input `gradient`. Where it is 0, y is 0. With exact estimates, and one gain for all
+    entries, the flow settles within `settling_bound` from any start.
 
     Parameters
     ----------
@@ -133,7 +145,10 @@ class FixedTimeLaw(Block):
 
     @property
     def settling_bound(self) -> float:
-        """T* = (2^(alpha1/2) / alpha1 - 2^(alpha2/2) / alpha2) / k."""
+        """The bound on the settling time: ``(2^(alpha1/2) / alpha1 - 2^(alpha2/2) / alpha2) / k``.
+
+        With a gain for each entry, k is the smallest of them, and the bound is only an estimate.
+        """
         law = resolve(self)
         first, second = (2 ** (alpha / 2) / alpha for alpha in (exponent(law.q1), exponent(law.q2)))
         return float((first - second) / np.min(law.k))
@@ -148,9 +163,11 @@ class FixedTimeLaw(Block):
 
 
 class SignLaw(Block):
-    """Descent at a set speed: y = -k sign(gradient), entry by entry.
+    """Descent at a set speed, entry by entry: y = -k sign(gradient).
 
-    With a `width`, y is linear where the gradient is smaller than that, and does not chatter.
+    With a `width`, the sign is replaced by a saturation, so that y does not chatter:
+
+    y = -k clip(gradient / width, -1, 1).
 
     Parameters
     ----------
@@ -188,7 +205,9 @@ class SignLaw(Block):
 
 
 class MomentumLaw(Block):
-    """The heavy ball: y' = -damping y - k gradient, from rest. y is the velocity of x.
+    """The heavy ball: y' = -damping y - k gradient.
+
+    y is the velocity of x, and starts at 0.
 
     Parameters
     ----------
@@ -212,7 +231,7 @@ class MomentumLaw(Block):
     def validate(self) -> None:
         check_gain(self.k)
         check_scalar(damping=self.damping)
-        check("damping", self.damping, 0 <= self.damping < np.inf, "finite and not negative")
+        check_not_negative(damping=self.damping)
 
     def equations(self, v: Scope) -> None:
         v.y = v.velocity
@@ -221,6 +240,11 @@ class MomentumLaw(Block):
 
 class RestartedMomentumLaw(MomentumLaw):
     """The heavy ball of `MomentumLaw`, brought to rest at every multiple of the time `restart`.
+
+    y' = -damping y - k gradient.
+    When t = j restart: y+ = 0.
+
+    j is 1, 2, and so on.
 
     Parameters
     ----------
@@ -259,7 +283,7 @@ def exponent(q: Value) -> Value:
 def check_gain(k: Value) -> None:
     """Demand a law's gain: positive, and a number or a vector."""
     check_positive(k=k)
-    check("k", k, np.ndim(k) <= 1, "a number or a vector")
+    check_vector(k=k)
 
 
 def gain_for(k: Value, gradient: Value) -> Value:

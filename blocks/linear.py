@@ -25,9 +25,10 @@ class _Linear(Block):
 
 
 class TransferFunction(_Linear):
-    """Transfer function: y = num(s) / den(s) u, from rest, on each entry of u.
+    """Transfer function: y = num(s) / den(s) u.
 
-    ``TransferFunction(1, [2, 1])`` is 1 / (2 s + 1).
+    It starts from rest, and acts on each entry of u. ``TransferFunction(1, [2, 1])`` is a
+    first-order lag with a time constant of 2.
 
     Parameters
     ----------

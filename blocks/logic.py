@@ -25,7 +25,15 @@ def _as_number(truth: Value) -> Value:
 
 
 class Compare(Block):
-    """Comparison: y = 1 where u1 > u2, or where u > threshold, and y = 0 elsewhere.
+    """Comparison: y is 1 where the `relation` holds, and 0 elsewhere.
+
+    For the relation ``">"``:
+
+    y = 1 if u1 > u2, else 0.
+
+    With a `threshold`, the block has only the input u:
+
+    y = 1 if u > threshold, else 0.
 
     Parameters
     ----------
@@ -68,7 +76,7 @@ class Compare(Block):
 
 
 class And(Combiner):
-    """Logical and: y = 1 where all of u1, u2, ... are above 0, and y = 0 elsewhere."""
+    """Logical and: y = 1 if min(u1, u2, ...) > 0, else 0."""
 
     label = "AND"
     icon = "and"
@@ -78,7 +86,7 @@ class And(Combiner):
 
 
 class Or(Combiner):
-    """Logical or: y = 1 where any of u1, u2, ... is above 0, and y = 0 elsewhere."""
+    """Logical or: y = 1 if max(u1, u2, ...) > 0, else 0."""
 
     label = "OR"
     icon = "or"
@@ -88,7 +96,7 @@ class Or(Combiner):
 
 
 class Not(Block):
-    """Logical not: y = 0 where u is above 0, and y = 1 elsewhere."""
+    """Logical not: y = 0 if u > 0, else 1."""
 
     u = Input()
     y = Output()
@@ -114,7 +122,9 @@ class _Edge(Block):
 
 
 class RisingEdge(_Edge):
-    """Rising edge: y = 1 at the instant when u rises above 0, and y = 0 at all other times.
+    """Rising edge: y is 1 at the instant when u rises above 0, and 0 at all other times.
+
+    y = 1 if u(t-) <= 0 < u, else 0.
 
     The pulse has no duration. It triggers other blocks' events, and a record does not show it: the
     event ``edge`` gives its times. An input that is high at the start is no edge.
@@ -128,7 +138,12 @@ class RisingEdge(_Edge):
 
 
 class FallingEdge(_Edge):
-    """Falling edge: y = 1 at the instant when u falls to 0 or below, as in `RisingEdge`."""
+    """Falling edge: y is 1 at the instant when u falls to 0 or below, and 0 at all other times.
+
+    y = 1 if u <= 0 < u(t-), else 0.
+
+    The pulse has no duration, as in `RisingEdge`. The event ``edge`` gives its times.
+    """
 
     label = "Falling\nedge"
     icon = "falling_edge"
@@ -138,7 +153,10 @@ class FallingEdge(_Edge):
 
 
 class Timer(Block):
-    """Timer: y is the time since u rose above 0, and y = 0 while u is not above 0.
+    """Timer: y is the time since u rose above 0, and 0 while u is not above 0.
+
+    y = t - t0 if u > 0, else 0.
+    When u > 0: t0+ = t.
 
     Its events are ``start`` and ``stop``. An input that is high at the start starts it then.
     """
@@ -158,7 +176,10 @@ class Timer(Block):
 
 
 class OnDelay(Block):
-    """On-delay: y = 1 once u has been above 0 for `delay`, and y = 0 as soon as u is not.
+    """On-delay: y is 1 once u has been above 0 for `delay`, and 0 as soon as u is not.
+
+    y = 1 if u > 0 and t >= t0 + delay, else 0.
+    When u > 0: t0+ = t.
 
     Its events are ``start``, ``on`` and ``stop``.
 
@@ -192,9 +213,12 @@ class OnDelay(Block):
 
 
 class Latch(Block):
-    """Set-reset latch: y turns 1 when the input ``set`` is above 0, and 0 when ``reset`` is.
+    """Set-reset latch: y turns 1 when the input `set` is above 0, and 0 when `reset` is.
 
-    While both are high, ``reset`` wins. Its events are ``on`` and ``off``.
+    When set > 0 and reset <= 0: y+ = 1.
+    When reset > 0: y+ = 0.
+
+    While both are high, `reset` wins. Its events are ``on`` and ``off``.
 
     Parameters
     ----------
@@ -228,6 +252,9 @@ class Latch(Block):
 
 class Counter(Block):
     """Counter: y grows by 1 each time u rises above 0.
+
+    When u > 0: y+ = y + 1.
+    When reset > 0: y+ = initial.
 
     An input that is high at the start is not counted. Its events are ``count`` and ``reset``.
 

@@ -59,7 +59,7 @@ class StaticMap(FunctionBlock):
 
 
 class QuadraticMap(Block):
-    """Quadratic map: y = u'Hu / 2 + b'u + c.
+    """Quadratic map: y = (1 / 2) u^T H u + b^T u + c.
 
     Parameters
     ----------

@@ -4,20 +4,27 @@ from dataclasses import KW_ONLY
 
 import numpy as np
 
-from seekblocks.blocks.arithmetic import numbered_inputs
+from seekblocks.blocks.arithmetic import numbered
 from seekblocks.blocks.block import Block, resolve
-from seekblocks.blocks.parameters import Value, as_numbers, check, check_positive, check_scalar
+from seekblocks.blocks.parameters import (
+    Value,
+    as_numbers,
+    check,
+    check_count,
+    check_positive,
+    check_scalar,
+)
 from seekblocks.blocks.scope import Scope
 from seekblocks.solver.errors import DiagramError
 
-MOST_AGENTS = 1000
-"""How many agents a network may have."""
+_MOST_AGENTS = 1000
 
 
 class Laplacian(Block):
-    """Coupling over a graph: y_i = gain times the sum of w_ij (u_j - u_i), or y = -gain L u.
+    """Coupling over a graph: y_i = gain sum_j(w_ij (u_j - u_i)).
 
-    Agent i has the ports ``u1``, ``u2``, ... and ``y1``, ``y2``, ... with its own number.
+    Agent 1 has the ports ``u1`` and ``y1``, and so on. w_ij is the weight of the edge from agent i
+    to agent j, or 0 without one. The icon's L is the graph's Laplacian matrix.
 
     Parameters
     ----------
@@ -30,7 +37,7 @@ class Laplacian(Block):
     gain : 1/s
         A factor on all weights.
     directed
-        Whether an edge (i, j) lets only i hear j. Otherwise each hears the other.
+        Whether an edge (i, j) sends only from j to i. Otherwise it sends both ways.
     """
 
     n: int = 2
@@ -45,11 +52,11 @@ class Laplacian(Block):
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return numbered_inputs(self.n)
+        return numbered("u", self.n)
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        return tuple(f"y{i + 1}" for i in range(self.n))
+        return numbered("y", self.n)
 
     @property
     def weighted_edges(self) -> list[tuple[int, int, Value]]:
@@ -58,8 +65,7 @@ class Laplacian(Block):
         return [(int(i), int(j), weights[k]) for k, (i, j) in enumerate(self.edges)]
 
     def validate(self) -> None:
-        whole = isinstance(self.n, int) and 2 <= self.n <= MOST_AGENTS
-        check("n", self.n, whole, f"a whole number from 2 to {MOST_AGENTS}")
+        check_count(self.n, 2, _MOST_AGENTS)
         edges = as_numbers("edges", self.edges)
         pairs = np.shape(edges)[1:] == (2,) and np.isin(edges, np.arange(self.n) + 1).all()
         check("edges", edges, pairs, f"pairs of whole numbers from 1 to {self.n}")

@@ -5,14 +5,14 @@ from dataclasses import KW_ONLY
 import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output, State
-from seekblocks.blocks.conditions import check_given
 from seekblocks.blocks.filters import relax
-from seekblocks.blocks.parameters import Value, check, check_limits, check_positive
+from seekblocks.blocks.limits import Limits
+from seekblocks.blocks.parameters import Value, check, check_given, check_positive
 from seekblocks.blocks.scope import Scope
 
 
 class Saturation(Block):
-    """Saturation: y = u, clipped to [lower, upper].
+    """Saturation: y = min(max(u, lower), upper).
 
     Parameters
     ----------
@@ -32,14 +32,16 @@ class Saturation(Block):
     icon = "saturation"
 
     def validate(self) -> None:
-        check_limits(self.lower, self.upper)
+        Limits(self.lower, self.upper).validate()
 
     def equations(self, v: Scope) -> None:
         v.y = np.clip(v.u, self.lower, self.upper)
 
 
 class DeadZone(Block):
-    """Dead zone: y = u - clip(u, lower, upper), which is zero between the two.
+    """Dead zone: y is 0 while u is between `lower` and `upper`.
+
+    y = u - upper if u > upper, else u - lower if u < lower, else 0.
 
     Parameters
     ----------
@@ -59,14 +61,16 @@ class DeadZone(Block):
     icon = "dead_zone"
 
     def validate(self) -> None:
-        check_limits(self.lower, self.upper)
+        Limits(self.lower, self.upper).validate()
 
     def equations(self, v: Scope) -> None:
         v.y = v.u - np.clip(v.u, self.lower, self.upper)
 
 
 class Quantizer(Block):
-    """Quantiser: y = step round(u / step), where a tie goes to the even multiple.
+    """Quantiser: y = step round(u / step).
+
+    A tie goes to the even multiple.
 
     Parameters
     ----------
@@ -92,6 +96,10 @@ class Quantizer(Block):
 
 class Backlash(Block):
     """Backlash: y stands still until u is half the `width` away from it, and then follows u.
+
+    y = clip(x, u - width / 2, u + width / 2), and x' = (y - x) / time_constant.
+
+    The state x is the block's memory of y.
 
     Parameters
     ----------
@@ -125,18 +133,18 @@ class Backlash(Block):
         v.x = v.u if self.initial is None else self.initial
 
     def equations(self, v: Scope) -> None:
-        v.y = self._pushed(v)
+        v.y = self._output(v)
         v.der.x = (v.y - v.x) / self.time_constant
 
     def flow(self, v: Scope, dt: Value) -> None:
-        v.next.x = relax(v.x, self._pushed(v), dt / self.time_constant)
+        v.next.x = relax(v.x, self._output(v), dt / self.time_constant)
 
-    def _pushed(self, v: Scope) -> Value:
+    def _output(self, v: Scope) -> Value:
         return np.clip(v.x, v.u - self.width / 2, v.u + self.width / 2)
 
 
 class Switch(Block):
-    """Switch: y = u1 where control > threshold, and y = u2 elsewhere.
+    """Switch: y = u1 if control > threshold, else u2.
 
     Parameters
     ----------

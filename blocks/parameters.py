@@ -13,7 +13,24 @@ Value: TypeAlias = Annotated[Any, "Value"]
 
 @dataclass(frozen=True, eq=False)
 class Parameter:
-    """A named value that several blocks share. `Diagram.parameter` makes one."""
+    """A named value that several blocks share. `Diagram.parameter` makes one.
+
+    Give it to a block in place of a number. A change or a sweep of it then reaches all its blocks.
+
+    Attributes
+    ----------
+    name
+        Its name in the diagram.
+    value
+        Its number, or its array of numbers.
+
+    Examples
+    --------
+    >>> d = sb.Diagram()
+    >>> k = d.parameter("k", 2)
+    >>> b.Gain(k), k.value
+    (Gain(k=$k), 2.0)
+    """
 
     name: str
     value: Any
@@ -96,6 +113,29 @@ def check_finite(**values: Value) -> None:
         check(name, value, np.isfinite(value), "finite")
 
 
+def check_not_negative(**values: Value) -> None:
+    """Demand finite entries that are zero or more."""
+    for name, value in values.items():
+        check(name, value, (value >= 0) & np.isfinite(value), "zero or more, and finite")
+
+
+def check_given(**values: Value | None) -> None:
+    """Demand finite entries in the values that are not None."""
+    check_finite(**{name: value for name, value in values.items() if value is not None})
+
+
+def check_count(n: object, least: int, most: int) -> None:
+    """Demand that the parameter n is a whole number in a range."""
+    whole = isinstance(n, int | np.integer) and least <= n <= most
+    check("n", n, whole, f"a whole number from {least} to {most}")
+
+
+def check_vector(**values: Value) -> None:
+    """Demand numbers or vectors."""
+    for name, value in values.items():
+        check(name, value, np.ndim(value) <= 1, "a number or a vector")
+
+
 def check_scalar(**values: Value) -> None:
     """Demand single numbers."""
     for name, value in values.items():
@@ -106,9 +146,3 @@ def check_flag(**values: object) -> None:
     """Demand True or False in every entry."""
     for name, value in values.items():
         check(name, value, np.isin(as_numbers(name, value), (0, 1)), "True or False")
-
-
-def check_limits(lower: Value | None, upper: Value | None) -> None:
-    """Demand that limits, where both are given, leave room between them."""
-    if lower is not None and upper is not None and not np.all(lower <= upper):
-        raise ParameterError(f"lower, {show(lower)}, must not exceed upper, {show(upper)}.")

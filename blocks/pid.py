@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output, State
-from seekblocks.blocks.parameters import Value, check_finite, check_limits, check_positive
+from seekblocks.blocks.limits import Limits
+from seekblocks.blocks.parameters import Value, check_finite, check_positive
 from seekblocks.blocks.scope import Scope
 from seekblocks.solver.errors import DiagramError, ParameterError
 
@@ -40,7 +41,7 @@ class _Controller(Block):
     symbols = {"kp": "k_p", "ki": "k_i", "kd": "k_d", "u": "e"}
 
     def validate(self: Any) -> None:
-        check_limits(self.lower, self.upper)
+        Limits(self.lower, self.upper).validate()
         check_positive(filter_time=self.filter_time)
         check_finite(initial=self.initial)
         if self.tracking_time is not None:
@@ -53,8 +54,7 @@ class _Controller(Block):
         """Set the output and the integral's rate. Return the error's filtered derivative."""
         slope = (v.u - v.lagged) / self.filter_time
         wanted = kp * v.u + v.integral + kd * slope
-        limited = wanted if self.lower is None else np.maximum(wanted, self.lower)
-        v.y = limited if self.upper is None else np.minimum(limited, self.upper)
+        v.y = Limits(self.lower, self.upper).clip(wanted)
         if self.lower is None and self.upper is None:
             v.der.integral = ki * v.u
         else:
@@ -73,11 +73,15 @@ class _Controller(Block):
 
 
 class PID(_Controller):
-    """PID controller on the error u: y = clip(w, lower, upper), with w = kp u + I + kd D.
+    """PID controller on the error u, which does not wind up.
 
-    D = s / (filter_time s + 1) u, from rest, and I' = ki u + (y - w) / tracking_time. The last term
-    stops wind-up. With the default `tracking_time`, I settles on the limit, and y leaves it as soon
-    as the error turns.
+    y = clip(w, lower, upper), and w = kp u + I + kd D,
+    I' = ki u + (y - w) / tracking_time,
+    D = (u - x) / filter_time, and x' = D.
+
+    D is the error's filtered derivative, and its filter x starts at 0. The term with
+    `tracking_time` stops wind-up. With its default, I settles on the limit, and y leaves the limit
+    as soon as the error turns.
 
     Parameters
     ----------
@@ -117,7 +121,11 @@ class PID(_Controller):
 
 
 class ScheduledPID(_Controller):
-    """`PID`, whose gains are a signal: the input ``gains`` is (kp, ki, kd).
+    """`PID`, whose gains are a signal: the input `gains` is (kp, ki, kd).
+
+    y = clip(w, lower, upper), and w = kp u + I + kd D,
+    I' = ki u + (y - w) / tracking_time,
+    D = (u - x) / filter_time, and x' = D.
 
     A seeker can tune it, or a table can schedule it. A change of ki does not make y jump.
     """

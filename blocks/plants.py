@@ -13,7 +13,9 @@ from seekblocks.solver.errors import DiagramError, ParameterError
 
 
 class ODE(FunctionBlock):
-    """Any dynamic plant: x' = f(t, x, u), and y = output(t, x, u), or y = x without `output`.
+    """Any dynamic plant: x' = f(t, x, u), and y = output(t, x, u).
+
+    Without `output`, y is x.
 
     Parameters
     ----------

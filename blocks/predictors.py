@@ -5,6 +5,7 @@ import numpy as np
 from seekblocks.blocks.block import Block, Input, Output, State
 from seekblocks.blocks.parameters import check_positive, check_scalar
 from seekblocks.blocks.scope import Scope
+from seekblocks.solver.errors import DiagramError
 
 
 class GradientPredictor(Block):
@@ -38,6 +39,11 @@ class GradientPredictor(Block):
         v.origin = v.x
 
     def equations(self, v: Scope) -> None:
+        if np.ndim(v.hessian) == 1 and np.size(v.x) > 1:
+            raise DiagramError(
+                f"hessian has shape {np.shape(v.hessian)}, but must be a scalar or a square "
+                "matrix. Connect a HessianFilter."
+            )
         travelled = v.x - v.origin
         v.y = v.gradient + np.dot(v.hessian, travelled - v.delayed(travelled, self.delay))
         v.der.origin = 0.0

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output, State
-from seekblocks.blocks.parameters import Value, check, check_finite, check_positive, check_scalar
+from seekblocks.blocks.parameters import (
+    Value,
+    check_finite,
+    check_not_negative,
+    check_positive,
+    check_scalar,
+)
 from seekblocks.blocks.realization import Realization, check_ratio, ratio_label
 from seekblocks.blocks.scope import Scope
 
@@ -20,8 +26,6 @@ class _Clocked(Block):
         The time between two samples.
     start : s
         The time of the first sample.
-    initial
-        The output before the first sample.
     """
 
     u = Input()
@@ -40,15 +44,18 @@ class _Clocked(Block):
         v.y = v.held
 
 
-class SampleHold(_Clocked):
-    """Sample and hold: y = u(start + k period) until the next sample."""
+class _Holding(_Clocked):
+    """A clocked block whose first output is a parameter.
+
+    Parameters
+    ----------
+    initial
+        The output before the first sample.
+    """
 
     period: float
     start: float = 0.0
     initial: Value = 0.0
-
-    label = "ZOH"
-    icon = "sampler"
 
     def validate(self) -> None:
         super().validate()
@@ -57,6 +64,16 @@ class SampleHold(_Clocked):
     def initialize(self, v: Scope) -> None:
         v.held = self.initial
 
+
+class SampleHold(_Holding):
+    """Sample and hold: y = u[k], and t[k] = start + k period.
+
+    k is the number of the latest sample.
+    """
+
+    label = "ZOH"
+    icon = "sampler"
+
     def update(self, v: Scope) -> None:
         v.next.held = v.u
 
@@ -64,7 +81,9 @@ class SampleHold(_Clocked):
 class FirstOrderHold(SampleHold):
     """First-order hold: y goes on from each sample along the line through the last two.
 
-    After the first sample, y is constant.
+    y = u[k] + (u[k] - u[k - 1]) / period (t - t[k]), and t[k] = start + k period.
+
+    k is the number of the latest sample. Between the first two samples, y is constant.
     """
 
     slope = State(discrete=True)
@@ -82,7 +101,7 @@ class FirstOrderHold(SampleHold):
         v.next.slope = np.where(v.has_sample > 0, (v.u - v.held) / self.period, 0.0)
 
 
-class UnitDelay(_Clocked):
+class UnitDelay(_Holding):
     """Delay of one sample: y[k] = u[k - 1].
 
     Parameters
@@ -91,17 +110,9 @@ class UnitDelay(_Clocked):
         The output until the second sample.
     """
 
-    period: float
-    start: float = 0.0
-    initial: Value = 0.0
-
     stored = State(discrete=True)
 
     label = "$z^{-1}$"
-
-    def validate(self) -> None:
-        super().validate()
-        check_finite(initial=self.initial)
 
     def initialize(self, v: Scope) -> None:
         v.held = v.stored = self.initial
@@ -111,15 +122,13 @@ class UnitDelay(_Clocked):
         v.next.stored = v.u
 
 
-class PeriodicMean(_Clocked):
+class PeriodicMean(_Holding):
     """At each instant, y becomes the mean of u since the one before.
+
+    y[k] = (1 / period) integral(u, t[k - 1], t[k]), and t[k] = start + k period.
 
     The first mean is taken from the start of the run.
     """
-
-    period: float
-    start: float = 0.0
-    initial: Value = 0.0
 
     integral = State()
     time = State()
@@ -129,13 +138,6 @@ class PeriodicMean(_Clocked):
     label = r"$\dfrac{1}{@period}\int_{t_{k-1}}^{t_k}$"
     short_label = "Mean"
     symbols = {"period": "T"}
-
-    def validate(self) -> None:
-        super().validate()
-        check_finite(initial=self.initial)
-
-    def initialize(self, v: Scope) -> None:
-        v.held = self.initial
 
     def equations(self, v: Scope) -> None:
         v.y = v.held
@@ -168,9 +170,10 @@ class _DiscreteLinear(_Clocked):
 
 
 class DiscreteTransferFunction(_DiscreteLinear):
-    """Digital filter: y = num(z) / den(z) u, from rest, on each entry of u, held between samples.
+    """Digital filter: y = num(z) / den(z) u.
 
-    For the coefficients of `scipy.signal.lfilter`, pad the shorter list with zeros at its end.
+    It starts from rest, acts on each entry of u, and holds y between samples. For the coefficients
+    of `scipy.signal.lfilter`, pad the shorter list with zeros at its end.
 
     Parameters
     ----------
@@ -201,9 +204,9 @@ class DiscreteTransferFunction(_DiscreteLinear):
 
 
 class DiscreteStateSpace(_DiscreteLinear):
-    """Sampled linear system: x[k + 1] = A x[k] + B u[k], and y = C x[k] + D u[k] until k + 1.
+    """Sampled linear system: x[k + 1] = A x[k] + B u[k], and y[k] = C x[k] + D u[k].
 
-    Shapes are as in `StateSpace`. y is 0 before the first sample.
+    Shapes are as in `StateSpace`. y is held between samples, and is 0 before the first.
 
     Parameters
     ----------
@@ -243,9 +246,10 @@ class DiscreteStateSpace(_DiscreteLinear):
 
 
 class Noise(Block):
-    """Gaussian noise: y = std n_k, with a new standard normal n_k in each `period`.
+    """Gaussian noise: y = std n[k].
 
-    The samples depend only on the run's seed, the block's path and k.
+    n is a new standard normal number in each `period`. It depends only on the run's seed, the
+    block's path and the period's number k.
 
     Parameters
     ----------
@@ -266,7 +270,7 @@ class Noise(Block):
     def validate(self) -> None:
         check_scalar(period=self.period)
         check_positive(period=self.period)
-        check("std", self.std, (self.std >= 0) & np.isfinite(self.std), "finite and not negative")
+        check_not_negative(std=self.std)
 
     def instant(self, k: Value) -> Value:
         return k * self.period

@@ -112,7 +112,7 @@ def _unless_a_signal(method: M) -> M:
 
 
 class Scope(Assignments):
-    """A block's signals, as attributes.
+    """The argument ``v`` of a block's methods. Its attributes are the inputs, states and outputs.
 
     Attributes
     ----------
@@ -125,8 +125,25 @@ class Scope(Assignments):
     next
         Takes the new values of states in `Block.update` and `Block.flow`.
     limit
-        Takes the value that a state is put back to after each step, to keep it in a set:
+        Takes the value that replaces a state after each step, to keep it within its limits:
         ``v.limit.x = np.clip(v.x, 0, 1)``. To make a state jump, use `when`.
+
+    Examples
+    --------
+    >>> class Ball(sb.Block):
+    ...     y = sb.Output()
+    ...     height = sb.State(initial=5.0)
+    ...     speed = sb.State()
+    ...
+    ...     def equations(self, v):
+    ...         v.y = v.height
+    ...         v.der.height = v.speed
+    ...         v.der.speed = -10
+    ...         v.when("bounce", v.height < 0, speed=-0.8 * v.speed)
+    >>> d = sb.Diagram()
+    >>> ball = d.add("ball", Ball())
+    >>> sb.simulate(d, 3).events["ball.bounce"].round(3)
+    array([1. , 2.6])
     """
 
     der: Assignments
@@ -162,10 +179,6 @@ class Scope(Assignments):
             Whether a condition that already holds at the start of a run fires then.
         **resets
             The new value of each state, continuous or discrete, by the state's name.
-
-        Examples
-        --------
-        A ball that bounces: ``v.when("bounce", v.height < 0, speed=-0.8 * v.speed)``.
         """
         self._services.when(Trigger(name, at_start, False), condition, resets)
         return _NoValue()

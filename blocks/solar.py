@@ -5,8 +5,15 @@ from dataclasses import KW_ONLY
 import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output, State
-from seekblocks.blocks.conditions import check_given, condition, open_conditions
-from seekblocks.blocks.parameters import Value, check, check_finite, check_positive
+from seekblocks.blocks.conditions import condition, open_conditions
+from seekblocks.blocks.parameters import (
+    Value,
+    check,
+    check_finite,
+    check_given,
+    check_not_negative,
+    check_positive,
+)
 from seekblocks.blocks.scope import Scope
 
 _ZERO_CELSIUS = 273.15
@@ -18,16 +25,19 @@ _BAND_GAP, _BAND_GAP_SLOPE = 1.121, -0.0002677  # Silicon's in eV, and its relat
 
 
 class PVModule(Block):
-    """Single-diode PV module: I = I_L - I_0 (exp(V_d / a) - 1) - V_d / R_sh, with V_d = V + I R_s.
+    """Photovoltaic module, by the single-diode model.
 
-    The input is ``voltage``, and the outputs are ``power`` and ``current``. Past the open-circuit
+    current = I_L - I_0 (exp(V_d / a) - 1) - V_d / R_sh,
+    V_d = voltage + current R_s, and power = voltage current.
+
+    The input is `voltage`, and the outputs are `power` and `current`. Past the open-circuit
     voltage they turn negative, and stay finite. The defaults suit a 60-cell module of about 270 W.
 
     Parameters
     ----------
     photocurrent : A
-        I_L at 1000 W/m^2 and 25 degrees Celsius, as are the next four. De Soto's model for silicon
-        carries them to other conditions.
+        I_L. This and the next four hold at 1000 W/m^2 and 25 degrees Celsius. De Soto's model for
+        silicon converts them to other conditions.
     saturation_current : A
         The diode's I_0.
     series_resistance : ohm
@@ -35,7 +45,7 @@ class PVModule(Block):
     shunt_resistance : ohm
         R_sh, which may be infinite.
     diode_voltage : V
-        a = n N k T / q, for N cells with the ideality n.
+        ``a``: the thermal voltage, times the number of cells and their ideality factor.
     current_coefficient : A/K
         The photocurrent's rise with temperature.
     irradiance : W/m^2
@@ -75,8 +85,8 @@ class PVModule(Block):
             saturation_current=self.saturation_current,
             diode_voltage=self.diode_voltage,
         )
-        series, shunt = self.series_resistance, self.shunt_resistance
-        check("series_resistance", series, (series >= 0) & np.isfinite(series), "zero or more")
+        check_not_negative(series_resistance=self.series_resistance)
+        shunt = self.shunt_resistance
         check("shunt_resistance", shunt, shunt > 0, "positive, or infinite")
 
     def equations(self, v: Scope) -> None:
@@ -100,13 +110,16 @@ class PVModule(Block):
 class BoostConverter(Block):
     """Averaged boost converter between a source and a fixed bus, in SI units.
 
-    C v' = current - i, and L i' = v - R i - (1 - duty) bus_voltage. The output is the source's
-    ``voltage`` v. The duty is clipped to [0, 1], and the diode keeps i from turning negative.
+    C voltage' = current - I_L,
+    L I_L' = voltage - R I_L - (1 - duty) V_bus.
+
+    The inputs are `duty` and the source's `current`, and the output is the source's `voltage`. The
+    duty is clipped to [0, 1]. The diode keeps the inductor's current I_L from turning negative.
 
     Parameters
     ----------
     bus_voltage : V
-        The voltage on the output side.
+        V_bus, the voltage on the output side.
     inductance : H
         The inductor's L.
     capacitance : F
@@ -114,7 +127,8 @@ class BoostConverter(Block):
     resistance : ohm
         The inductor's R.
     initial : V
-        The first v, with i = 0. By default it is the voltage that the duty asks for.
+        The first voltage, with no current in the inductor. By default it is the voltage that the
+        duty asks for.
     """
 
     _: KW_ONLY
@@ -138,8 +152,8 @@ class BoostConverter(Block):
         check_positive(
             bus_voltage=self.bus_voltage, inductance=self.inductance, capacitance=self.capacitance
         )
-        check_given(resistance=self.resistance, initial=self.initial)
-        check("resistance", self.resistance, self.resistance >= 0, "zero or more")
+        check_not_negative(resistance=self.resistance)
+        check_given(initial=self.initial)
 
     def initialize(self, v: Scope) -> None:
         v.capacitor = self._switched(v.duty) if self.initial is None else self.initial

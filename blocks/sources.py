@@ -5,7 +5,14 @@ from dataclasses import KW_ONLY
 import numpy as np
 
 from seekblocks.blocks.block import Block, Output
-from seekblocks.blocks.parameters import Value, check, check_finite, check_positive, check_scalar
+from seekblocks.blocks.parameters import (
+    Value,
+    check,
+    check_finite,
+    check_not_negative,
+    check_positive,
+    check_scalar,
+)
 from seekblocks.blocks.scope import Scope
 
 
@@ -44,7 +51,7 @@ class Clock(Block):
 
 
 class Step(Block):
-    """Step: y = before until `time`, and y = after from then on.
+    """Step: y = before if t < time, else after.
 
     Parameters
     ----------
@@ -149,7 +156,10 @@ class Sine(Block):
 class Chirp(Block):
     """Chirp: a sine wave whose frequency moves at a constant rate, from `first` to `last`.
 
-    It starts with the phase 0, and keeps the frequency `last` after the sweep.
+    y = offset + amplitude sin(2 pi phi), and tau = t - start,
+    phi = first tau + (last - first) tau^2 / (2 duration).
+
+    This holds during the sweep. After it, the wave goes on with the frequency `last`.
 
     Parameters
     ----------
@@ -183,8 +193,7 @@ class Chirp(Block):
         check_scalar(duration=self.duration, start=self.start)
         check_positive(duration=self.duration)
         check_finite(**self.parameters)
-        for name, frequency in (("first", self.first), ("last", self.last)):
-            check(name, frequency, frequency >= 0, "zero or more")
+        check_not_negative(first=self.first, last=self.last)
 
     def instant(self, k: Value) -> Value:
         return np.where(k < 2, self.start + k * self.duration, np.inf)
@@ -198,7 +207,9 @@ class Chirp(Block):
 
 
 class Pulse(Block):
-    """Pulse train: y = 1 for the duration `width`, once each `period` from `start` on, else 0.
+    """Pulse train: y is 1 for the duration `width`, once in each `period`, from `start` on.
+
+    y = 1 if t >= start and mod(t - start, period) < width, else 0.
 
     Parameters
     ----------

@@ -5,16 +5,18 @@ from dataclasses import KW_ONLY
 import numpy as np
 
 from seekblocks.blocks.block import Block, Output, State
-from seekblocks.blocks.conditions import check_given, condition, open_conditions
-from seekblocks.blocks.parameters import Value, check, check_finite, check_scalar
+from seekblocks.blocks.conditions import condition, open_conditions
+from seekblocks.blocks.parameters import Value, check, check_finite, check_given, check_scalar
 from seekblocks.blocks.scope import Scope
 from seekblocks.solver.errors import DiagramError
 
 
 class Unicycle(Block):
-    """Unicycle: p' = speed (cos h, sin h), and h' = turn_rate.
+    """Unicycle: p' = speed (cos(heading), sin(heading)), and heading' = turn_rate.
 
-    The outputs are the sensor's ``position``, and the ``heading`` h in radians.
+    position = p + sensor_offset (cos(heading), sin(heading)).
+
+    The outputs are the sensor's `position`, and the `heading` in radians.
 
     Parameters
     ----------

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from seekblocks.blocks.block import Block, Input, Output, State
-from seekblocks.blocks.conditions import check_given, condition, open_conditions
+from seekblocks.blocks.conditions import condition, open_conditions
 from seekblocks.blocks.interpolation import Grid, as_points
-from seekblocks.blocks.parameters import Value, check, check_positive
+from seekblocks.blocks.parameters import Value, check, check_given, check_positive
 from seekblocks.blocks.scope import Scope
 from seekblocks.blocks.tables.layouts import read_map
 from seekblocks.blocks.tables.sources import Columns, Selection, Source
@@ -20,16 +20,20 @@ _CALM, _STANDSTILL = 1e-6, 1e-3
 
 
 class WindRotor(Block):
-    """Rigid rotor under the torque law gain w^2: J w' = rho pi R^2 Cp v^3 / (2 w) - gain w^2.
+    """Rigid wind rotor, whose generator's torque is `gain` times the square of the speed.
 
-    The input is ``gain``, on the rotor's side of the gearbox, and all units are SI. The outputs
-    are the generator's ``power``, gain w^3, the ``speed`` w, and ``cp``.
+    J speed' = rho pi R^2 wind^3 cp / (2 speed) - gain speed^2,
+    power = gain speed^3, and lambda_tip = speed R / wind.
+
+    The input is `gain`, on the rotor's side of the gearbox, and all units are SI. The outputs are
+    the generator's `power`, the rotor's `speed`, and the power coefficient `cp`. The table gives
+    `cp` for the tip-speed ratio lambda_tip.
 
     Parameters
     ----------
     points, values
-        Cp as in `TableMap`: over the tip-speed ratio w R / v, or over that and the pitch. Below the
-        table's first ratio the torque coefficient holds, so that a rotor at rest can start.
+        Cp as in `TableMap`: over the tip-speed ratio, or over that and the pitch. Below the table's
+        first ratio the torque coefficient is constant, so that a rotor at rest can start.
     radius : m
         The rotor's R.
     inertia : kg m^2

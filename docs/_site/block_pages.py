@@ -5,6 +5,7 @@ import inspect
 import re
 import textwrap
 
+from block_equations import SYMBOL, Line, Typesetter, name_as_tex, read
 from block_examples import NEED_A_FILE, script
 from matplotlib import pyplot
 from public_names import qualified
@@ -18,12 +19,45 @@ from seekblocks import blocks as b
 
 """
 
+# Not the article "a", the "s" of "x's", or a unit, as in "270 W" and "W/m^2".
+LONE_SYMBOL = re.compile(rf"(?<![\w'/-])(?<!\d )(?![aA] ){SYMBOL.pattern}(?![\w/-])")
+
 
 def markdown(text):
     """Return a paragraph of a docstring on one line, with Markdown's special characters escaped."""
     parts = " ".join(text.replace("``", "`").split()).split("`")
     parts[::2] = [re.sub(r"([*<_$\[])", r"\\\1", part) for part in parts[::2]]
     return "`".join(parts)
+
+
+def prose(text):
+    """Return `markdown` of a text about a block, with its symbols set as in the equations."""
+    parts = markdown(text).split("`")
+    parts[::2] = [
+        LONE_SYMBOL.sub(lambda match: f"${name_as_tex(match[0])}$", part.replace(r"\_", "_"))
+        for part in parts[::2]
+    ]
+    return "`".join(parts)
+
+
+def summary(kind):
+    """Return the first line of a block's docstring, for a list of blocks."""
+    title, *rest = read(kind)
+    if title == inspect.getdoc(kind).split("\n\n")[0]:
+        return prose(title)
+    equations = (Typesetter(kind).line(Line(None, [sides])) for sides in rest[0].equations)
+    return f"{prose(title[:-1])}: " + ", ".join(f"${tex}$" for tex in equations)
+
+
+def description(kind):
+    """Return the text and the equations of a block. The last equation is followed by a legend."""
+    setter, parts = Typesetter(kind), read(kind)
+    shown = [f"$${setter.line(x)}$$" if isinstance(x, Line) else prose(x) for x in parts]
+    if setter.legend:
+        *others, last = (f"${symbol}$ is `{name}`" for name, symbol in setter.legend.items())
+        end = max(i for i, part in enumerate(parts) if isinstance(part, Line)) + 1
+        shown.insert(end, f"Here {' and '.join(filter(None, [', '.join(others), last]))}.")
+    return shown[1:] if shown[0] == f"{kind.__name__}." else shown
 
 
 def table(head, rows):
@@ -48,7 +82,7 @@ def draw_icon(block, path):
 
 def parameters(kind):
     rows = [
-        [f"`{name}`", markdown(about.unit), default(about), markdown(about.text)]
+        [f"`{name}`", markdown(about.unit), default(about), prose(about.text)]
         for name, about in sb.describe(kind).items()
     ]
     return ["## Parameters", table(["Name", "Unit", "Default", "Meaning"], rows)] if rows else []
@@ -94,12 +128,12 @@ def ports(block):
 def page(kind, folder):
     """Return the page of a kind of block, and write its pictures into `folder`."""
     name = kind.__name__
-    about, *rest = re.split(r"\n\n([\w ]+)\n-{3,}\n", inspect.getdoc(kind))
+    _, *rest = re.split(r"\n\n([\w ]+)\n-{3,}\n", inspect.getdoc(kind))
     sections = dict(zip(rest[::2], rest[1::2], strict=True))
     bare = [p.replace(annotation=p.empty) for p in inspect.signature(kind).parameters.values()]
     call = f".. py:class:: {name}{inspect.Signature(bare)}\n   :module: seekblocks.blocks"
     icon = f"![The icon of {name}]({name}.svg)"
-    head = [f"# {name}", code(call, "{eval-rst}"), icon, *map(markdown, about.split("\n\n"))]
+    head = [f"# {name}", code(call, "{eval-rst}"), icon, *description(kind)]
     example = ["## Example", code(IMPORTS + script(name))]
     if name in NEED_A_FILE:
         block = stand_in(kind)

@@ -63,34 +63,34 @@ def test_every_label_can_be_set():
     assert len(sb.layout(d).boxes) == len(BLOCKS)
 
 
-@pytest.mark.parametrize(
-    ("block", "inputs"),
-    [
-        (b.Integrator(0.5, 2, upper=1), [[0.1, 3]]),
-        (b.LowPass(3, initial=1), [[2, -1]]),
-        (b.GradientFilter(0.3), [2]),
-        (b.TransferFunction([1, 2], [1, 1, 30, 0]), [[1, -2]]),
-        (b.StateSpace([[0, 3], [-3, 0]], np.eye(2), [1, 0], initial=[1, 2]), [[1, -2]]),
-        (b.RateLimit(2, 1, time_constant=0.2, initial=0), [[0.1, 1, 9, -0.5, 0]]),
-        (b.MovingAverage(2, initial=1), [3]),
-        (b.PeriodicMean(2), [3]),
-        (b.Unicycle(initial_heading=1), [2, 5]),
-        (b.Unicycle(turn_rate=0), [2]),
-    ],
-    ids=name,
-)
-def test_its_flow_solves_its_equations(wire, block, inputs):
-    d = wire(block, *inputs)
+FLOWING = [
+    (b.Integrator(0.5, 2, upper=1), [[0.1, 3]]),
+    (b.LowPass(3, initial=1), [[2, -1]]),
+    (b.GradientFilter(0.3), [2]),
+    (b.TransferFunction([1, 2], [1, 1, 30, 0]), [[1, -2]]),
+    (b.StateSpace([[0, 3], [-3, 0]], np.eye(2), [1, 0], initial=[1, 2]), [[1, -2]]),
+    (b.RateLimit(2, 1, time_constant=0.2, initial=0), [[0.1, 1, 9, -0.5, 0]]),
+    (b.MovingAverage(2, initial=1), [3]),
+    (b.PeriodicMean(2), [3]),
+    (b.Unicycle(initial_heading=1), [2, 5]),
+    (b.Unicycle(turn_rate=0), [2]),
+]
+
+
+def test_its_flow_solves_its_equations(wire):
+    d = sb.Diagram()
+    for i, (block, inputs) in enumerate(FLOWING):
+        d.add(f"row{i}", wire(block, *inputs))
     snapshot = Snapshot(flatten(d))
-    assembly, start = Assembly(snapshot), snapshot.probes["block"].signals
-    model = assembly.blocks["block"]
-    symbols = model.inputs | model.states
-    known = bind((assembly.shared.dt, 0.7), *((symbols[key], start[key]) for key in symbols))
-    result = sb.simulate(d, 0.7, record=[f"block.{state}" for state in model.rates], rtol=1e-10)
-    for state in model.rates:
-        assert_allclose(
-            evaluate(model.flows[state], known), result[f"block.{state}"][-1], atol=1e-7
-        )
+    assembly, expected = Assembly(snapshot), {}
+    for path in (f"row{i}.block" for i in range(len(FLOWING))):
+        model, start = assembly.blocks[path], snapshot.probes[path].signals
+        symbols = model.inputs | model.states
+        known = bind((assembly.shared.dt, 0.7), *((symbols[key], start[key]) for key in symbols))
+        expected |= {f"{path}.{x}": evaluate(model.flows[x], known) for x in model.rates}
+    result = sb.simulate(d, 0.7, record=list(expected), rtol=1e-10)
+    for state, value in expected.items():
+        assert_allclose(value, result[state][-1], atol=1e-7, err_msg=state)
 
 
 @pytest.mark.parametrize(
@@ -114,6 +114,12 @@ def test_its_flow_solves_its_equations(wire, block, inputs):
         (b.StateSpace, [np.eye(2), [1, 2], [1, 0], 0, [1, 2, 3]], "initial must be"),
         (b.StateSpace, [np.ones((200, 200)), np.ones(200), np.ones(200)], "the limit is 20000"),
         (b.PID, [0, 1, 0, -1, 1], "wind up"),
+        (b.Projection, [0, 1, -0.1], "margin must be zero or more"),
+        (b.Projection, [0, 1, 0.6], "at most half the range"),
+        (b.DiscreteIntegrator, [0.1, 2, 0, 1], "between lower and upper"),
+        (b.PerturbAndObserve, [0.1, 1, 0, [-1, -2]], "lower must be one number"),
+        (b.Saturation, [np.inf, np.inf], "lower must be finite"),
+        (b.OuterProduct, [2.0], "whole number"),
         (b.DeadZone, [1, -1], "must not exceed"),
         (b.RateLimit, [1, -1], "falling must be positive"),
         (b.ODE, ["y + 1", 0], "no variable 'y'"),
@@ -136,3 +142,17 @@ def test_its_flow_solves_its_equations(wire, block, inputs):
 def test_bad_parameters_are_named(kind, args, message):
     with pytest.raises(sb.ParameterError, match=f"{kind.__name__}: .*{message}"):
         kind(**dict(zip(inspect.signature(kind).parameters, args, strict=False)))
+
+
+@pytest.mark.parametrize(
+    ("block", "inputs", "message"),
+    [
+        (b.GradientPredictor(1), [[1, 1], [2, 3], [0, 0]], "a scalar or a square matrix"),
+        (b.InnerProduct(), [[1, 2], [[1], [2]]], "Give them one shape"),
+        (b.KalmanGradient(1, 1), [0, 1, [1, 2]], "one entry for each entry of x"),
+    ],
+    ids=name,
+)
+def test_inputs_that_would_broadcast_to_nonsense_are_refused(wire, block, inputs, message):
+    with pytest.raises(sb.DiagramError, match=message):
+        sb.assemble(wire(block, *inputs))
