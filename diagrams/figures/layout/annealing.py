@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import networkx as nx
 
@@ -23,6 +24,8 @@ _STEPS_PER_NODE = 60
 _MOST_WORK = 50_000
 """The bound on a round's steps times the number of links."""
 _MOST_NODES, _MOST_DESCENTS = 50, 4
+
+T = TypeVar("T")
 
 
 def anneal(
@@ -79,7 +82,6 @@ def _search(
 ) -> list[Pose]:
     """Anneal in one round from each temperature, and return the best arrangement seen."""
     least = judge(best)
-    exceeded: dict[tuple[Pose, ...], float] = {}
     records = []
     for heat in heats:
         records.append(least)
@@ -92,11 +94,7 @@ def _search(
             if trial == poses:
                 continue
             limit = score - heat * (1 - step / steps) * math.log(1 - rng.random())
-            if exceeded.get(key := tuple(trial), 0.0) >= limit:
-                continue
-            if (found := judge(trial, limit + 1e-9)) == math.inf:
-                exceeded[key] = limit
-            else:
+            if (found := judge(trial, limit + 1e-9)) < math.inf:
                 poses, score = trial, found
                 if score < least - 1e-6:
                     best, least = poses, score
@@ -160,11 +158,18 @@ class _Mover:
     def change(self, poses: list[Pose]) -> None:
         """Make one change, or now and then two."""
         for _ in range(1 + (self._rng.random() < 0.15)):
-            self._rng.choice(self._moves)(poses, self._rng.choice(self._choices))
+            self._pick(self._moves)(poses, self._pick(self._choices))
+
+    def _pick(self, options: Sequence[T]) -> T:
+        """Return one at random. Python does not promise that `choice` stays as it is."""
+        count = len(options)
+        while (k := self._rng.getrandbits(count.bit_length())) >= count:
+            pass
+        return options[k]
 
     def _step(self) -> tuple[int, int]:
-        dx, dy = self._rng.choice(STEPS)
-        size = self._rng.choice((2, 2, 2, 4))
+        dx, dy = self._pick(STEPS)
+        size = self._pick((2, 2, 2, 4))
         return size * dx, size * dy
 
     def _shift(self, poses: list[Pose], i: int) -> None:
@@ -180,17 +185,17 @@ class _Mover:
         if ahead and node.may_upturn and self._rng.random() < 0.7:
             poses[i] = Pose(x, y, facing, not upturned)
         else:
-            poses[i] = Pose(x, y, self._rng.choice(facings(node)), upturned)
+            poses[i] = Pose(x, y, self._pick(facings(node)), upturned)
 
     def _swap(self, poses: list[Pose], i: int) -> None:
-        j = self._rng.choice(self._choices)
+        j = self._pick(self._choices)
         dx, dy = poses[j].x - poses[i].x, poses[j].y - poses[i].y
         poses[i], poses[j] = poses[i].moved(dx, dy), poses[j].moved(-dx, -dy)
 
     def _slide(self, poses: list[Pose], i: int) -> None:
         """Open or close a row or a column beside a node, or along its own row only."""
         rng = self._rng
-        axis, sign, amount = rng.randrange(2), rng.choice((1, -1)), rng.choice((2, -2))
+        axis, sign, amount = self._pick((0, 1)), self._pick((1, -1)), self._pick((2, -2))
         step = (0, amount) if axis else (amount, 0)
         here, whole = poses[i], rng.random() < 0.7
         for j, pose in enumerate(poses):
@@ -201,7 +206,7 @@ class _Mover:
 
     def _drag(self, poses: list[Pose], i: int) -> None:
         """Move a node together with some that are wired to it."""
-        group, eagerness = [i], self._rng.choice((0.4, 0.7, 1.0))
+        group, eagerness = [i], self._pick((0.4, 0.7, 1.0))
         upstream = self._rng.random() < 0.6
         for member in group:
             for source, _, target, _ in self._links[member]:
@@ -217,7 +222,7 @@ class _Mover:
         """Put a node in line with a neighbour, and perhaps the next one in line with it."""
         came_by = None
         while links := [link for link in self._links[i] if link != came_by]:
-            link = self._rng.choice(links)
+            link = self._pick(links)
             if came_by:
                 i = link.source + link.target - i
             self._align(poses, i, link)
@@ -236,13 +241,13 @@ class _Mover:
         heading = poses[j].facing
         turnable = i == link.target and not self._nodes[j].inputs and rng.random() < 0.5
         if turnable or (i == link.source and self._nodes[j].is_circle):
-            heading = rng.randrange(4)
-        distance = rng.choice((2, 2, 2, 4)) * (-1 if i == link.source else 1)
+            heading = self._pick(range(4))
+        distance = self._pick((2, 2, 2, 4)) * (-1 if i == link.source else 1)
         dx, dy = STEPS[heading]
         x, y = poses[j].x + distance * dx, poses[j].height(theirs) + distance * dy
         if rng.random() < 0.3:
-            heading = (heading + rng.choice((1, 3))) % 4
-            distance = distance // abs(distance) * rng.choice((2, 2, 4, 6))
+            heading = (heading + self._pick((1, 3))) % 4
+            distance = distance // abs(distance) * self._pick((2, 2, 4, 6))
             x, y = x + distance * STEPS[heading][0], y + distance * STEPS[heading][1]
         keeps = node.is_circle and i == link.target
         facing = heading if heading in facings(node) and not keeps else poses[i].facing

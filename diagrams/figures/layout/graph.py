@@ -53,7 +53,7 @@ class Vertex:
     upright: bool = False
     in_plant: bool = False
 
-    @property
+    @functools.cached_property
     def is_circle(self) -> bool:
         """Whether wires may enter from any side."""
         return self.kind in ("sum", "product")
@@ -63,7 +63,7 @@ class Vertex:
         """Whether it is a plant, and not just a part of one."""
         return self.role == "plant" and not self.in_plant
 
-    @property
+    @functools.cached_property
     def is_terminal(self) -> bool:
         """Whether it is an input or an output of its diagram."""
         return self.kind in ("input", "output")
@@ -88,7 +88,7 @@ class Vertex:
         """Whether it subtracts, as where feedback meets a reference."""
         return "-" in getattr(self.block, "signs", "")
 
-    @property
+    @functools.cached_property
     def may_upturn(self) -> bool:
         """Whether its ports may count from the bottom, as their labels or signs tell them apart."""
         numbered = all(

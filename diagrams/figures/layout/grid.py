@@ -27,7 +27,9 @@ class Pose(NamedTuple):
 
     def moved(self, dx: int, dy: int) -> "Pose":
         """Return the same pose somewhere else."""
-        return Pose(self.x + dx, self.y + dy, self.facing, self.upturned)
+        x, y, facing, upturned = self
+        # The search calls this so often that the time of the usual constructor counts.
+        return tuple.__new__(Pose, (x + dx, y + dy, facing, upturned))
 
     def height(self, level: int) -> int:
         """Return the y of a port at this level."""

@@ -21,6 +21,7 @@ from seekblocks.diagrams.figures.layout.grid import (
 )
 from seekblocks.diagrams.figures.layout.scoring import Judge
 from seekblocks.solver.errors import ParameterError
+from seekblocks.solver.graph.nodes import building
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ def place(graph: Graph, wishes: Wishes) -> list[Pose]:
     return list(poses)
 
 
+@building()  # The search makes many small tuples, and no cycles.
 def _place_parts(graph: Graph, wishes: Wishes) -> list[Pose]:
     """Arrange each connected part of `graph`, and set the parts side by side in rows."""
     if not graph.nodes:

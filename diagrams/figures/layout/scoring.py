@@ -3,8 +3,8 @@
 import itertools
 import math
 import operator
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from seekblocks.diagrams.figures.layout.folding import Fold
 from seekblocks.diagrams.figures.layout.graph import Graph, Link, Vertex
@@ -22,13 +22,28 @@ _ROW, _MISALIGNED, _NOT_BENEATH, _NOT_FROM_BELOW, _JOG = 2.0, 2.5, 10.0, 1.5, 2.
 _CROSSROADS, _WEDGED, _BACKWARDS = 3.0, 4.0, 12.0
 
 
-class _Estimate(NamedTuple):
-    """The least that a signal's wires cost, what its breaches of convention add, and the wires."""
+class _Target(NamedTuple):
+    """An input that a signal feeds: its level, and what its block and its wire are."""
 
-    least: float
-    breaches: float
-    branches: list[Branch]
+    level: int
+    is_circle: bool
     is_dither: bool
+    is_feedback: bool
+
+
+_Wires = tuple[int, bool, list[_Target]]
+"""The level of a signal's source, whether that is a dither, and the inputs that it feeds."""
+
+_Estimate = tuple[float, float, list[Branch], bool]
+"""A signal's least cost, what its breaches of convention add, its wires, and if it is a dither."""
+
+
+class _Signal(NamedTuple):
+    """A signal, the function that picks the poses of its ends, and its estimates by those poses."""
+
+    wires: _Wires
+    ends: Callable[[Sequence[Pose]], tuple[Pose, ...]]
+    estimates: dict[tuple[Pose, ...], _Estimate]
 
 
 class Judge:
@@ -91,40 +106,46 @@ class Judge:
         self._staggered = [(a.target, b.target) for a, b in pairs if a[:2] == b[:2]]
         self._graph, self._parts = graph, parts
         self._dithers = {i for i in range(len(nodes)) if _is_dither(graph, parts, i)}
-        signals = [[*links] for _, links in itertools.groupby(graph.links, lambda link: link[:2])]
-        self._signals: list[tuple[list[Link], Any, dict[tuple[Pose, ...], _Estimate]]] = [
-            (links, operator.itemgetter(links[0].source, *(link.target for link in links)), {})
-            for links in signals
+        self._tallest = max(self._reach)
+        self._signals = [
+            self._signal([*links]) for _, links in itertools.groupby(graph.links, lambda k: k[:2])
         ]
+        self._scores: dict[tuple[Pose, ...], tuple[float, bool]] = {}
 
     def __call__(self, poses: Sequence[Pose], limit: float = math.inf) -> float:
-        """Return the score, or infinity as soon as it is sure to exceed `limit`."""
+        """Return the score, or infinity if it exceeds `limit`."""
+        score, is_whole = self._scores.get(key := tuple(poses), (0.0, False))
+        if score <= limit and not is_whole:
+            score, is_whole = self._scores[key] = self._score(key, limit)
+        return score if score <= limit else math.inf
+
+    def _score(self, poses: Sequence[Pose], limit: float) -> tuple[float, bool]:
+        """Add the costs until they exceed `limit`. Return their sum, and whether it has all."""
         xs, ys, _, _ = zip(*poses, strict=True)
-        left, right, stride = min(xs), max(xs), self._stride
+        left, right, bottom, stride = min(xs), max(xs), min(ys), self._stride
         if right - left + 2 * MARGIN >= stride:
-            return math.inf
-        cost = self._column * (right - left) / 2 + _ROW * (len(set(ys)) + (max(ys) - min(ys)) / 4)
-        cost += self._conventions(poses)
-        for i, is_output in self._terminals:
-            edge = right if is_output else left
-            cost += 0.5 * abs(xs[i] - edge)
-
-        estimates = []
-        for links, ends, known in self._signals:
-            if (estimate := known.get(key := ends(poses))) is None:
-                estimate = known[key] = self._estimate(links, poses)
-            cost += estimate.least + estimate.breaches
-            estimates.append(estimate)
-        if cost > limit:
-            return math.inf
-
-        origin = (MARGIN + max(self._reach) - min(ys)) * stride + MARGIN - left
-        blocks = 0
+            return math.inf, True
+        origin, blocks = (MARGIN + self._tallest - bottom) * stride + MARGIN - left, 0
         for x, y, reach, body in zip(xs, ys, self._reach, self._bodies, strict=True):
             body <<= origin + (y - reach) * stride + x
             if blocks & body:
-                return math.inf
+                return math.inf, True
             blocks |= body
+
+        cost = self._column * (right - left) / 2 + _ROW * (len(set(ys)) + (max(ys) - bottom) / 4)
+        cost += self._conventions(poses)
+        for i, is_output in self._terminals:
+            cost += 0.5 * abs(xs[i] - (right if is_output else left))
+        estimates = []
+        for wires, ends, known in self._signals:
+            if (estimate := known.get(key := ends(poses))) is None:
+                if cost > limit:
+                    return cost, False
+                estimate = known[key] = self._estimate(wires, key)
+            cost += estimate[0] + estimate[1]
+            estimates.append(estimate)
+        if cost > limit:
+            return cost, False
 
         across = along = 0
         for least, _, branches, is_dither in sorted(estimates, key=operator.itemgetter(0)):
@@ -132,30 +153,48 @@ class Judge:
             if spent > least:
                 cost += spent - least
                 if cost > limit:
-                    return math.inf
+                    return cost, False
             if is_dither and _has_crossroads(own_across, own_along, blocks, stride):
                 cost += _CROSSROADS
             across |= own_across
             along |= own_along
-        return cost if cost <= limit else math.inf
+        return cost, True
 
-    def _estimate(self, links: list[Link], poses: Sequence[Pose]) -> _Estimate:
-        nodes, stride, breaches, branches = self._graph.nodes, self._stride, 0.0, []
-        for source, out, target, into in links:
-            p, q = poses[source], poses[target]
-            py, qy = p.height(nodes[source].levels[1][out]), q.height(nodes[target].levels[0][into])
-            entering = ANY_SIDE if nodes[target].is_circle else q.facing
-            shapes = stencils(q.x - p.x, qy - py, p.facing, entering, stride)
-            corner = (min(py, qy) - MARGIN) * stride + min(p.x, q.x) - MARGIN
-            branches.append((shapes[0].cost, corner, shapes))
-            if source in self._dithers:
-                if entering == ANY_SIDE and target not in self._dithers and py >= qy:
+    def _signal(self, links: list[Link]) -> _Signal:
+        nodes, (source, out, _, _) = self._graph.nodes, links[0]
+        targets = [
+            _Target(
+                nodes[i].levels[0][into],
+                nodes[i].is_circle,
+                i in self._dithers,
+                {source, i} <= self._parts.feedback,
+            )
+            for _, _, i, into in links
+        ]
+        ends = operator.itemgetter(source, *(link.target for link in links))
+        return _Signal((nodes[source].levels[1][out], source in self._dithers, targets), ends, {})
+
+    def _estimate(self, wires: _Wires, poses: Sequence[Pose]) -> _Estimate:
+        """Return the estimate of one signal, given the poses of its source and of its targets."""
+        (level, is_dither, targets), (px, py, leaving, upturned) = wires, poses[0]
+        py += -level if upturned else level
+        stride, breaches, branches = self._stride, 0.0, []
+        for k, (level, is_circle, feeds_dither, is_feedback) in enumerate(targets, 1):
+            qx, qy, entering, upturned = poses[k]
+            qy += -level if upturned else level
+            shapes = stencils(
+                qx - px, qy - py, leaving, ANY_SIDE if is_circle else entering, stride
+            )
+            corner = ((py if py < qy else qy) - MARGIN) * stride + (px if px < qx else qx) - MARGIN
+            branches.append((shapes[0][0], corner, shapes))
+            if is_dither:
+                if is_circle and not feeds_dither and py >= qy:
                     breaches += _NOT_FROM_BELOW * (4 if py > qy else 1)
-            elif py != qy and len(links) == 1:
-                onwards = p.facing == entering == EAST and p.x < q.x
-                breaches += _JOG * (onwards or {source, target} <= self._parts.feedback)
+            elif py != qy and len(targets) == 1:
+                onwards = not is_circle and leaving == entering == EAST and px < qx
+                breaches += _JOG * (onwards or is_feedback)
         branches.sort()
-        return _Estimate(branches[-1][0], breaches, branches, links[0].source in self._dithers)
+        return branches[-1][0], breaches, branches, is_dither
 
     def _conventions(self, poses: Sequence[Pose]) -> float:
         cost = 0.0
