@@ -125,7 +125,7 @@ class PerturbAndObserve(Block):
         check_finite(initial=self.initial)
         check("initial", self.initial, np.size(self.initial) == 1, "one number")
         for name, limit in (("lower", self.lower), ("upper", self.upper)):
-            check(name, limit, np.size(limit) == 1, "one number")
+            check(name, limit, limit is None or np.size(limit) == 1, "one number")
         Limits(self.lower, self.upper).validate(initial=self.initial)
 
     def instant(self, k: Value) -> Value:

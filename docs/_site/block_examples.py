@@ -15,10 +15,14 @@ def script(name):
     sources = dict(EXAMPLES[name])
     arguments, t_end = sources.pop("with", ""), sources.pop("t_end", 4)
     shown, block = sources.pop("show", None), re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()
+    is_counted = sources.pop("counted", False)
     lines = ["d = sb.Diagram()", f'd.add("{block}", b.{name}({arguments}))']
     for port, source in sources.items():
         lines += [f'd.add("{port}", b.{source})', f'd.connect("{port}", "{block}.{port}")']
     signals = [*sources, *([block] if shown is None else [f"{block}.{port}" for port in shown])]
+    if is_counted:
+        lines += ['d.add("count", b.Counter())', f'd.connect("{block}", "count")']
+        signals[-1] = "count"
     lines += [f"result = sb.simulate(d, {t_end})"]
     names = ", ".join(f'"{signal}"' for signal in signals)
     if shown is None:
