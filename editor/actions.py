@@ -115,7 +115,7 @@ class Actions:
 
     def paste(self, text: str, at: Place | None = None) -> None:
         """Add the blocks in the text of a diagram file."""
-        with located("The clipboard holds no blocks"):
+        with located("Cannot paste this text"):
             self._edit.paste(toml_text.loads(text.encode(errors="replace")), at)
 
     def swap_law(self, kind: str) -> None:

@@ -86,7 +86,7 @@ def with_entry(value: Any, index: int, number: float) -> Any:
         raise ParameterError(f"The parameter has no entry {index} of its own. Remove its slider.")
     array = np.array(value, float)
     array.flat[index] = number
-    return round(number) if type(value) is int else array.tolist()
+    return int(number) if type(value) is int and float(number).is_integer() else array.tolist()
 
 
 def _as_floats(value: Any) -> Any:

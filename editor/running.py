@@ -103,7 +103,7 @@ class Running:
         results = recording.results if isinstance(recording, Runs) else [recording]
         for signal in signals[:_MOST_LINES]:
             lines = []
-            for case, result in enumerate(result for result in results if signal in result):
+            for case, result in (pair for pair in enumerate(results) if signal in pair[1]):
                 values = result[signal][:: _stride(recording.t)]
                 entries = np.ndindex(values.shape[1:])
                 for entry in itertools.islice(entries, max(_MOST_LINES // len(results), 2)):
@@ -157,13 +157,12 @@ class Running:
                 text = document.text if suffix == "toml" else python_code(document)
                 return _download(name, text.encode())
             if suffix in ("svg", "pdf", "png", "tex"):
-                return _download(
-                    name, _written(name, lambda path: draw(view.diagram, path, network=False))
-                )
+                figure = _written(suffix, lambda path: draw(view.diagram, path, network=False))
+                return _download(name, figure)
             if suffix in ("c", "fmu", "mo"):
                 document.check_sound()
         if suffix == "csv":
-            return _download(name, _written(name, self._find(run).recording.save))
+            return _download(name, _written(suffix, self._find(run).recording.save))
         if suffix not in ("c", "fmu", "mo"):
             raise ParameterError(f"There is no export to {suffix!r:.20}.")
         # The name becomes one in the code. Modelica's keywords are all in lower case.
@@ -220,9 +219,9 @@ def _packed(values: np.ndarray[Any, Any]) -> str:
     return base64.b64encode(values.astype("<f8").tobytes()).decode()
 
 
-def _written(name: str, write: Callable[[Path], object]) -> bytes:
+def _written(suffix: str, write: Callable[[Path], object]) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
-        write(path := Path(folder, name))
+        write(path := Path(folder, f"export.{suffix}"))
         return path.read_bytes()
 
 

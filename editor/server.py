@@ -72,7 +72,7 @@ def open_session(file: PathLike | None, types: Iterable[type[Block]] = ()) -> "S
     from seekblocks.editor.session import Session
 
     here, path = Path.cwd().resolve(), None if file is None else Path(file).resolve()
-    if path and (path.is_dir() or not path.parent.is_dir()):
+    if path and (os.path.isdir(path) or not os.path.isdir(path.parent)):
         raise ParameterError(f"Cannot edit {file}. Name a file in a folder that exists.")
     root = here if path is None or path.is_relative_to(here) else path.parent
     session = Session(Document(Workspace(root, types)))
@@ -94,7 +94,7 @@ def _listening(port: int) -> socket.socket:
     try:
         listener = socket.create_server(("127.0.0.1", port))
     except (OSError, OverflowError) as error:
-        reason = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
+        reason = str(getattr(error, "strerror", error)).partition(" (while")[0].rstrip(".")
         raise Error(
             f"Cannot listen on port {port}: {reason}. Use --port 0 for a free one."
         ) from None

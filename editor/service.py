@@ -4,6 +4,7 @@ import json
 import logging
 from importlib import resources
 
+from seekblocks.diagrams.formats import limits
 from seekblocks.editor.requests import checked_call
 from seekblocks.editor.running import Running
 from seekblocks.editor.session import Session
@@ -71,6 +72,18 @@ def _parsed(request: bytes) -> tuple[object, object]:
         message = json.loads(request)
         # Half of a surrogate pair is valid JSON, and could never be saved.
         json.dumps(message, ensure_ascii=False).encode()
+        _check_size(message, 2 * limits.MOST_LEVELS)
         return message["method"], message.get("arguments", {})
     except (ValueError, TypeError, KeyError, RecursionError):
         raise ParameterError('A request is {"method": ..., "arguments": ...} in JSON.') from None
+
+
+def _check_size(value: object, levels: int) -> None:
+    """Refuse what no file could hold, before any command meets it."""
+    if isinstance(value, dict | list):
+        if not levels:
+            raise limits.too_deep()
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_size(item, levels - 1)
+    elif isinstance(value, int):
+        limits.check_plain(value)

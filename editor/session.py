@@ -12,8 +12,7 @@ from seekblocks.diagrams.formats.building import FORMAT
 from seekblocks.diagrams.schemes import starters
 from seekblocks.editor.actions import Actions, laws
 from seekblocks.editor.document.document import Document, Revision
-from seekblocks.editor.document.level import free_name
-from seekblocks.editor.document.storage import DocumentFile
+from seekblocks.editor.document.storage import DocumentFile, new_file
 from seekblocks.editor.document.workspace import Table, Workspace, faults
 from seekblocks.editor.fields import shown
 from seekblocks.editor.palette import palette, scheme_cards
@@ -138,17 +137,19 @@ class Session:
 
     def start(self, scheme: str | None = None) -> Table:
         """Start from a scheme or from nothing, in a new file unless the open one is empty."""
-        workspace = self.document.workspace
-        data = workspace.data_of(starters.starter(scheme)) if scheme else {"format": FORMAT}
-        if self._has_files and (self.storage is None or self.document.diagrams[None].blocks):
-            taken = [path.stem for path in workspace.folder.iterdir()]
-            self.attach(workspace.folder / f"{free_name(scheme or 'diagram', taken)}.toml")
+        workspace, empty = self.document.workspace, {"format": FORMAT}
+        data = workspace.data_of(starters.starter(scheme)) if scheme else empty
+        is_free = (
+            self.storage and not self.storage.conflict and self.document.revision.data == empty
+        )
+        if self._has_files and not is_free:
+            self.attach(new_file(workspace.folder / f"{scheme or 'diagram'}.toml"))
         self.document.restore(Revision(data, self.document.revision.template))
         return self.save([]) if self.storage else self.view([])
 
     def open(self, name: str) -> Table:
         """Open another file. Changes to this one that are not saved stay in its draft."""
-        if not (path := self._diagram_file(name)).is_file():
+        if not os.path.isfile(path := self._diagram_file(name)):
             raise DiagramError(f"There is no file {name!r:.80}.")
         self.attach(path)
         return self.view([])
@@ -164,12 +165,13 @@ class Session:
 
     def save_as(self, inside: list[str], name: str) -> Table:
         """Write a new file in the same folder, and go on in that."""
-        path = self._diagram_file(name if name.endswith(".toml") else f"{name}.toml")
+        path = self._diagram_file(name if name.lower().endswith(".toml") else f"{name}.toml")
         if path.parent != self.document.workspace.folder or os.path.lexists(path):
             raise ParameterError(f"Choose a name that is new in {self.document.workspace.folder}.")
         storage = DocumentFile(path, self.document)
         storage.save()
-        self._stored().drop_draft()
+        if self.storage:
+            self.storage.drop_draft()
         self.storage = storage
         return self.view(inside)
 
@@ -180,8 +182,14 @@ class Session:
 
     def attach(self, path: Path) -> None:
         """Make the file at `path`, which need not exist yet, the open document."""
+        if self.storage and self.storage.warning:
+            raise DiagramError(
+                f"Your changes to {self.storage.path.name} would be lost, as no draft of them "
+                "can be written. Save them, or revert to the file."
+            )
         old = self.document.workspace
         document = Document(Workspace(path.parent, old.own_types.values(), old.root))
+        document.workspace.trusted = old.trusted
         storage = DocumentFile(path, document)
         self._note(storage.open())
         self.document, self.storage = document, storage
@@ -217,7 +225,7 @@ class Session:
 
     def _diagram_file(self, name: str) -> Path:
         path = self.document.workspace.path(name)
-        if not self._has_files or path.suffix != ".toml":
+        if not self._has_files or path.suffix.lower() != ".toml":
             raise ParameterError(f"{name!r:.80} is no diagram file that the editor can use here.")
         return path
 
@@ -226,9 +234,11 @@ def _walk(root: Path) -> Iterator[Path]:
     """Yield the files under `root`, the nearest first, without those in hidden folders."""
     folders = [root]
     for folder in itertools.islice(folders, _MOST_FOLDERS):
-        for path in sorted(folder.iterdir()) if os.access(folder, os.R_OK | os.X_OK) else ():
-            if not path.name.startswith(".") and not path.is_symlink():
-                if path.is_dir():
-                    folders.append(path)
-                else:
-                    yield path
+        # Windows and macOS keep folders in a user's home that may not be listed.
+        with contextlib.suppress(OSError):
+            for path in sorted(folder.iterdir()):
+                if not path.name.startswith(".") and not os.path.islink(path):
+                    if os.path.isdir(path):
+                        folders.append(path)
+                    else:
+                        yield path

@@ -81,7 +81,8 @@ async def _body(request: Request) -> bytes | None:
     body = bytearray()
     try:
         async for chunk in request.stream():
-            if len(body := body + chunk) > MOST_BYTES:
+            body += chunk
+            if len(body) > MOST_BYTES:
                 return None
     except ClientDisconnect:
         return b""

@@ -126,15 +126,17 @@ def _send(pipe: IO[bytes], message: object) -> None:
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # What the user's blocks print must not get among the answers.
-    answers = os.fdopen(os.dup(1), "wb")
+    # The pipes are kept from the user's blocks, which may print or ask for input. On Windows, a
+    # library that looks at standard input as it loads would also wait for the reading thread.
+    questions, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     tasks: queue.SimpleQueue[tuple[list[str], bytes]] = queue.SimpleQueue()
 
     def listen() -> None:
         with contextlib.suppress(EOFError, pickle.UnpicklingError):
             while True:
-                tasks.put(pickle.load(sys.stdin.buffer))
+                tasks.put(pickle.load(questions))
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()

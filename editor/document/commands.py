@@ -1,6 +1,7 @@
 """The commands that change a diagram. The page and Python users have the same ones."""
 
 import re
+from collections.abc import Container
 from typing import Any
 
 from seekblocks.diagrams.formats.values import dotted
@@ -171,7 +172,7 @@ class Edit:
     def remove_parameter(self, name: str) -> None:
         """Remove a shared parameter. The blocks that use it keep its value."""
         self._check_parameter(name)
-        renaming.replace_uses(self._level, name, self._level.parameters.pop(name))
+        renaming.remove_parameter(self._level, name)
 
     def label(self, name: str, text: str | None = None) -> None:
         """Set what the figure shows in a block. None restores the block's own label."""
@@ -203,6 +204,8 @@ class Edit:
 
     def shift(self, names: list[str], by: list[float]) -> None:
         """Move pinned blocks by ``[dx, dy]``."""
+        if len(by) != 2:
+            raise ParameterError(f"A shift is [dx, dy], not {by!r:.60}.")
         places = self._level.figure.get("positions", {})
         for name in places.keys() & names:
             x, y, *rest = places[name]
@@ -262,7 +265,7 @@ class Edit:
             raise ParameterError(unknown_name("shared parameter", name, self._level.parameters))
 
 
-def _new(kind: str, name: str, taken: Any) -> str:
+def _new(kind: str, name: str, taken: Container[str]) -> str:
     if not name or "." in name or not name.isprintable():
         raise DiagramError(f"{name!r:.60} cannot name a {kind}. Use printable text with no dot.")
     if name in taken:

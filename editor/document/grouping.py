@@ -6,7 +6,12 @@ from seekblocks.diagrams.formats.building import FORMAT
 from seekblocks.diagrams.formats.values import dotted, encode
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.editor.document.level import Level, Levels, block_of, copied, free_name
-from seekblocks.editor.document.renaming import rename_block, rename_parameter
+from seekblocks.editor.document.renaming import (
+    follow_move,
+    rename_block,
+    rename_parameter,
+    replace_override,
+)
 from seekblocks.editor.document.workspace import Table, shared_names, table_with
 from seekblocks.solver.errors import DiagramError
 
@@ -22,6 +27,8 @@ def excerpt(level: Level, names: Collection[str]) -> Table:
 
 def paste(level: Level, data: Table, at: list[float] | None) -> list[str]:
     """Add the blocks of a document, with their middle `at` a place, and return their names."""
+    if at and (len(at) < 2 or not all(isinstance(length, int | float) for length in at[:2])):
+        raise DiagramError(f"A place is [x, y], not {at!r:.60}.")
     source = _read(level, data)
     top = source[None]
     _import_definitions(level.levels, source)
@@ -40,7 +47,10 @@ def group(level: Level, names: Collection[str], name: str) -> list[str]:
         if (source, direction) not in ports:
             taken = [*inner.inputs, *inner.outputs, *inner.blocks]
             new = ports[source, direction] = free_name("u" if direction == "in" else "y", taken)
-            inner.inputs.append(new) if direction == "in" else inner.outputs.update({new: source})
+            if direction == "in":
+                inner.inputs.append(new)
+            else:
+                inner.outputs[new] = source
         return ports[source, direction]
 
     def reroute(wire: tuple[str, str]) -> list[tuple[str, str]]:
@@ -67,10 +77,13 @@ def group(level: Level, names: Collection[str], name: str) -> list[str]:
             level.signal_labels[f"{name}.{new}"] = inner.signal_labels[source]
     if place:
         level.figure["positions"][name] = place
-    _carry_overrides(level, inner, name)
+    for block in inner.blocks:
+        follow_move(level, block, f"{name}.{block}")
     doubled = _shared_by(level, level.blocks).keys() & inner.parameters.keys()
-    for key in inner.parameters.keys() - doubled:
-        del level.parameters[key]
+    for key in inner.parameters:
+        replace_override(level, key, [key, f"{name}.{key}"])
+        if key not in doubled:
+            del level.parameters[key]
     return sorted(doubled)
 
 
@@ -78,11 +91,8 @@ def ungroup(level: Level, name: str) -> list[str]:
     """Put the blocks of a subsystem in its place, and return their names."""
     if (definition := level.inner(name)) is None:
         raise DiagramError(f"{name} is no subsystem. Select one to ungroup.")
-    ends = [*(end for wire in level.wires for end in wire), *level.outputs.values()]
-    overrides = [dotted(p.blocks[n].get("parameters", {})) for p, n in level.levels.users(level)]
-    if any(block_of(end) == name and end.count(".") > 1 for end in ends) or any(
-        key.startswith(f"{name}.") for values in overrides for key in values
-    ):
+    outside = _named_outside(level)
+    if name in map(block_of, outside | {end for end in _wire_ends(level) if end.count(".") > 1}):
         raise DiagramError(f"A wire or a value from outside reaches into {name}. Remove it first.")
     inner = _part(definition, definition.blocks)
     inner.chains = [list(chain) for chain in definition.chains]
@@ -97,12 +107,15 @@ def ungroup(level: Level, name: str) -> list[str]:
             inner.blocks[block]["parameters"] = own | {key: value}
         else:
             table_with(inner.blocks[block], key)[key] = value
+    # A shared parameter that is equal here may differ in a use that gives it another value.
+    for key in sorted(inner.parameters.keys() & level.parameters.keys() & outside):
+        rename_parameter(inner, key, free_name(key, [*level.parameters, *inner.parameters]))
     _make_distinct(inner, level, reserved=[name])
     feeds = {target.partition(".")[2]: s for s, target in level.wires if block_of(target) == name}
 
     def origin(source: str | None) -> str | None:
         """Follow a source through the ports of the subsystem. A loop of bare wires has none."""
-        for _ in range(len(feeds) + 1):
+        for _ in range(len(feeds) + 2):
             if source is None or block_of(source) != name:
                 return source
             source = inner.outputs[source.partition(".")[2]]
@@ -176,17 +189,18 @@ def _middle(level: Level) -> list[float] | None:
     return [round(sum(p[k] for p in places) / len(places), 1) for k in (0, 1)] if places else None
 
 
-def _carry_overrides(level: Level, inner: Level, name: str, prefix: str = "") -> None:
-    """Let the values that the uses of `level` give follow what has moved into its `name`."""
+def _named_outside(level: Level) -> set[str]:
+    """Return the paths in `level` to which any diagram around it gives a wire or a value."""
+    found = set()
     for parent, use in level.levels.users(level):
-        values, stay = dotted(parent.blocks[use].get("parameters", {})), {}
-        for path, value in values.items():
-            rest = path.removeprefix(prefix) if path.startswith(prefix) else ""
-            if rest in inner.parameters or block_of(rest) in inner.blocks:
-                stay[f"{prefix}{name}.{rest}"] = value
-        if stay:
-            parent.blocks[use]["parameters"] = values | stay
-        _carry_overrides(parent, inner, name, f"{use}.{prefix}")
+        paths = _named_outside(parent) | _wire_ends(parent)
+        found |= {path.removeprefix(f"{use}.") for path in paths if block_of(path) == use}
+        found |= dotted(parent.blocks[use].get("parameters", {})).keys()
+    return found
+
+
+def _wire_ends(level: Level) -> set[str]:
+    return {*(end for wire in level.wires for end in wire), *level.outputs.values()}
 
 
 def _import_definitions(levels: Levels, source: Levels) -> None:

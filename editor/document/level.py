@@ -106,10 +106,8 @@ class Level:
         self._label_keys = {find_port(d, key, "output"): key for key in labels}
         self.signal_labels = {port: labels[key] for port, key in self._label_keys.items()}
         self.chains = [_wires_of(d, line) for line in table.get("connections", ())]
-        self._ports: dict[str, tuple[Table, tuple[str, ...], tuple[str, ...]]] = {}
-        for name, block in d.blocks.items():
-            if not isinstance(block, Diagram | StandIn):
-                self._ports[name] = copied(self.blocks[name]), block.inputs, block.outputs
+        # Each block, with the entry that it was made from.
+        self._built = {name: (copied(self.blocks[name]), block) for name, block in d.blocks.items()}
         self._spelled: Table = {}
         self._lines: dict[str, Any] = {}
 
@@ -130,15 +128,14 @@ class Level:
         if inner := self.inner(name):
             return tuple(inner.inputs if direction == "input" else inner.outputs)
         entry, workspace = self.blocks[name], self.levels.workspace
-        if name not in self._ports or self._ports[name][0] != entry:
-            block = workspace.block(entry, self.parameters)
-            if isinstance(block, StandIn):
-                ends = [wire[direction == "input"] for wire in self.wires]
-                ends += self.outputs.values() if direction == "output" else ()
-                used = [end.partition(".")[2] for end in ends if block_of(end) == name]
-                return guessed_ports(workspace.type_of(block.kind), direction, used)
-            self._ports[name] = copied(entry), block.inputs, block.outputs
-        return self._ports[name][1] if direction == "input" else self._ports[name][2]
+        if name not in self._built or self._built[name][0] != entry:
+            self._built[name] = copied(entry), workspace.block(entry, self.parameters)
+        if isinstance(block := self._built[name][1], StandIn):
+            ends = [wire[direction == "input"] for wire in self.wires]
+            ends += self.outputs.values() if direction == "output" else ()
+            used = [end.partition(".")[2] for end in ends if block_of(end) == name]
+            return guessed_ports(workspace.type_of(block.kind), direction, used)
+        return tuple(block.inputs if direction == "input" else block.outputs)
 
     def has_port(self, port: str, direction: str) -> bool:
         """Tell whether there is a port of this full name."""

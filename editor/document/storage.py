@@ -4,7 +4,9 @@ import codecs
 import contextlib
 import glob
 import hashlib
+import itertools
 import json
+import os
 import secrets
 from pathlib import Path
 
@@ -13,7 +15,6 @@ from seekblocks.diagrams.formats.block_entries import located
 from seekblocks.diagrams.formats.building import FORMAT
 from seekblocks.diagrams.formats.limits import MOST_BYTES
 from seekblocks.editor.document.document import Document, Revision
-from seekblocks.editor.document.level import free_name
 from seekblocks.editor.document.merging import merged
 from seekblocks.editor.document.patching import is_same
 from seekblocks.editor.document.workspace import Table
@@ -65,9 +66,7 @@ class DocumentFile:
             with located(str(self.path)):
                 self._base = _parse(self._seen)
                 self._document.reset(self._base)
-        pattern = f".{glob.escape(self.path.name)}.*.draft"
-        drafts = [path for path in self.path.parent.glob(pattern) if not path.is_symlink()]
-        for draft in sorted(drafts, key=lambda path: -path.stat().st_mtime_ns):
+        for draft in sorted(_drafts(self.path), key=lambda path: -path.stat().st_mtime_ns):
             with contextlib.suppress(Error, OSError, ValueError, KeyError, TypeError):
                 return self._recover(draft)
         return None
@@ -127,8 +126,7 @@ class DocumentFile:
             raise DiagramError(f"{self.conflict} Choose which version to keep.")
         text, seen = self._document.text, self._read() or b""
         if self.conflict:
-            taken = [path.stem for path in self.path.parent.iterdir()]
-            copy = self.path.with_stem(free_name(f"{self.path.stem}-outside", taken))
+            copy = new_file(self.path.with_stem(f"{self.path.stem}-outside"))
             with atomic(copy) as temporary:
                 temporary.write_bytes(seen)
             note = f"The other version is kept as {copy.name}."
@@ -152,7 +150,7 @@ class DocumentFile:
         self.keep_draft()
 
     def _read(self) -> bytes | None:
-        return _content(self.path) if self.path.exists() else None
+        return _content(self.path) if os.path.exists(self.path) else None
 
     def _join(self, theirs: Revision) -> None:
         data = merged(self._base.data, self._document.revision.data, theirs.data)
@@ -161,12 +159,12 @@ class DocumentFile:
 
     def _recover(self, draft: Path) -> str:
         parts = json.loads(_content(draft))
-        theirs = self._base
-        toml_text.loads(parts["text"].encode())
+        theirs, base, digest = self._base, Revision(parts["base"]), parts["file"]
+        toml_text.loads(str.encode(parts["text"]))
         self._document.restore(Revision(parts["data"], parts["text"]))
-        self._base = Revision(parts["base"])
+        self._base = base
         try:
-            if self.exists and parts["file"] == _digest(self._seen):
+            if self.exists and digest == _digest(self._seen):
                 self._base = theirs
             elif self._seen is not None:
                 self._join(theirs)
@@ -176,6 +174,19 @@ class DocumentFile:
             draft.replace(self._draft)
         self.keep_draft()
         return "Changes that were not saved have been recovered. The file is as it was."
+
+
+def new_file(wanted: Path) -> Path:
+    """Return `wanted`, or else it with the first number at which there is no file and no draft."""
+    numbered = (wanted.with_stem(f"{wanted.stem}{k}") for k in itertools.count(2))
+    # Only the file system knows whether it tells capitals from small letters.
+    paths = itertools.chain([wanted], numbered)
+    return next(path for path in paths if not os.path.lexists(path) and not _drafts(path))
+
+
+def _drafts(path: Path) -> list[Path]:
+    found = path.parent.glob(f".{glob.escape(path.name)}.*.draft")
+    return [draft for draft in found if not draft.is_symlink()]
 
 
 def _parse(content: bytes) -> Revision:

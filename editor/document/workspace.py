@@ -1,5 +1,6 @@
 """Building the diagram of a document, in which some blocks may be faulty or not yet trusted."""
 
+import contextlib
 import dataclasses
 import inspect
 import os
@@ -86,13 +87,14 @@ class Workspace:
         self.own_types = {kind.__name__: kind for kind in types}
         self.trusted: set[str] = set()
         self.objects: list[object] = []
+        self._library = library()
         self._given_files: set[Path] = set()
         self._blocks: dict[str, Block] = {}
 
     @property
     def types(self) -> dict[str, type[Block]]:
         """All block types by name."""
-        return library() | self.own_types
+        return self._library | self.own_types
 
     def type_of(self, name: object) -> type[Block] | None:
         """Return the block type that an entry names, if there is one."""
@@ -102,8 +104,11 @@ class Workspace:
 
     def path(self, name: str) -> Path:
         """Return the file of this name, unless it lies outside the root."""
+        path = self.folder / name
+        # On Windows, resolving a name such as //host/share would contact that host.
+        is_remote = path.drive.startswith("\\") and path.drive.lower() != self.root.drive.lower()
         try:
-            path = (self.folder / name).resolve()
+            path = path if is_remote else path.resolve()
         except (OSError, RuntimeError, ValueError):
             raise ParameterError(f"{name!r:.80} cannot name a file.") from None
         if not path.is_relative_to(self.root) and path not in self._given_files:
@@ -144,7 +149,7 @@ class Workspace:
             if kind.__name__ in NATIVE and self.types.get(kind.__name__) is kind:
                 self._given_files.add(path := Path(block.parameters["path"]).resolve())
                 self.trusted.add(str(path))
-            elif library().get(kind.__name__) is not kind:
+            elif self._library.get(kind.__name__) is not kind:
                 self.own_types[kind.__name__] = kind
             foreign = {k: v for k, v in block.parameters.items() if not _is_plain(v)}
             d._blocks[name] = rebind(block, {k: self._reference(v) for k, v in foreign.items()})
@@ -171,10 +176,19 @@ def table_with(entry: Table, key: str) -> Table:
     return next((table for table in value_tables(entry) if key in table), entry)
 
 
+def shared_uses(entry: Mapping[str, Any]) -> list[tuple[Table, str]]:
+    """Return the table and the key of each value of a block that is a shared parameter."""
+    return [
+        (table, key)
+        for table in (value_tables(entry) if "type" in entry else ())
+        for key, value in table.items()
+        if isinstance(value, str) and value.startswith("$")
+    ]
+
+
 def shared_names(entry: Mapping[str, Any]) -> list[str]:
     """Return the names of the shared parameters that a block uses."""
-    values = (value for table in value_tables(entry) for value in table.values())
-    return [value[1:] for value in values if isinstance(value, str) and value.startswith("$")]
+    return [table[key][1:] for table, key in shared_uses(entry)]
 
 
 def source_file(kind: type[Block]) -> Path | None:
@@ -195,7 +209,8 @@ def guessed_ports(kind: type[Block] | None, direction: str, used: Iterable[str])
 
 class _TolerantReader(BlockReader):
     def __init__(self, workspace: Workspace, data: Table) -> None:
-        super().__init__(workspace.types.values(), workspace.folder, limits.Budget())
+        types = {name: workspace._library[name] for name in NATIVE} | workspace.own_types
+        super().__init__(types.values(), workspace.folder, limits.Budget())
         self._workspace, self._data = workspace, data
 
     def block(self, entry: Mapping[str, Any], shared: Mapping[str, Parameter], uses: int) -> Block:
@@ -241,9 +256,11 @@ class _TolerantReader(BlockReader):
     def _key(self, entry: Mapping[str, Any], shared: Mapping[str, Parameter], uses: int) -> str:
         """Return all that a block depends on: its entry, shared values, and its file's age."""
         values = [encode(shared[name].value) for name in shared_names(entry) if name in shared]
-        names = [entry[key] for key in ("file", "path") if isinstance(entry.get(key), str)]
-        files = [path for name in names if (path := self._folder / name).is_file()]
-        return repr((entry, values, uses, [file.stat().st_mtime_ns for file in files]))
+        ages = []
+        for name in (entry[key] for key in ("file", "path") if isinstance(entry.get(key), str)):
+            with contextlib.suppress(Error, OSError):
+                ages.append(self._workspace.path(name).stat().st_mtime_ns)
+        return repr((entry, values, uses, ages))
 
     def _wired_ports(self, entry: Mapping[str, Any]) -> tuple[list[str], list[str]]:
         """Return the inputs and the outputs of this entry that the document names."""

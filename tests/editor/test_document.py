@@ -204,6 +204,32 @@ def test_ungrouping_keeps_the_values_of_that_use():
     assert last(d, "filter") == pytest.approx(last(build(tomllib.loads(NESTED)), "fast"))
 
 
+def test_ungrouping_a_subsystem_without_inputs_keeps_its_wires(loop):
+    document = after(loop, "group", ["step"], "source")
+    with document.edit() as edit:
+        edit.ungroup("source")
+    assert ("step.y", "error.u1") in document.diagram.connections
+
+
+def test_grouping_keeps_a_wire_that_reaches_in_from_outside():
+    text = NESTED.replace("step -> slow -> fast", 'step -> slow", "slow.filter.y -> fast')
+    d = after(text, "group", ["filter"], "inner", inside=["slow"]).diagram
+    assert ("slow.inner.filter.y", "fast.u") in d.connections
+
+
+def test_ungrouping_is_refused_if_a_value_from_any_height_would_be_lost():
+    document = after(NESTED, "group", ["filter"], "a", inside=["fast"])
+    with document.edit(["fast", "a"]) as edit:
+        edit.group(["filter"], "b")
+    with pytest.raises(sb.Error, match="reaches into b"), document.edit(["fast", "a"]) as edit:
+        edit.ungroup("b")
+
+
+def test_each_use_keeps_its_value_of_a_shared_parameter_that_is_removed():
+    d = after(NESTED, "remove_parameter", "w", inside=["slow"]).diagram
+    assert [d.blocks[use].blocks["filter"].cutoff for use in ("slow", "fast")] == [1, 10]
+
+
 def test_a_change_inside_a_subsystem_reaches_what_names_it():
     document = Document.from_text(NESTED)
     with document.edit(["slow"]) as edit:

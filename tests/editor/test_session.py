@@ -18,7 +18,6 @@ from seekblocks.editor.document.document import Document
 from seekblocks.editor.document.workspace import NATIVE, faults
 from seekblocks.editor.fields import kind_of, parsed
 from seekblocks.editor.palette import first_values
-from seekblocks.editor.worker import Worker
 
 
 @pytest.fixture
@@ -86,6 +85,14 @@ def test_a_value_can_be_shared_and_slid(client):
     assert (d.blocks["gain"].k, d.blocks["step"].after) == (sb.Parameter("k", 4.0), 2)
 
 
+def test_a_slider_or_a_sweep_never_rounds_a_value(client):
+    client.edit("add", kind="Stack")
+    with pytest.raises(sb.Error, match="stack: "):
+        client.edit("slide", path="stack.n", index=0, number=2.5)
+    client.edit("slide", path="stack.n", index=0, number=3.0)
+    assert client.diagram.blocks["stack"].inputs == ("u1", "u2", "u3")
+
+
 def test_a_table_comes_from_a_file_and_is_saved_by_its_name(client, file):
     (file.parent / "curve.csv").write_text("volts,amps,watts\n0,8,0\n10,7.5,75\n15,6,90\n")
     assert client("files", suffixes=[".csv"]) == ["curve.csv"]
@@ -127,13 +134,14 @@ def test_an_error_is_put_on_its_block(client, is_finished):
     assert [p["blocks"] for p in problems if p["kind"] == "error"] == [["select"]]
 
 
-def test_a_block_of_an_unknown_type_is_kept(opened, file, loop):
-    file.write_text(text := loop.replace('"Gain"', '"Mine"'))
+@pytest.mark.parametrize(("kind", "why"), [("Mine", "no block type"), ("own:Gain", "of your own")])
+def test_a_block_of_an_unknown_type_is_kept(opened, file, loop, kind, why):
+    file.write_text(text := loop.replace('"Gain"', f'"{kind}"'))
     client = opened(file)
     client.edit("set", path="w", value=4.0)
     client.save()
     assert file.read_text() == text.replace("2e0", "4.0")
-    assert "no block type 'Mine'" in client("diagnose")["problems"][0]["message"]
+    assert why in client("diagnose")["problems"][0]["message"]
 
 
 def test_a_run_and_a_sweep_give_the_closed_form(client):
@@ -174,12 +182,11 @@ def test_a_long_run_tells_its_progress_and_stops(seeker):
     assert doubles(seeker("run", signals=[])["t"])[-1] == 1
 
 
-def test_a_crash_of_native_code_ends_only_the_worker():
-    worker = Worker()
+def test_a_crash_of_native_code_ends_only_the_worker(workers):
+    worker = workers.checker
     with pytest.raises(sb.Error, match="crashed"):
         worker.call(lambda report: os._exit(1))
-    assert worker.call(lambda report: print("noise") or 4) == (4, [])
-    worker.close()
+    assert worker.call(lambda report: print("noise") or os.read(0, 1)) == (b"", [])
 
 
 def test_a_finding_has_a_fix_that_cures_it(seeker):

@@ -3,6 +3,7 @@
 import codecs
 import errno
 import os
+from pathlib import Path
 
 import pytest
 
@@ -130,6 +131,8 @@ def test_a_full_disk_is_told_and_spoils_nothing(opened, file, loop, monkeypatch)
         assert "No space left" in client.edit("set", path="gain.k", value=9.0)["warning"]
         with pytest.raises(sb.Error, match="No space left"):
             client.save()
+        with pytest.raises(sb.Error, match="would be lost"):
+            client("start")
         assert (file.read_text(), others(file)) == (loop, [])
     assert client.save()["warning"] is None
     assert sb.load(file).blocks["gain"].k == 9
@@ -145,6 +148,31 @@ def test_starting_never_replaces_a_file(opened, file, loop):
     with pytest.raises(sb.Error, match="name that is new"):
         client("save_as", inside=[], name="loop")
     assert (file.read_text(), (file.parent / "classic_seeker.toml").read_text()) == (loop, "mine")
+
+
+def test_starting_replaces_no_draft_and_no_file_without_blocks(opened, file):
+    opened("diagram.toml").edit("title", text="never saved")
+    file.write_text(text := "format = 1\nparameters.w = 2.0\n")
+    assert opened(file)("start")["file"] == "diagram2.toml"
+    assert (opened("diagram.toml").diagram.name, file.read_text()) == ("never saved", text)
+
+
+def test_starting_replaces_no_file_where_capitals_do_not_count(opened, file, monkeypatch):
+    file.with_name("Diagram.toml").write_text("mine")
+    names = [path.name.lower() for path in file.parent.iterdir()]
+    monkeypatch.setattr(os.path, "lexists", lambda path: path.name.lower() in names)
+    assert opened(None)("start")["file"] == "diagram2.toml"
+
+
+def test_a_folder_that_cannot_be_listed_is_passed_over(opened, file, monkeypatch):
+    def listed(folder, whole=Path.iterdir):
+        if folder.name == "Library":
+            raise PermissionError
+        return whole(folder)
+
+    file.with_name("Library").mkdir()
+    monkeypatch.setattr(Path, "iterdir", listed)
+    assert opened(file)("files", suffixes=[".toml"]) == ["loop.toml"]
 
 
 def test_a_file_that_does_not_exist_yet_is_written_under_its_name(opened, file):
