@@ -1,7 +1,7 @@
 """Fit a model's parameters to a measured log, with `optimize`.
 
 The plant is a burner: the air's set point passes a lag, the flue loss depends on the air, and the
-analyser that measures the loss is late. The log is made up here, by SciPy and NumPy.
+analyser that measures the loss is late. The log is generated here, by SciPy and NumPy.
 """
 
 import numpy as np

@@ -19,7 +19,7 @@ idea.add("trigger", b.EventTrigger(floor=0.4, sigma=0.1))
 idea.disconnect("law")
 idea.chain("gradient", "trigger", "law")
 
-# The rivals, from the same four starts.
+# Two known schemes to compare with, from the same four starts.
 designs = {
     "Multiplier": sb.schemes.constrained_seeker(
         cost, x0, constraint=barrier, dual_gain=0.3, **common
@@ -28,7 +28,7 @@ designs = {
     "Ours": idea,
 }
 starts = [x0, [-0.6, 0.5], [0.2, -0.8], [-0.8, 0]]
-table = sb.compare(designs, 30, target=optimum, tolerance=0.1, starts=starts)
+table = sb.compare(designs, 20, target=optimum, tolerance=0.1, starts=starts)
 print(table)
 
 # The paper. A column of an IEEE journal is 252 pt wide, and its page 516 pt.

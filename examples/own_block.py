@@ -1,6 +1,6 @@
 """A law of your own, written as the library's blocks are. This writes scaled.svg and scaled.png.
 
-It divides each slope by its running size, so one gain suits inputs of very different scales.
+It divides each slope by its recent RMS value, so one gain suits inputs of very different scales.
 """
 
 import numpy as np

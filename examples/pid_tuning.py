@@ -1,7 +1,7 @@
 """Tune a PID controller on its running loop, with no model of the process.
 
 The set point steps up and down, and each round is scored by its mean absolute error. The
-seeker moves the logarithms of the three gains. Without a file, the script makes up a process with a
+seeker moves the logarithms of the three gains. Without a file, the script invents a process with a
 dead time and saves it as process.toml. It draws pid.svg and pid.png.
 """
 

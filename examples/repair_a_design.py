@@ -1,4 +1,7 @@
-"""From a design that fails to one that works: by `check`'s cures, and then by `tune`."""
+"""From a design that fails to one that works: by `check`'s fixes, and then by `tune`.
+
+This writes repair_a_design.png.
+"""
 
 import warnings
 
@@ -20,17 +23,17 @@ try:
 except sb.SimulationError as failure:
     print(failure, end="\n\n")
 
-# Causes come first, so cure the first finding and look again.
+# Causes come first, so apply the first fix and check again.
 while findings := sb.check(d):
     print(findings[0], end="\n\n")
     if not findings[0].fix:
-        raise SystemExit("This one takes more than other parameters.")
+        raise SystemExit("No change of parameters repairs this design.")
     d = d.with_parameters(findings[0].fix)
-repaired = sb.simulate(d, 30)
+repaired = sb.simulate(d, 15, record=["x"])
 
 # Or state the demands, and let `tune` choose everything.
 d = sb.tune(plant, settling_time=10, region=([-5, -5], [5, 5]), accuracy=0.02)
-tuned = sb.simulate(d.with_parameters({"x.initial": [-3, 4]}), 30)
+tuned = sb.simulate(d.with_parameters({"x.initial": [-3, 4]}), 15, record=["x"])
 
 results = {"repaired": repaired, "tuned": tuned}
 for name, result in results.items():

@@ -1,7 +1,7 @@
 """Track a PV module's maximum power through a cloudy day, with a noisy meter and a limited duty.
 
 The module sits behind a boost converter, and the seeker sets the converter's duty. Without a file,
-the script makes up a day and writes it to sunlight.csv. It draws solar.svg and solar.png.
+the script invents a day and writes it to sunlight.csv. It draws solar.svg and solar.png.
 """
 
 import argparse
@@ -38,7 +38,7 @@ def module_in_the_sun(sun):
 
 
 def installation(sun):
-    """From the duty to the logarithm of the metered power, whose slope is alike in any light."""
+    """From the duty to the logarithm of the metered power, whose slope is similar in any light."""
     d = module_in_the_sun(sun)
     d.add("converter", b.BoostConverter(bus_voltage=48, inductance=2e-3, capacitance=0.01))
     d.add("noise", b.Noise(std=0.3, period=1))
@@ -78,16 +78,17 @@ t = np.linspace(sun.t[0], sun.t[-1], 4001)
 span = {"t_end": t[-1], "t_start": t[0], "t_eval": t}
 result = sb.simulate(tracker, **span, rtol=1e-4, atol=1e-4)
 
-# What any voltage would have given, as one vector signal.
-voltages = np.linspace(24, 36, 41)
+# The power that each of 41 fixed voltages would have given.
 survey = module_in_the_sun(sun)
-survey.add("voltages", b.Constant(voltages))
-survey.connect("voltages", "module.voltage")
-powers = np.maximum(sb.simulate(survey, **span)["module.power"], 0)
+survey.add("voltage", b.Constant(30))
+survey.connect("voltage", "module.voltage")
+voltages = {"voltage.value": np.linspace(24, 36, 41)}
+runs = sb.sweep(survey, values=voltages, record=["module.power"], **span)
+powers = np.maximum(runs["module.power"], 0)
 
-available = np.trapezoid(powers.max(axis=1), t) / HOUR
+available = np.trapezoid(powers.max(axis=0), t) / HOUR
 tracked = np.trapezoid(result["plant.module.power"], t) / HOUR
-fixed = np.trapezoid(powers, t, axis=0).max() / HOUR
+fixed = np.trapezoid(powers, t).max() / HOUR
 print(f"The day offers {available:.0f} Wh, and the seeker collects {tracked / available:.2%}.")
 print(f"The best fixed voltage, chosen with hindsight, collects {fixed / available:.2%}.")
 

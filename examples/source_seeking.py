@@ -1,7 +1,7 @@
 """A vehicle that knows neither where it is nor where it points finds the source of a signal.
 
 It drives at a constant speed, and turns less sharply while its noisy reading rises, so that its
-circles drift uphill. Without a file, the script makes up a field and writes it to field.csv. It
+circles drift uphill. Without a file, the script invents a field and writes it to field.csv. It
 draws vehicle.svg and source.png.
 """
 

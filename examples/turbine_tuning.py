@@ -1,7 +1,7 @@
 """Tune the gain k of a wind turbine's torque law, k w^2, in gusty wind.
 
 The seeker sees the generator's power and an anemometer that is noisy and reads 10% high. Without a
-file, the script makes up a Cp table and writes it to cp.csv. It draws turbine.svg and turbine.png.
+file, the script invents a Cp table and writes it to cp.csv. It draws turbine.svg and turbine.png.
 """
 
 import argparse
@@ -52,7 +52,7 @@ try:
 except sb.Error as error:
     parser.error(str(error))
 
-# The dither is slow beside the rotor, which would otherwise lend and borrow kinetic energy.
+# The dither is much slower than the rotor, whose stored energy would otherwise distort the power.
 tuner = sb.schemes.classic_seeker(
     turbine(rotor),
     x0=0,

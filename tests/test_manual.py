@@ -117,12 +117,15 @@ def test_examples_in_docstrings_run(module):
     assert not doctest.testmod(module, globs=names | vars(module), optionflags=flags).failed
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
-def test_notebooks_are_stored_clean_and_draw_their_plots(path):
-    notebook = nbformat.read(path, as_version=4)
-    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    assert not any(cell.outputs for cell in cells)
-    nbclient.execute(notebook)
+def test_notebooks_are_stored_clean_and_draw_their_plots():
+    """They share one kernel, which is slow to start. Each begins with no variables."""
+    notebooks = [nbformat.read(path, as_version=4) for path in NOTEBOOKS]
+    cells = [cell for notebook in notebooks for cell in notebook.cells if cell.cell_type == "code"]
+    assert len(notebooks) == 3 and not any(cell.outputs for cell in cells)
+    joined = nbformat.v4.new_notebook(metadata=notebooks[0].metadata)
+    for notebook in notebooks:
+        joined.cells += [nbformat.v4.new_code_cell("%reset -f"), *notebook.cells]
+    nbclient.execute(joined)
     for cell in cells:
         kinds = {kind for output in cell.outputs for kind in output.get("data", ())}
         assert kinds & {"image/png", "image/svg+xml"}, cell.source

@@ -26,6 +26,8 @@ CONSTRUCTED = (sb.Controller, sb.Diagram, sb.State)
 
 
 def summary(item):
+    if is_block(item):
+        return block_pages.summary(item)
     return block_pages.markdown(inspect.getdoc(item).split("\n\n")[0])
 
 
