@@ -21,6 +21,11 @@ PRELUDE = """\
 
 #ifdef __FAST_MATH__
 #error "Compile without -ffast-math, which removes the checks for NaN and the clock's low digits."
+#endif
+
+/* Generated conditions can be always true, as for a diagram that has no states. */
+#ifdef __clang__
+#pragma clang diagnostic ignored "-Wtautological-compare"
 #endif"""
 
 

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from seekblocks import blocks as b
 
 GCC = shutil.which("gcc")
 OMC = shutil.which(os.environ.get("OMC") or "omc")
+IS_LINUX = sys.platform == "linux"
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
 
 needs_gcc = pytest.mark.skipif(not GCC, reason="gcc is not installed")
@@ -23,15 +25,26 @@ _MAIN = """
 #include <math.h>
 #include <stdio.h>
 #include "it.h"
-#define SHOW(value) fwrite(&(value), sizeof(value), 1, stdout)
+#define SHOW(value) fwrite(&(value), sizeof(value), 1, shown)
 #define SAY(value) do { double said = (value); SHOW(said); } while (0)
 #define CHECK(call) do { int s = (call); if (s) return fputs(it_message(s), stderr), 1; } while (0)
 int main(void)
 {
     static it_%s m;
+    FILE *shown = fopen("shown.bin", "wb");
     %s
-    return 0;
+    return fclose(shown);
 }
+"""
+
+# OpenModelica's 21 C files compile five times as fast as one file, which reads each header once.
+# make reads these rules before OpenModelica's own.
+_ONE_FILE = r"""
+override MAINOBJ = all.o
+override OFILES =
+all.c: ; for h in It.Model*.h; do printf '\n#pragma once\n' >> $$h; done; \
+    printf '#include "%s"\n' It.Model*.c > $@
+.PHONY: all.c
 """
 
 
@@ -42,13 +55,14 @@ class ToolFailure(AssertionError):
 def run_c(folder, subject, statements, flags=(), **options):
     """Export as it.c, run `statements` on the struct m, and return the numbers that they show.
 
-    The program gets a stack of 256 kB.
+    On Linux the program gets a stack of 256 kB.
     """
     sb.export(subject, folder / "it.c", **options)
     kind = "controller" if isinstance(subject, sb.Controller) else "model"
-    (folder / "main.c").write_text(_MAIN % (kind, statements))
+    (folder / "main.c").write_text(_MAIN % (kind, statements), "utf-8")
     run([GCC, *STRICT, *flags, "it.c", "main.c", "-o", "it", "-lm"], folder)
-    return np.frombuffer(run(["sh", "-c", "ulimit -s 256 && ./it"], folder))
+    run(["sh", "-c", "ulimit -s 256 && ./it"] if IS_LINUX else [folder / "it"], folder)
+    return np.fromfile(folder / "shown.bin")
 
 
 def c_trajectory(folder, d, dt, steps, start=0.0, **options):
@@ -73,10 +87,12 @@ def run_modelica(folder, d, stop, intervals, overrides="", start=0.0, **options)
     )
     # omc finds its compiler on PATH, and conda puts that beside it.
     path = os.pathsep.join([os.path.dirname(OMC), os.environ["PATH"]])
-    log = run([OMC, "run.mos"], folder, env={**os.environ, "PATH": path}).decode()
+    (folder / "one.mk").write_text(_ONE_FILE)
+    env = {**os.environ, "PATH": path, "MAKEFILES": "one.mk"}
+    log = run([OMC, "run.mos"], folder, env=env).decode()
     if "The simulation finished successfully" not in log or re.search("Error|Warning", log):
         raise ToolFailure(log)
-    with open(folder / "It.Model_res.csv") as file:
+    with open(folder / "It.Model_res.csv", encoding="utf-8") as file:
         names, *rows = csv.reader(file)
     table = np.array(rows, dtype=float)
     times = np.linspace(start, stop, intervals + 1)
@@ -139,8 +155,9 @@ def paper_scheme(law, **changes):
 
 
 def run(command, folder, **options):
-    # `timeout` also ends the programs that the command has started.
-    done = subprocess.run(["timeout", "100", *command], cwd=folder, capture_output=True, **options)
+    # Linux's `timeout` also ends the programs that the command has started.
+    command = ["timeout", "200", *command] if IS_LINUX else command
+    done = subprocess.run(command, cwd=folder, capture_output=True, timeout=250, **options)
     if done.returncode:
         raise ToolFailure((done.stderr + done.stdout[:2000]).decode(errors="replace"))
     return done.stdout

@@ -11,6 +11,7 @@ from seekblocks import blocks as b
 
 from ..schemes.test_every_scheme import SETTINGS, build
 from .export_tools import (
+    IS_LINUX,
     c_trajectory,
     needs_gcc,
     paper_scheme,
@@ -273,6 +274,7 @@ def test_awkward_names(tmp_path):
     np.testing.assert_array_equal(found, [2**10, 3**5])
 
 
+@pytest.mark.skipif(not IS_LINUX, reason="It reads the symbols of an object file for Linux")
 def test_no_heap_no_globals_and_only_libm(tmp_path):
     d = paper_scheme(b.FixedTimeLaw(0.1))
     for subject in (d, sb.Controller(d, 1e-3)):

@@ -131,6 +131,7 @@ def test_the_stop_time_the_end_and_fixed_parameters_are_kept_to(tmp_path):
     ],
 )
 @pytest.mark.parametrize("quote", ["", '"'])
+@pytest.mark.skipif(sys.platform == "win32", reason="It needs a POSIX shell")
 def test_other_platforms(tmp_path, monkeypatch, system, machine, places, quote):
     """A script stands in for the compiler. Its library is the command that it was given."""
     compiler = tmp_path / "Program Files" / "cc"
@@ -153,7 +154,7 @@ def test_on_windows_every_function_of_the_standard_is_exported(lag, tmp_path):
     (tmp_path / "fmi2Functions.h").write_text(TYPES)
     (source,) = tmp_path.glob("sources/*_fmi.c")
     text = run([GCC, "-E", "-D_WIN32", "-I.", source], tmp_path).decode()
-    standard = (Path(fmpy.__file__).parent / "c-code" / "fmi2Functions.h").read_text()
+    standard = (Path(fmpy.__file__).parent / "c-code" / "fmi2Functions.h").read_text("utf-8")
     names = re.findall(r"FMI2_Export \w+ +(\w+);", standard)
     exchange = slice(names.index("fmi2EnterEventMode"), names.index("fmi2SetRealInputDerivatives"))
     wanted = set(names) - set(names[exchange])

@@ -89,7 +89,7 @@ def test_a_loop_keeps_to_its_guess_and_routines_and_nan_are_written_out(tmp_path
 def test_the_package_mirrors_the_diagram_and_its_wires_end_on_ports(tmp_path):
     d = paper_scheme(b.GradientLaw(0.3))
     sb.export(d, tmp_path / "Seeker.mo")
-    text = (tmp_path / "Seeker.mo").read_text()
+    text = (tmp_path / "Seeker.mo").read_text("utf-8")
     origin = r"\s+annotation\(Placement\(transformation\(origin = \{(.*?)\}"
     placed = re.findall(rf"Blocks\.(\w+) (\w+).*{origin}", text)
     assert sorted(name for _, name, _ in placed) == sorted(d.blocks)
