@@ -51,7 +51,7 @@ def _or_pandas(read: Callable[[Source, Selection], tuple[Value, Value]]) -> Call
 class TableMap(Block):
     """Map through a table: y = values[i, j, ...] where u = (points[0][i], points[1][j], ...).
 
-    Beyond the table, the edge value holds.
+    Outside the table, y is the value at the nearest edge.
 
     Parameters
     ----------
@@ -62,7 +62,7 @@ class TableMap(Block):
         The value at each point, with an axis for each argument.
     smooth
         True gives a cubic with a continuous gradient, which follows a smooth peak and does not
-        ring at a corner. False interpolates linearly.
+        oscillate near a corner. False interpolates linearly.
     """
 
     points: Any
@@ -100,12 +100,21 @@ class TableMap(Block):
         points, values
             Columns, by name or counted from 0. By default the last column of numbers is the
             value, and the others are the arguments.
+        smooth
+            Whether to interpolate by a cubic, or else linearly.
         decimal
             ``"."`` or ``","``, for a file that leaves it open.
         skip_missing
             Leave out the rows that lack a value, rather than refuse the file.
         table
             The worksheet, the variable or the Modelica table, in a file that has several.
+
+        Examples
+        --------
+        >>> import pathlib
+        >>> _ = pathlib.Path("curve.csv").write_text("speed,yield\\n800,0.6\\n1000,0.8\\n1200,0.7")
+        >>> b.TableMap.from_file("curve.csv", points="speed", values="yield").values
+        array([0.6, 0.8, 0.7])
         """
         selection = Selection(table, points, values)
         return cls(*read_map(path, selection, decimal, skip_missing), smooth=smooth)
@@ -131,10 +140,12 @@ class TableMap(Block):
 
 @_or_pandas(read_series)
 class TimeSeries(Block):
-    """Recorded signal: y = values[k] at t[k], and a straight line in between.
+    """Recorded signal, with a straight line from each value to the next.
 
-    Before and after the record, the edge value holds. Steps end on every time, so no spike is
-    missed.
+    y = values[k] + (values[k + 1] - values[k]) (t - t[k]) / (t[k + 1] - t[k]).
+
+    Here t[k] is the latest recorded time that has passed. Before the record, y is the first value,
+    and after it the last. The solver stops at every recorded time, so it misses no spike.
 
     Parameters
     ----------
@@ -179,10 +190,12 @@ class TimeSeries(Block):
         path
             A text file, a workbook or a ``.mat`` file, or else a pandas object.
         t
-            The time's column, by name or counted from 0, or several. By default it
-            is the column that is named as a time, or else the first.
+            The time's column, by name or counted from 0, or the columns that give the time
+            together. By default it is the column that is named as a time, or else the first.
         values
             One column for a scalar, or a list for a vector. By default, all others with numbers.
+        hold
+            Whether to keep each value until the next, in place of the straight line.
         time_unit
             Multiplies times that are plain numbers: 60 turns minutes into seconds.
         decimal, day_first
@@ -191,10 +204,18 @@ class TimeSeries(Block):
             Leave out the rows that lack a value, rather than refuse the file.
         table
             The worksheet, the variable or the Modelica table, in a file that has several.
+
+        Examples
+        --------
+        >>> import pathlib
+        >>> _ = pathlib.Path("sun.csv").write_text("time,GHI\\n12:00,910\\n12:01,455")
+        >>> b.TimeSeries.from_file("sun.csv").t
+        array([43200., 43260.])
         """
         if time_unit is not None:
+            time_unit = as_numbers("time_unit", time_unit)
             check_scalar(time_unit=time_unit)
-            check_positive(time_unit=as_numbers("time_unit", time_unit))
+            check_positive(time_unit=time_unit)
         series = read_series(
             path, Selection(table, t, values), time_unit, decimal, day_first, skip_missing
         )
@@ -216,7 +237,7 @@ class TimeSeries(Block):
                 f"values has shape {self.values.shape}, and the limits are {MOST_VALUES} times and "
                 f"{_MOST_CHANNELS} columns. Keep the part that you need."
             )
-        if (back := np.flatnonzero(np.diff(self.t) < 0)).size:
+        if (back := np.flatnonzero(self.t[1:] < self.t[:-1])).size:
             before, after = self.t[back[0] : back[0] + 2]
             raise ParameterError(f"t must not decrease, but {after:g} follows {before:g}. Sort it.")
 
@@ -225,21 +246,21 @@ class TimeSeries(Block):
         return np.where(k < len(times), lookup(times, k), np.inf)
 
     def equations(self, v: Scope) -> None:
-        times, arriving, leaving = self._knots
-        y = _row(leaving, v.ticks)
+        times, at_end, at_start = self._knots
+        y = _row(at_start, v.ticks)
         if not self.hold:
             start, end = lookup(times, v.ticks - 1), lookup(times, v.ticks)
             fraction = (v.t - start) / np.where(end > start, end - start, np.inf)
-            y = y + fraction * (_row(arriving, v.ticks) - y)
+            y = y + fraction * (_row(at_end, v.ticks) - y)
         v.y = y
 
     @functools.cached_property
     def _knots(self) -> tuple[Value, Value, Value]:
-        """The distinct times, the value that arrives at each, and that which leaves the one before.
+        """The distinct times, and the values at the end and the start of the interval up to each.
 
         A jump is one instant, so that a sampler there sees the value after it.
         """
-        first = np.flatnonzero(np.diff(self.t, prepend=-np.inf))
+        first = np.flatnonzero(np.append(True, self.t[1:] > self.t[:-1]))
         last = np.append(np.maximum(first - 1, 0), -1)
         return self.t[first], self.values[first], self.values[last]
 

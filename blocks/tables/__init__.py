@@ -1,1 +1,1 @@
-"""Reading tables from text files, as people save them."""
+"""Reading tables as people, spreadsheets and instruments save them."""

@@ -27,6 +27,7 @@ def _notation(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _NOTATIONS = {".": _notation(".", ","), ",": _notation(",", ".")}
+_NUMBER = re.compile("|".join(notation.pattern for notation in _NOTATIONS.values()))
 _PLAIN = {
     mark: str.maketrans(f"{mark}dD", ".ee", f"{group} '\u2019") for mark, group in (".,", ",.")
 }
@@ -39,7 +40,7 @@ def is_missing(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Tell whether a cell is a number in either notation, or a time."""
-    return bool(decimal_marks(cell) or MOMENT.fullmatch(cell))
+    return bool(_NUMBER.fullmatch(cell) or MOMENT.fullmatch(cell))
 
 
 def decimal_marks(cell: str) -> str:
@@ -49,7 +50,8 @@ def decimal_marks(cell: str) -> str:
 
 def evident_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark of the first cell that can be read in one way only."""
-    return next((marks for marks in map(decimal_marks, cells) if len(marks) == 1), None)
+    marked = (cell for cell in cells if "." in cell or "," in cell)
+    return next((marks for marks in map(decimal_marks, marked) if len(marks) == 1), None)
 
 
 def number(cell: str, decimal: str) -> float:

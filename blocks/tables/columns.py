@@ -1,8 +1,10 @@
 """A sheet's columns, found by name and read as numbers or as times."""
 
 import contextlib
+import functools
 import re
 import unicodedata
+from collections.abc import Callable
 from typing import NoReturn
 
 import numpy as np
@@ -70,10 +72,12 @@ def numbers(sheet: Sheet, columns: list[int], decimal: str | None) -> list[Float
     """Return columns as finite numbers."""
     numeric = [i for i in range(sheet.width) if sheet.holds_numbers(i)]
     commas = sheet.delimiter == ";" or any("," in "".join(sheet.column(i)) for i in numeric)
+    # The whole table is searched at most once, for the columns that show no mark themselves.
+    common = functools.cache(lambda: evident_mark(r.cells[j] for r in sheet.rows for j in numeric))
     found = []
     for i in columns:
         cells = sheet.column(i)
-        mark = decimal or (_decimal_mark(sheet, i, numeric) if commas else ".")
+        mark = decimal or (_decimal_mark(sheet, i, common) if commas else ".")
         values = _converted(cells, mark)
         for k in np.flatnonzero(~np.isfinite(values))[:1]:
             _refuse(sheet, i, k, f"a finite number with the decimal mark {mark!r}")
@@ -118,12 +122,12 @@ def _converted(cells: list[str], mark: str) -> Floats:
     return np.array([meaning.number(cell, mark) for cell in cells])
 
 
-def _decimal_mark(sheet: Sheet, i: int, numeric: list[int]) -> str:
+def _decimal_mark(sheet: Sheet, i: int, common: Callable[[], str | None]) -> str:
     """Return a column's decimal mark. Where a cell such as 1,234 could mean two things, refuse."""
     cells = sheet.column(i)
     own = evident_mark(cells)
-    mark = own or evident_mark(row.cells[j] for row in sheet.rows for j in numeric)
-    # Among fractions, 1,234 is as likely a slip of the hand as a thousand, unless others group too.
+    mark = own or common()
+    # Among numbers such as 0.5, the cell 1,234 may be a typing error, unless others group too.
     signs = {".": ",", ",": ".", None: ".,"}[mark]
     signed = [(k, cell) for k, cell in enumerate(cells) if any(sign in cell for sign in signs)]
     doubtful = [(k, cell) for k, cell in signed if len(decimal_marks(cell)) == 2]

@@ -11,7 +11,7 @@ from seekblocks.blocks.tables.columns import data_columns, drop_incomplete, find
 from seekblocks.blocks.tables.opening import open_sheet
 from seekblocks.blocks.tables.sheets import Row, Sheet
 from seekblocks.blocks.tables.sources import Selection, Source, reading
-from seekblocks.solver.errors import ParameterError
+from seekblocks.solver.errors import ParameterError, listing
 from seekblocks.solver.graph.tables import Floats
 
 Map: TypeAlias = tuple[tuple[Floats, ...], Floats]
@@ -21,7 +21,7 @@ def read_map(
     source: Source, selection: Selection, decimal: str | None = None, skip: bool = False
 ) -> Map:
     """Return a table's axes, each increasing, and its values on their grid."""
-    with reading(source, decimal):
+    with reading(source, decimal, skip):
         sheet, (_, points, values) = open_sheet(source, selection, decimal, is_map=True)
         if points is None and values is None and _has_zero_corner(sheet, decimal):
             sheet.headers.append(sheet.rows.pop(0))
@@ -47,7 +47,7 @@ def read_map(
         *columns, measured = numbers(sheet, arguments + value, decimal)
         if points is None and values is None and len(columns) == 1:
             _check_direction(sheet, value[0], columns[0], measured)
-        titles = ", ".join(map(sheet.title, arguments))
+        titles = listing([sheet.title(i) for i in arguments])
         return _gridded(columns, measured, [row.line for row in sheet.rows], titles)
 
 

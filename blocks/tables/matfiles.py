@@ -1,15 +1,12 @@
 """Tables in MATLAB's files, which SciPy reads, or h5py from version 7.3 on."""
 
-import io
 import itertools
-import math
-from collections.abc import Iterator, Mapping
-from functools import partial
-from typing import Any
+from functools import lru_cache, partial
 
 import numpy as np
 
-from seekblocks.blocks.tables import sheets
+from seekblocks.blocks.interpolation import MOST_ARGUMENTS
+from seekblocks.blocks.tables import decoders, isolation
 from seekblocks.blocks.tables.sheets import Sheet
 from seekblocks.blocks.tables.sources import Selection, explained, pick, require, sheet_of
 from seekblocks.solver.errors import ParameterError, listing
@@ -20,8 +17,7 @@ _CURE = "Save plain arrays, as by save('data.mat', 't', 'y'), or write a table a
 
 def mat_sheet(data: bytes, selection: Selection, is_map: bool) -> tuple[Sheet, Selection]:
     """Return the variables that belong together, as columns, or one matrix."""
-    with explained("a .mat file", _CURE):
-        arrays = dict(_hdf5(data) if data.startswith(b"MATLAB 7.3") else _classic(data))
+    arrays = _arrays(data)
     if {"data_1", "data_2", "dataInfo"} <= arrays.keys():
         raise ParameterError("it is a Modelica tool's result. Have the tool write it as CSV.")
     if not arrays:
@@ -41,38 +37,17 @@ def mat_sheet(data: bytes, selection: Selection, is_map: bool) -> tuple[Sheet, S
     return pick(matrices, selection)
 
 
-def _classic(data: bytes) -> Iterator[tuple[str, Floats]]:
-    from scipy.io import loadmat, whosmat
-
-    sheets.check_size(1, sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(data))))
-    return _arrays(loadmat(io.BytesIO(data), simplify_cells=True), "")
-
-
-def _hdf5(data: bytes) -> Iterator[tuple[str, Floats]]:
-    h5py, found = require("h5py", "matlab", "a .mat file of version 7.3"), dict[str, Any]()
-    with h5py.File(io.BytesIO(data)) as file:
-        file.visititems(found.__setitem__)
-        sets = {
-            name.replace("/", "."): item
-            for name, item in found.items()
-            if hasattr(item, "dtype") and not name.startswith("#")
-            if item.attrs.get("MATLAB_class") != b"char"
-            and "MATLAB_object_decode" not in item.attrs
-        }
-        sheets.check_size(1, sum(item.size for item in sets.values()))
-        return _arrays({name: np.transpose(item[()]) for name, item in sets.items()}, "")
-
-
-def _arrays(value: object, name: str) -> Iterator[tuple[str, Floats]]:
-    """List the arrays of real numbers in a variable, with the fields of structures."""
-    if isinstance(value, Mapping):
-        for key in (key for key in value if not key.startswith("__")):
-            yield from _arrays(value[key], f"{name}.{key}".lstrip("."))
-    elif isinstance(value, list):
-        for i, item in enumerate(value):
-            yield from _arrays(item, f"{name}[{i}]")
-    elif type(value) is np.ndarray and value.dtype.kind in "biuf" and value.size > 1:
-        yield name, np.squeeze(value).astype(float)
+# The editor reads a table again at every change of its diagram.
+@lru_cache(maxsize=2)
+def _arrays(data: bytes) -> dict[str, Floats]:
+    """Return the file's arrays of real numbers, without their axes of length 1."""
+    decoder = decoders.classic_arrays
+    if data.startswith(b"MATLAB 7.3"):
+        require("h5py", "matlab", "a .mat file of version 7.3")
+        decoder = decoders.hdf5_arrays
+    with explained("a .mat file", _CURE):
+        arrays = isolation.decode(decoder, data)
+    return {name: np.squeeze(array).astype(float) for name, array in arrays.items()}
 
 
 def _by_short_names(arrays: dict[str, Floats]) -> dict[str, Floats]:
@@ -107,7 +82,7 @@ def _grid(arrays: dict[str, Floats], selection: Selection) -> Sheet | None:
         if len(meshes) > 1:
             return sheet_of(names, [arrays[name].ravel() for name in names])
     tables = [selection.values] if selection.values in tables else tables
-    if len(tables) != 1:
+    if len(tables) != 1 or arrays[str(tables[0])].ndim > MOST_ARGUMENTS:
         return None
     table, given = arrays[str(tables[0])], selection.arguments
     vectors = [name for name, x in arrays.items() if x.ndim == 1 and len(x) in table.shape]
@@ -115,7 +90,7 @@ def _grid(arrays: dict[str, Floats], selection: Selection) -> Sheet | None:
     is_given = bool(named) and set(named) <= set(vectors)
     orders = [
         order
-        for order in itertools.permutations(named if is_given else vectors[:12], table.ndim)
+        for order in itertools.permutations((named if is_given else vectors)[:12], table.ndim)
         if tuple(len(arrays[name]) for name in order) == table.shape
     ]
     if len(orders) > 1 and not is_given:

@@ -40,7 +40,7 @@ def read_series(
 ) -> tuple[Floats, Floats]:
     """Return a table's times, and its values with a row for each."""
     check("day_first", day_first, day_first is None or isinstance(day_first, bool), "True or False")
-    with reading(source, decimal):
+    with reading(source, decimal, skip):
         sheet, (_, t, values) = open_sheet(source, selection, decimal, is_map=False)
         clock = _time_columns(sheet, t)
         if values is None:
@@ -137,7 +137,7 @@ def _is_named(sheet: Sheet, i: int, pattern: re.Pattern[str]) -> bool:
 
 
 def _counted_times(sheet: Sheet, i: int, unit: float | None, decimal: str | None) -> Floats:
-    """Return times that are plain numbers, unless they may be dates in disguise."""
+    """Return times that are plain numbers, unless they may stand for dates."""
     (times,) = numbers(sheet, [i], decimal)
     if unit is not None:
         return times * unit
@@ -153,7 +153,7 @@ def _counted_times(sheet: Sheet, i: int, unit: float | None, decimal: str | None
 
 
 def _chronological(sheet: Sheet, i: int, times: Floats) -> slice:
-    """Return the rows from the oldest on. Any disorder but newest first may hide a fault."""
+    """Return the rows from the oldest on. Newest first is reversed, and any other order refused."""
     steps = np.diff(times)
     if np.all(steps < 0):
         return slice(None, None, -1)

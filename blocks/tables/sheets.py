@@ -4,16 +4,15 @@ import codecs
 import csv
 import dataclasses
 import itertools
-import os
 import re
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple, TypeVar
 
 from seekblocks.blocks.tables.cells import is_missing, is_value
 from seekblocks.solver.errors import ParameterError
+from seekblocks.solver.files import PathLike
 
-Path: TypeAlias = str | os.PathLike[str]
 T = TypeVar("T")
 
 MOST_BYTES = 64 * 2**20
@@ -43,7 +42,7 @@ _TYPOGRAPHY = str.maketrans(
 # A spreadsheet's #N/A, #DIV/0! and ##### are cells, not comments.
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])|%|//)")
 _STARTS_AS_NUMBER = re.compile(r"\W{0,3}\d")
-_DAMAGED_NUMBER = re.compile(r"\W{0,3}\d\S*( \S+)?|\w{0,9}[.,]\d\S*")
+_DAMAGED_NUMBER = re.compile(r'\W{0,3}\d(\S*( \S+)?|[-+\d\s.,:;|"eE]*)|\w{0,9}[.,]\d\S*')
 
 
 class Row(NamedTuple):
@@ -101,7 +100,7 @@ class Sheet:
         return 2 * sum(bool(_STARTS_AS_NUMBER.match(c)) or is_value(c) for c in cells) > len(cells)
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: PathLike) -> bytes:
     """Return a file's content, if it is within the limit."""
     try:
         with open(path, "rb") as file:
@@ -162,8 +161,8 @@ def find_sheet(lines: list[str], delimiter: str = "") -> Sheet:
         )
     last = next(k for k in reversed(range(len(rows))) if _has_data(rows[k], numeric))
     start, headers = _find_headers(rows[:first], numeric, delimiter)
-    repeated = [row.cells for row in headers]
-    body = [row for row in rows[start : last + 1] if row.cells not in repeated]
+    repeated = {tuple(row.cells) for row in headers}
+    body = [row for row in rows[start : last + 1] if tuple(row.cells) not in repeated]
     if not headers:
         headers = _commented_header(lines[: body[0].line - 1], delimiter, len(body[0].cells))
     return dataclasses.replace(
@@ -259,8 +258,8 @@ def _has_data(row: Row, numeric: list[int]) -> bool:
 
 def _find_headers(above: list[Row], numeric: list[int], delimiter: str) -> tuple[int, list[Row]]:
     """Return where the data start among the rows `above` the first sound one, and the headers."""
-    if found := [k for k, row in enumerate(above) if _is_header(row, numeric)]:
-        first = last = found[-1]
+    if found := {k for k, row in enumerate(above) if _is_header(row, numeric)}:
+        first = last = max(found)
         while first - 1 in found and above[first - 1].line + 1 == above[first].line:
             first -= 1
         data = (k for k in range(last + 1, len(above)) if _has_data(above[k], numeric))
@@ -276,9 +275,10 @@ def _is_header(row: Row, numeric: list[int]) -> bool:
         return False
     cells = [row.cells[i] for i in numeric]
     named = sum(not is_missing(cell) for cell in row.cells) >= max(len(numeric) - 1, 1)
-    return (
-        named and not any(map(is_value, cells)) and not all(map(_DAMAGED_NUMBER.fullmatch, cells))
-    )
+    # A row of data in which a number has slipped to the right leaves an empty cell.
+    has_slipped = any(cells) and any(map(is_value, row.cells))
+    is_damaged = all(_DAMAGED_NUMBER.fullmatch(cell) for cell in cells if cell or not has_slipped)
+    return named and not is_damaged and not any(map(is_value, cells))
 
 
 def _is_axis(row: Row, numeric: list[int]) -> bool:
@@ -309,6 +309,8 @@ def _aligned(headers: list[Row], body: list[Row], delimiter: str) -> Sheet:
         joined = (Row(row.line, _with_units(row.cells)) for row in headers)
         headers = [row for row in joined if len(row.cells) == usual]
     width = max((len(row.cells) for row in headers), default=usual)
+    check_size(len(body), width)
+    check_size(len(headers), width)
     for line, cells in body:
         slipped = any(map(is_value, cells[width:]))
         if slipped or (delimiter == _BLANKS and len(cells) < width):

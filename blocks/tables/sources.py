@@ -1,16 +1,12 @@
-"""Where a table comes from: a text file, a workbook, a .mat file or a pandas object.
+"""What all sources of tables share: text files, workbooks, .mat files and pandas objects.
 
-Each becomes a `Sheet`, so that all share one way to choose columns and to read times.
+Each becomes a `Sheet`, so that there is one way to choose columns and to read times.
 """
 
 import contextlib
 import datetime
-import functools
 import importlib
-import io
 import os
-import re
-import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -18,21 +14,18 @@ import numpy as np
 
 from seekblocks.blocks.parameters import check
 from seekblocks.blocks.tables import sheets
-from seekblocks.blocks.tables.sheets import Path, Row, Sheet, find_sheet
+from seekblocks.blocks.tables.sheets import Row, Sheet
 from seekblocks.solver.errors import Error, ParameterError, listing, unknown_name
+from seekblocks.solver.files import PathLike
 
 Columns: TypeAlias = int | str | Sequence[int | str]
 """One column or several, each by its name or counted from 0."""
 
-Source: TypeAlias = Path | Any
+Source: TypeAlias = PathLike | Any
 """A file's name, or a pandas object."""
 
 INDEX = "index"
 """What a data frame's index is called if it has no name."""
-
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_MOST_UNPACKED = 16
-_MODELICA_TABLE = re.compile(r"\s*(?:double|float)\s+(\S+?)\s*\(\s*(\d+)\s*,\s*(\d+)\s*\)")
 
 
 class Selection(NamedTuple):
@@ -44,13 +37,18 @@ class Selection(NamedTuple):
 
 
 @contextlib.contextmanager
-def reading(source: Source, decimal: str | None) -> Iterator[None]:
-    """Name the source in whatever is refused."""
+def reading(source: Source, decimal: str | None, skip_missing: bool) -> Iterator[None]:
+    """Check the options that maps and time series share, and name the source in any error."""
     is_file = isinstance(source, str | os.PathLike)
     check("path", source, is_file or is_pandas(source), "a file's name, or a pandas object")
-    check("decimal", decimal, decimal in (None, ".", ","), "'.' or ','")
+    is_mark = decimal is None or (isinstance(decimal, str) and decimal in (".", ","))
+    check("decimal", decimal, is_mark, "'.' or ','")
+    is_flag = isinstance(skip_missing, int | np.bool_ | None)
+    check("skip_missing", skip_missing, is_flag, "True or False")
     try:
-        yield
+        # A number that overflows is refused later, as it is not finite.
+        with np.errstate(over="ignore"):
+            yield
     except ParameterError as error:
         name = os.fspath(source) if is_file else f"the {type(source).__name__}"
         raise ParameterError(f"{name}: {error}") from None
@@ -67,7 +65,7 @@ def require(module: str, extra: str, what: str) -> Any:
         return importlib.import_module(module)
     except ImportError:
         raise Error(
-            f'Reading {what} needs {module}. In a clone: pip install ".[{extra}]"'
+            f'Reading {what} needs {module}. In a clone, run: pip install ".[{extra}]"'
         ) from None
 
 
@@ -101,55 +99,6 @@ def pick(
     if not found:
         raise refusals[0] if refusals else ParameterError("it holds no table of numbers.")
     return found.popitem()[1], selection
-
-
-def is_workbook(data: bytes) -> bool:
-    """Tell whether a file begins as Excel's and LibreOffice's do."""
-    return data.startswith(_WORKBOOKS)
-
-
-def worksheets(data: bytes, decimal: str | None) -> dict[str, Callable[[], Sheet]]:
-    """Return a reader for each sheet of a workbook."""
-    calamine = require("python_calamine", "excel", "a workbook")
-    with explained("a workbook", "Unpack it, or save the sheet as CSV"):
-        _check_workbook(data)
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-
-    def read(name: str) -> Sheet:
-        with explained("a workbook", "Save the sheet as CSV"):
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        cells = ((as_cell(x, decimal).replace('"', "'") for x in row) for row in rows)
-        return find_sheet([sheets.plain("\t".join(row)) for row in cells], "\t")
-
-    return {name: functools.partial(read, name) for name in book.sheet_names}
-
-
-def modelica_tables(lines: list[str]) -> dict[str, Callable[[], Sheet]]:
-    """Return a reader for each table in a text file of Modelica's form, or none for another."""
-    heads = [(k, m) for k, line in enumerate(lines) if (m := _MODELICA_TABLE.match(line))]
-    ends = [k for k, _ in heads[1:]] + [len(lines)]
-
-    def read(head: re.Match[str], start: int, end: int) -> Sheet:
-        cells = [
-            (k + 1, cell)
-            for k in range(start + 1, end)
-            for cell in re.findall(r"[^\s,;]+", lines[k].partition("#")[0])
-        ]
-        height, width = int(head[2]), int(head[3])
-        if len(cells) != height * width or not cells:
-            raise ParameterError(
-                f"line {start + 1} announces {height} rows of {width} numbers, but {len(cells)} "
-                "numbers follow. Correct the one or the other."
-            )
-        rows = (cells[i : i + width] for i in range(0, len(cells), width))
-        return Sheet([], [Row(row[0][0], [cell for _, cell in row]) for row in rows], " ")
-
-    if not lines[0].startswith("#1"):
-        return {}
-    return {
-        head[1]: functools.partial(read, head, start, end)
-        for (start, head), end in zip(heads, ends, strict=False)
-    }
 
 
 def frame_sheet(data: Any, decimal: str | None = None) -> Sheet:
@@ -205,19 +154,3 @@ def explained(kind: str, cure: str) -> Iterator[None]:
     except Exception as error:
         reason = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
         raise ParameterError(f"it cannot be read as {kind}: {reason:.200}. {cure}.") from None
-
-
-def _check_workbook(data: bytes) -> None:
-    """Refuse what would fill the memory. The reader makes room for all cells up to the last."""
-    if not data.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members, limit = archive.infolist(), _MOST_UNPACKED * sheets.MOST_BYTES
-        if sum(member.file_size for member in members) > limit:
-            raise ParameterError(f"unpacked, it is over the limit of {limit >> 20} MB.")
-        for member in (m for m in members if re.search(r"worksheets/[^/]*\.xml", m.filename)):
-            used = set(re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(member)))
-            widths = (
-                sum(26**i * (c - 64) for i, c in enumerate(x[::-1])) for x in {x for x, _ in used}
-            )
-            sheets.check_size(max((int(y) for _, y in used), default=0), max(widths, default=0))

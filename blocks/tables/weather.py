@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from seekblocks.blocks.tables.sheets import Path, Row, Sheet
+from seekblocks.blocks.tables.sheets import Row, Sheet
 from seekblocks.blocks.tables.sources import explained, require, sheet_of
+from seekblocks.solver.files import PathLike
 
 _SIGNATURES = {
     "EPW": r"LOCATION,.*\nDESIGN CONDITIONS",
@@ -22,7 +23,7 @@ _SIGNATURES = {
 _YEAR = np.timedelta64(365, "D")
 
 
-def weather_sheet(path: Path, lines: list[str]) -> Sheet | None:
+def weather_sheet(path: PathLike, lines: list[str]) -> Sheet | None:
     """Return a weather file's columns and then its time, or None for any other file."""
     head = "\n".join(lines[:2])
     kind = next((name for name, start in _SIGNATURES.items() if re.match(start, head)), None)
@@ -43,7 +44,7 @@ def weather_sheet(path: Path, lines: list[str]) -> Sheet | None:
     return sheet
 
 
-def _reader(pvlib: Any, kind: str, path: Path, lines: list[str]) -> Callable[[bool], Any]:
+def _reader(pvlib: Any, kind: str, path: PathLike, lines: list[str]) -> Callable[[bool], Any]:
     """Return what reads the file, with its own names of columns or with pvlib's."""
     name, content = os.path.abspath(path), "\n".join(lines).rstrip() + "\n"
     is_typical = any(line.startswith("time(UTC)") for line in lines[:30])

@@ -1,5 +1,7 @@
 """Tables as people, spreadsheets and loggers save them: the right numbers, or a clear refusal."""
 
+import random
+
 import numpy as np
 import pytest
 
@@ -98,6 +100,8 @@ def test_options_settle_what_a_file_leaves_open(file):
         assert table == b.TableMap([1, 3], [first, 2 * first])
     gappy = file(",0,2.5,5\n4,1,2,3\n6,1,,1\n7.5,4,5.5,6")
     assert b.TableMap.from_file(gappy, skip_missing=True) == GRID
+    with pytest.raises(sb.ParameterError, match="skip_missing must be True or False"):
+        b.TableMap.from_file(gappy, skip_missing="no")
 
 
 @pytest.mark.parametrize(
@@ -110,6 +114,10 @@ def test_options_settle_what_a_file_leaves_open(file):
         ("V,P\n0,1\n#N/A,2\n2,3\n3,4", "line 3 has no value"),
         ("V,P\nO.5,l.5\n1,2\n2,3\n3,4", "line 2, column 'V': 'O.5' is not"),
         ("V,P\n0,1\n1,2\n2,3\n3 V,4 W", "line 5, column 'V': '3 V' is not"),
+        ("V|P\n0\t1\n1|2\n2|3\n3|4", "line 2, column 'V'"),
+        ("V,P\n0.5.,,1\n1,2\n2,3\n3,4", "line 2 has 3 cells where 2"),
+        ("a," * 20_000 + "a\n" + "1,2\n" * 501, "501 rows of 20001 cells"),
+        ("#1\ndouble a(99999,99999)\n1 2", "99999 rows of 99999 cells"),
         ("V,P\n0,1\n1,1_0\n2,1e999", "line 3, column 'P'"),
         ("V,P\n0,1\n1,2\n2,3\nTotal,6", "line 5, column 'V': 'Total'"),
         ("V,P\n0,1\n1,2\n\nV,I\n5,6\n6,7", "line 5, column 'V'"),
@@ -217,24 +225,45 @@ def test_doubtful_series_are_refused(file, content, message):
         b.TimeSeries.from_file(file(content))
 
 
-def test_damaged_files_raise_nothing_but_our_error(file, rng):
+DAMAGE = [*',;\n\t "#:-/.e09x', "", "1e308", "9" * 5000]
+
+
+def test_damaged_files_raise_nothing_but_our_error(file):
     samples = [
-        PLAIN,
         ROTOR,
         ",0,2,5\n4,1,2,3\n7,4,5,6",
         "d;c;y\n1.2.2024;1:30;0,5\n2.2.2024;2:30;1",
+        "#1\ndouble a(2,2)\n0 5\n1 7",
+        "Interval;0,5 ms\n\nNo.;U\n1;1\n2;2",
+        "Year,Month,Day,Hour,y\n2020,2,28,23,1\n2020,3,1,0,2",
     ]
-    refused = 0
-    for _ in range(400):
+    rng, refused = random.Random(0), 0
+    for kind in [b.TableMap, b.TimeSeries] * 150:
         text = list(rng.choice(samples))
-        for place in rng.integers(len(text), size=rng.integers(1, 5)):
-            text[place] = rng.choice([*',;\n\t "#:-/.e09x', ""])
-        for kind in (b.TableMap, b.TimeSeries):
-            try:
-                assert np.isfinite(kind.from_file(file("".join(text))).values).all()
-            except sb.ParameterError:
-                refused += 1
-    assert 0 < refused < 800
+        for _ in range(rng.randint(1, 3)):
+            text[rng.randrange(len(text))] = rng.choice(DAMAGE)
+        try:
+            assert np.isfinite(kind.from_file(file("".join(text))).values).all()
+        except sb.ParameterError:
+            refused += 1
+    assert 0 < refused < 300
+
+
+def test_a_damaged_row_is_never_dropped_and_changes_no_other(file):
+    rng, read = random.Random(0), 0
+    table = np.array([[0, 1.5, -3], [10, 2.25, 40], [20, 0.5, 7], [30, 8, 0.75]])
+    for _ in range(200):
+        delimiter, k = rng.choice(",;\t| "), rng.randrange(len(table))
+        rows = [delimiter.join(f"{x:g}" for x in row) for row in table]
+        at = rng.randrange(1, len(rows[k]))
+        rows[k] = rows[k][:at] + rng.choice(',;\t ":-.O9?') + rows[k][at + rng.randint(0, 1) :]
+        try:
+            series = b.TimeSeries.from_file(file("\n".join([delimiter.join("tuy"), *rows])))
+        except sb.ParameterError:
+            continue
+        found, read = np.column_stack([series.t, series.values]), read + 1
+        assert np.delete(found, k, 0).tolist() == np.delete(table, k, 0).tolist(), rows
+    assert 0 < read < 100
 
 
 @pytest.mark.parametrize("times", [("06:00:00", "06:01:00"), ("0", "60")])

@@ -1,6 +1,7 @@
 """Tables from instruments, weather services, Modelica, workbooks, .mat files and pandas."""
 
 import datetime
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.io import savemat
 
 import seekblocks as sb
 from seekblocks import blocks as b
+from seekblocks.blocks.tables import isolation, sheets
 
 OUTSIDE = Path(__file__).parents[3] / "shared/data/files"
 GRID = b.TableMap([[4, 7.5], [0, 2.5, 5]], [[1, 2, 3], [4, 5.125, 6]])
@@ -24,6 +26,16 @@ def file(tmp_path):
         return path
 
     return written
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """Spare the tests of a sound file's layout the start of another Python."""
+
+    def decode(decoder, data, *options):
+        return decoder(data, sheets.MOST_CELLS, *options)
+
+    monkeypatch.setattr(isolation, "decode", decode)
 
 
 @pytest.mark.parametrize(
@@ -112,8 +124,31 @@ def test_workbooks(tmp_path):
         b.TimeSeries.from_file(path, table="Log", values="P")
     log["XFD1000000"] = 1
     book.save(path)
-    with pytest.raises(sb.ParameterError, match="the limits are"):
-        b.TableMap.from_file(path, table="Cp")
+    assert b.TableMap.from_file(path, table=-1) == GRID
+    with pytest.raises(sb.ParameterError, match="cannot be read as a workbook"):
+        b.TableMap.from_file(path, table="Log")
+
+
+def test_a_library_has_a_limited_time(tmp_path, monkeypatch):
+    savemat(tmp_path / "a.mat", {"slow": T})
+    monkeypatch.setattr(isolation, "MOST_SECONDS", 0)
+    with pytest.raises(sb.ParameterError, match="takes over 0 seconds"):
+        b.TimeSeries.from_file(tmp_path / "a.mat")
+
+
+def test_a_mat_file_that_crashes_scipy_is_refused(tmp_path):
+    """The mark of the numbers' type is replaced by that of a matrix."""
+    savemat(path := tmp_path / "a.mat", {"t": T})
+    doubles, matrix = (struct.pack("<II", mark, T.nbytes) for mark in (9, 14))
+    path.write_bytes(path.read_bytes().replace(doubles, matrix))
+    with pytest.raises(sb.ParameterError, match=r"cannot be read as a \.mat file"):
+        b.TimeSeries.from_file(path)
+
+
+def test_an_npz_file_is_not_taken_for_a_workbook(tmp_path):
+    np.savez(tmp_path / "a.npz", t=T, y=Y)
+    with pytest.raises(sb.ParameterError, match=r"numpy\.load"):
+        b.TimeSeries.from_file(tmp_path / "a.npz")
 
 
 @pytest.mark.parametrize(
@@ -126,12 +161,12 @@ def test_workbooks(tmp_path):
         ({"ans": np.vstack([T, Y])}, {}),
     ],
 )
-def test_a_series_in_a_mat_file(tmp_path, variables, options):
+def test_a_series_in_a_mat_file(tmp_path, in_this_process, variables, options):
     savemat(tmp_path / "a.mat", variables, **options)
     assert b.TimeSeries.from_file(tmp_path / "a.mat") == SERIES
 
 
-def test_maps_in_mat_files(tmp_path):
+def test_maps_in_mat_files(tmp_path, in_this_process):
     path, (x, y), z = tmp_path / "a.mat", GRID.points, GRID.values
     meshes = dict(zip("XY", np.meshgrid(x, y), strict=True))
     for variables in ({"tab": CORNERED}, {"y": y, "x": x, "z": z}, {"Z": z.T, **meshes}):
@@ -141,17 +176,31 @@ def test_maps_in_mat_files(tmp_path):
     with pytest.raises(sb.ParameterError, match="Name them in `points`"):
         b.TableMap.from_file(path)
     assert b.TableMap.from_file(path, ["x", "y"]) == b.TableMap([x, y[:2]], z[:, :2])
+    savemat(path, {f"x{i}": x for i in range(12)} | {"z": np.zeros((2,) * 7)})
+    with pytest.raises(sb.ParameterError, match="two or more points"):
+        b.TableMap.from_file(path)
     path.write_bytes(path.read_bytes()[:150])
     with pytest.raises(sb.ParameterError, match=r"cannot be read as a \.mat file"):
         b.TableMap.from_file(path)
 
 
-def test_a_mat_file_of_version_7_3(tmp_path):
-    with pytest.importorskip("h5py").File(tmp_path / "a.mat", "w", userblock_size=512) as file:
-        file["t"], file["y"] = T[None], Y[None]
-    with (tmp_path / "a.mat").open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file")
-    assert b.TimeSeries.from_file(tmp_path / "a.mat") == SERIES
+def test_a_mat_file_of_version_7_3(tmp_path, in_this_process):
+    h5py, path = pytest.importorskip("h5py"), tmp_path / "a.mat"
+
+    def read(**more):
+        with h5py.File(path, "w", userblock_size=512) as file:
+            file["t"], file["y"], file["nothing"] = T[None], Y[None], np.zeros(10, "u8")
+            file["nothing"].attrs["MATLAB_empty"] = 1
+            file.create_dataset("z", **more)
+        path.write_bytes(b"MATLAB 7.3" + path.read_bytes()[10:])
+        return b.TimeSeries.from_file(path)
+
+    assert read(shape=(10**6,), dtype="S1000000", chunks=(1,)) == SERIES
+    with pytest.raises(sb.ParameterError, match="1000000000020 cells, and the limit"):
+        read(shape=(10**6, 10**6), dtype="f8", chunks=(1, 1))
+    Y.tofile(tmp_path / "other")
+    with pytest.raises(sb.ParameterError, match="numbers in other files"):
+        read(shape=(10,), dtype="f8", external=[(str(tmp_path / "other"), 0, 80)])
 
 
 def test_pandas():
