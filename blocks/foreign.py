@@ -27,6 +27,12 @@ def from_system(system: Any, *, initial: Value = 0.0) -> Block:
         nonlinear one's ``params`` become parameters of the block.
     initial
         The first state. A transfer function starts at rest.
+
+    Examples
+    --------
+    >>> from scipy import signal
+    >>> b.from_system(signal.lti([2], [1, 3])) == b.TransferFunction([2], [1, 3])
+    True
     """
     initial = as_numbers("initial", initial)
     if all(hasattr(system, name) for name in "ABCD"):

@@ -43,8 +43,12 @@ end if;
 class Modelica(ExchangedModel):
     """A Modelica model, with its inputs, outputs and parameters. It needs OpenModelica.
 
-    OpenModelica makes an FMU of it for model exchange, once for each version of the source. A model
-    can run any code, with all your rights: use only one that you trust.
+    x' = f(t, x, u), and y = h(t, x, u).
+
+    Here f and h are the model's own equations, between its events. OpenModelica makes an FMU of it
+    for model exchange, once for each version of the source.
+
+    A model can run any code on your computer. Use only one that you trust.
 
     Parameters
     ----------
@@ -70,7 +74,11 @@ class Modelica(ExchangedModel):
 
     def _fmu_path(self) -> str:
         path = Path(self.path)
-        return _fmu_of(path, self.model, tuple(map(_stamp, _files_of(path))))
+        version = path, self.model, tuple(map(_stamp, _files_of(path)))
+        # The user may have deleted the cache's folder since.
+        if not os.path.isfile(_fmu_of(*version)):
+            _fmu_of.cache_clear()
+        return _fmu_of(*version)
 
 
 @functools.lru_cache(maxsize=16)
@@ -172,7 +180,7 @@ def _are_unchanged(record: Path) -> bool:
     try:
         stamps = json.loads(record.read_text("utf-8"))
         return all(_summary(Path(library)) == stamp for library, stamp in stamps.items())
-    except (OSError, ValueError, Error):
+    except (OSError, ValueError, AttributeError, Error):
         return False
 
 

@@ -30,12 +30,15 @@ from seekblocks.solver.errors import DiagramError, ParameterError
 from seekblocks.solver.graph.tracer import Tracer
 
 _DEFAULT_PERIOD = 1e-3
+_MOST_INDICATORS = 20_000
 
 # No port's name starts with an underscore.
 _RUN, _X, _BUSY, _HELD_INPUTS = "_run", "_x", "_busy", "_inputs"
+
+# The state of a co-simulation has a count of steps, a hash and a time before its outputs.
 _BOOKKEEPING = 3
 
-# A time event is due early by this share, so that a recorded time that rounds below it sees it.
+# A time event is due early by this fraction, in case a recorded time rounds to just below it.
 _EARLY = 16 * float(np.finfo(float).eps)
 
 
@@ -177,10 +180,13 @@ class ExchangedModel(Block):
 class FMU(ExchangedModel):
     """A Functional Mock-up Unit, by FMI 2 or 3. It needs the extra ``fmu``.
 
-    Its inputs, outputs and parameters are the block's, where ``u[1]``, ``u[2]`` make up the vector
-    ``u``. By model exchange, our solver integrates its states and finds its events, with no lag.
+    x' = f(t, x, u), and y = h(t, x, u).
 
-    An FMU is native code, and runs with all your rights: use only one that you trust.
+    Here f and h are the model's own equations, between its events. Its inputs, outputs and
+    parameters are the block's, where ``u[1]``, ``u[2]`` make up the vector ``u``. By model
+    exchange, our solver integrates its states and finds its events, with no lag.
+
+    An FMU is a program, which can do anything on your computer. Use only one that you trust.
 
     Parameters
     ----------
@@ -212,6 +218,11 @@ class FMU(ExchangedModel):
                 raise ParameterError(
                     f"{self.path} is for model exchange, which has no period. Leave that out."
                 )
+        if self._is_exchanged and not 0 <= self._model.indicators <= _MOST_INDICATORS:
+            raise ParameterError(
+                f"{self.path} has {self._model.indicators} event indicators, and the limit is "
+                f"{_MOST_INDICATORS:,}. Use it by co-simulation, with a `period`."
+            )
         clocks = (x for x in source.modelVariables if x.type == "Clock" and x.causality == "input")
         if self._is_exchanged and (clock := next(clocks, None)):
             raise ParameterError(
@@ -252,10 +263,10 @@ class FMU(ExchangedModel):
         return self.period is None and self._model.source.modelExchange is not None
 
     @property
-    def _spare_period(self) -> float | None:
+    def _fallback_period(self) -> float | None:
         """The period of its co-simulation, if it has one and uses model exchange."""
-        is_spare = self._is_exchanged and self._model.source.coSimulation is not None
-        return (self._model.step or _DEFAULT_PERIOD) if is_spare else None
+        has_both = self._is_exchanged and self._model.source.coSimulation is not None
+        return (self._model.step or _DEFAULT_PERIOD) if has_both else None
 
     def _cosimulation(self, v: Scope) -> CoSimulation:
         numbers, fixed = settings.split(self._model, self._settings)
@@ -265,7 +276,7 @@ class FMU(ExchangedModel):
 
 def cosimulation_periods(blocks: Mapping[str, Block]) -> dict[str, float]:
     """Return the parameters that turn each FMU that offers both ways to co-simulation."""
-    periods = {path: b._spare_period for path, b in blocks.items() if isinstance(b, FMU)}
+    periods = {path: b._fallback_period for path, b in blocks.items() if isinstance(b, FMU)}
     return {f"{path}.period": period for path, period in periods.items() if period}
 
 

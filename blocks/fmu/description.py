@@ -26,7 +26,7 @@ MOST_ENTRIES = 1_000_000
 """How many numbers all its variables may hold."""
 
 _NUMBERS = re.compile(r"Real|Float\d+|Integer|U?Int\d+|Boolean|Enumeration")
-_ENTRY = re.compile(r"(.+)\[(\d+(?:, ?\d+)?)\]")
+_ENTRY = re.compile(r"(.+)\[(\d{1,18}(?:, ?\d{1,18})?)\]")
 
 
 class Variable(NamedTuple):
@@ -59,7 +59,10 @@ class Variable(NamedTuple):
     def start(self) -> Floats:
         """Its own first values, as a vector. Those that it does not give are 0."""
         words = str(self.source.start or "0").replace("true", "1").replace("false", "0").split()
-        return np.resize(np.array(words, dtype=float), self.size)
+        try:
+            return np.resize(np.array(words, dtype=float), self.size)
+        except ValueError:
+            raise _damaged(f"{self.name} starts at {self.source.start!r:.40}") from None
 
 
 class VariableGroup(NamedTuple):
@@ -90,7 +93,7 @@ class ModelDescription:
     settable
         All that takes a start value, by the FMU's own names. Arrays are there whole and by entry.
     parameters
-        Those of them that are numeric parameters.
+        Those of them that are numeric parameters, unless they start at NaN, as no block's can.
     states, indicators
         How many continuous states and event indicators it has.
     step
@@ -101,6 +104,8 @@ class ModelDescription:
         self.path, self.source, self.name = path, source, str(source.modelName or "FMU")
         self.version, self._sizes = int(source.fmiVersion[0]), sizes
         every = {v: self._variable(v) for v in source.modelVariables}
+        for v in (v for v in every.values() if min(v.shape, default=0) < 0):
+            raise _damaged(f"{v.name} has the shape {v.shape}")
         if sum(v.size for v in every.values()) > MOST_ENTRIES:
             raise ParameterError(
                 f"the variables of {path} hold more than {MOST_ENTRIES:,} numbers. Make it smaller."
@@ -116,15 +121,15 @@ class ModelDescription:
         free = [v for v in every.values() if _is_settable(v)]
         self.settable = {v.name: VariableGroup(v.name, v.shape, [v]) for v in free}
         self.settable |= {g.name: g for g in _grouped(filter(_is_settable, numeric))}
-        self.parameters = _grouped(
-            v for v in numeric if _is_settable(v) and "arameter" in v.source.causality
-        )
+        given = (v for v in numeric if _is_settable(v) and "arameter" in v.source.causality)
+        self.parameters = [group for group in _grouped(given) if not np.isnan(group.start).any()]
         self.states = sum(every[unknown.variable].size for unknown in source.derivatives)
-        self.indicators = source.numberOfEventIndicators
+        self.indicators = source.numberOfEventIndicators or 0
         if self.version == 3:
             self.indicators = sum(every[z.variable].size for z in source.eventIndicators)
         proposed = getattr(source.coSimulation, "fixedInternalStepSize", None)
-        self.step = float(proposed or getattr(source.defaultExperiment, "stepSize", 0) or 0) or None
+        step = float(proposed or getattr(source.defaultExperiment, "stepSize", 0) or 0)
+        self.step = step if 0 < step < math.inf else None
 
     def setting(self, name: str) -> VariableGroup:
         """Return what takes the start value `name`."""
@@ -216,7 +221,15 @@ def as_words(groups: Iterable[VariableGroup], taken: set[str]) -> dict[str, Vari
 
 @functools.lru_cache(maxsize=16)
 def _cached(path: str, *version: int) -> ModelDescription:
-    return ModelDescription(path, _read(path), {})
+    try:
+        return ModelDescription(path, _read(path), {})
+    except Error:
+        raise
+    except Exception as error:
+        raise ParameterError(
+            f"{path} is not an FMU that FMPy can read: {str(error).rstrip('.')}. Check it with "
+            "`fmpy validate`, or export it again."
+        ) from error
 
 
 @functools.lru_cache(maxsize=16)
@@ -228,26 +241,26 @@ def _read(path: str) -> Any:
     try:
         import fmpy
     except ImportError:
-        raise Error('The FMU block needs FMPy. In a clone: pip install ".[fmu]"') from None
-    try:
-        _check_size(path)
-        source = fmpy.read_model_description(path, validate=False)
-        platforms = fmpy.supported_platforms(path)
-    except Error:
-        raise
-    except Exception as error:
-        raise ParameterError(f"{path} is not an FMU that FMPy can read: {error}") from error
+        raise Error('The FMU block needs FMPy. In a clone, run: pip install ".[fmu]"') from None
+    _check_size(path)
+    source = fmpy.read_model_description(path, validate=False)
     if not (source.coSimulation or source.modelExchange) or source.fmiVersion[0] not in "23":
         raise ParameterError(
             f"{path} is not for model exchange or co-simulation by FMI 2 or 3. Export it again in "
             "one of these forms."
         )
-    if fmpy.platform not in platforms:
+    if not all(x.modelIdentifier for x in (source.coSimulation, source.modelExchange) if x):
+        raise _damaged("it has no modelIdentifier")
+    if fmpy.platform not in fmpy.supported_platforms(path):
         raise ParameterError(
             f"{path} has no library for {fmpy.platform}. Export it again on this machine or, if it "
             "has its sources, run `fmpy compile` on it."
         )
     return source
+
+
+def _damaged(fault: str) -> ParameterError:
+    return ParameterError(f"the model's description is damaged: {fault}. Export it again.")
 
 
 def _check_size(path: str) -> None:

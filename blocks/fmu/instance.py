@@ -17,7 +17,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seekblocks.blocks.fmu import guard
-from seekblocks.blocks.fmu.description import ModelDescription, Variable, is_structural
+from seekblocks.blocks.fmu.description import (
+    ModelDescription,
+    Variable,
+    VariableGroup,
+    is_structural,
+)
 from seekblocks.blocks.fmu.openmodelica import catch_assertions, catch_terminate
 from seekblocks.solver.errors import SimulationError
 from seekblocks.solver.graph.native import CType
@@ -287,7 +292,7 @@ class Instance:
                 self.set(transfers(self.model, variables), np.ravel(value))
 
 
-def variables_of(groups: Iterable[Any]) -> list[Variable]:
+def variables_of(groups: Iterable[VariableGroup]) -> list[Variable]:
     """List the variables of ports, in order."""
     return [variable for group in groups for variable in group.variables]
 

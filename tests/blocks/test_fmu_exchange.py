@@ -2,6 +2,8 @@
 
 import gc
 import pickle
+import random
+import re
 import zipfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -217,6 +219,51 @@ def test_broken_and_oversized_files(lag, tmp_path, monkeypatch):
     monkeypatch.setattr(description, "MOST_BYTES", 100)
     with pytest.raises(sb.ParameterError, match="too large"):
         b.FMU(small_fmu(tmp_path))
+
+
+def rewritten(path, target, old, new):
+    """Return a copy of an FMU in whose description `new` replaces `old` once."""
+    with zipfile.ZipFile(path) as source, zipfile.ZipFile(target, "w") as copy:
+        for name in source.namelist():
+            content = source.read(name)
+            is_description = name == "modelDescription.xml"
+            copy.writestr(
+                name, content.decode().replace(old, new, 1) if is_description else content
+            )
+    return target
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('start="1000000000.0"', 'start="high"', "damaged: level starts at 'high'"),
+        ('Indicators="1"', 'Indicators="999999999"', "event indicators, and the limit"),
+        ('modelIdentifier="small"', "", "no modelIdentifier"),
+        ('derivative="1"', 'derivative="999"', "fmpy validate"),
+    ],
+)
+def test_a_damaged_description_is_named(lag, tmp_path, old, new, message):
+    with pytest.raises(sb.ParameterError, match=message):
+        b.FMU(rewritten(lag, tmp_path / "damaged.fmu", old, new))
+
+
+def test_a_parameter_may_start_at_nan(lag, tmp_path):
+    path = rewritten(lag, tmp_path / "nan.fmu", 'start="1000000000.0"', 'start="NaN"')
+    assert b.FMU(path, start_values={"level": 5}).outputs == ("y", "cost")
+
+
+def test_any_damaged_attribute_gives_our_error_or_a_block(either, tmp_path):
+    rng, refused = random.Random(0), 0
+    with zipfile.ZipFile(either) as archive:
+        attributes = re.findall(r'(\w+)=("[^"]*")', archive.read("modelDescription.xml").decode())
+    for i, (name, value) in enumerate(rng.sample(attributes, 30)):
+        odd = rng.choice(["", "-1", "0", "9" * 20, "nan", "x", "a[1]", "1 2 3"])
+        path = rewritten(either, tmp_path / f"{i}.fmu", f"{name}={value}", f'{name}="{odd}"')
+        try:
+            assert b.FMU(path).outputs
+        except sb.ParameterError:
+            refused += 1
+    assert 0 < refused < 30
 
 
 def test_scipys_methods_take_an_fmu_that_offers_both_by_co_simulation(lag):

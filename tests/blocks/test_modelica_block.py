@@ -20,7 +20,9 @@ needs_omc = pytest.mark.skipif(
 @pytest.fixture(autouse=True)
 def own_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    monkeypatch.setenv("CFLAGS", "-O0")
+    # Optimising OpenModelica's run-time library would take most of the test's time.
+    (tmp_path / "quick.cmake").write_text('set(CMAKE_C_FLAGS_RELEASE "-DNDEBUG" CACHE STRING "")')
+    monkeypatch.setenv("CMAKE_TOOLCHAIN_FILE", str(tmp_path / "quick.cmake"))
 
 
 def around(plant):
@@ -68,6 +70,10 @@ def test_our_export_comes_back_and_is_compiled_once(tmp_path, monkeypatch):
     with pytest.raises(sb.SimulationError, match=r"plant: .*It.mo, line \d+: .*too high"):
         sb.simulate(loaded.with_parameters({"wave.amplitude": 3}), 1)
 
+    (tmp_path / "cache").rename(tmp_path / "away")
+    with pytest.raises(ZeroDivisionError):
+        b.Modelica(tmp_path / "It.mo", "It.Model")
+    shutil.copytree(tmp_path / "away", tmp_path / "cache", dirs_exist_ok=True)
     with (tmp_path / "It.mo").open("a") as file:
         file.write("// Another version.\n")
     with pytest.raises(ZeroDivisionError):
