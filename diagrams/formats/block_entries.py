@@ -66,13 +66,14 @@ def located(where: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def refused(what: str) -> Iterator[None]:
-    """Blame the values for whatever else goes wrong, as blocks do not expect every type."""
+    """Report any other exception as a wrong value, as blocks do not check for every type."""
     try:
         yield
     except Error:
         raise
     except Exception as error:
-        raise ParameterError(f"{what} cannot take these values: {error}.") from error
+        reason = str(error).rstrip(".")
+        raise ParameterError(f"{what} cannot take these values: {reason}.") from error
 
 
 def entry_of(block: Block, folder: Path | None) -> dict[str, Any]:
@@ -187,6 +188,9 @@ class BlockReader:
             for name in sorted(values.keys() - known):
                 raise ParameterError(unknown_name("option", name, known, "a table from a file"))
         block: Block = from_file(path, **values)
+        # A compressed file counts as much as its numbers would take as text, with two bytes each.
+        unpacked = 2 * limits.Size.of(tuple(block.parameters.values())).numbers
+        self._budget.spend(limits.DATA, uses * max(unpacked - path.stat().st_size, 0))
         return block
 
     def _file(self, name: Any, uses: int) -> Path:

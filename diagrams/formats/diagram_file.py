@@ -24,10 +24,23 @@ _OTHER_WRITERS = {
 def save(d: Diagram, path: PathLike) -> None:
     """Write a diagram, which need not be complete, as TOML that `load` reads back exactly.
 
+    Parameters
+    ----------
+    d
+        The diagram.
+    path
+        The file, whose name usually ends in ``.toml``.
+
     Raises
     ------
     DiagramError
         If it holds what no file can, such as a Python function. An earlier file then stays.
+
+    Examples
+    --------
+    >>> d = sb.Diagram("one gain")
+    >>> _ = d.add("gain", b.Gain(2.0))
+    >>> sb.save(d, "gain.toml")
     """
     target = as_path(path)
     with located(f"Cannot save {target}"):
@@ -46,13 +59,17 @@ def load(path: PathLike, *, types: Iterable[type[Block]] = ()) -> Diagram:
 
     Parameters
     ----------
+    path
+        The file that `save` or the editor wrote, or that you wrote yourself.
     types
         Your own block classes, which the file may name beside the library's.
 
     Examples
     --------
-    >>> d = load("seeker.toml")  # doctest: +SKIP
-    >>> result = simulate(d, **d.simulation)  # doctest: +SKIP
+    >>> d = sb.schemes.classic_seeker("(u - 1)**2", 0, a=0.1, omega=50, k=1)
+    >>> sb.save(d, "seeker.toml")
+    >>> sb.load("seeker.toml").blocks == d.blocks
+    True
     """
     source = as_path(path)
     try:

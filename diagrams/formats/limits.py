@@ -24,7 +24,7 @@ MOST_PORTS = 500
 """How many inputs a block may have, and how many outputs."""
 
 MOST_LENGTH = 2_000
-"""How long an axis of a parameter may be, other than a table's. Two such broadcast to 32 MB."""
+"""How long an axis of a parameter may be, other than a table's. A row times a column is 32 MB."""
 
 MOST_SIZE = 100_000
 """How many entries a parameter may have, other than a table's."""
@@ -121,7 +121,9 @@ def check_plain(data: Any, levels: int = MOST_LEVELS) -> None:
             )
     elif isinstance(data, int):
         if data.bit_length() > 63:
-            raise DiagramError("A whole number has more than 63 bits. Write it as 1e19 is.")
+            raise DiagramError(
+                "A whole number has more than 63 bits. Write it as a float, like 1e19."
+            )
     elif not isinstance(data, float):
         raise DiagramError(f"{data!s:.60} is no number, text, array or table. Put text in quotes.")
 

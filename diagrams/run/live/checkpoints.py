@@ -22,6 +22,9 @@ from seekblocks.solver.files import PathLike, atomic
 KIND, FORMAT = "seekblocks controller", 1
 
 _MOST_BYTES = 100_000_000
+_MOST_BRACKETS = 6_000_000
+"""How many arrays and tables a file may have. Each takes far more memory than it takes bytes."""
+
 _OPTIONS = tuple(field.name for field in dataclasses.fields(ControllerOptions))
 _KEYS = ("kind", "format", *_OPTIONS, "plant", "y0", "diagram", "memory")
 
@@ -40,9 +43,11 @@ def write(path: PathLike, cut: Cut, model: Stepping) -> None:
         "diagram": describe(cut.diagram),
         "memory": {name: variable.value.tolist() for name, variable in model.memory.items()},
     }
-    text = json.dumps(_finite(data), indent=1, allow_nan=False)
+    content = f"{json.dumps(_finite(data), indent=1, allow_nan=False)}\n".encode()
+    if limit := _exceeded_limit(content):
+        raise Error(f"Cannot save {path}: It is over the limit of {limit}. Use smaller tables.")
     with atomic(as_path(path)) as temporary:
-        temporary.write_text(text + "\n", encoding="utf-8")
+        temporary.write_bytes(content)
 
 
 def read(path: PathLike, types: Iterable[type[Block]]) -> tuple[Cut, Machine]:
@@ -66,8 +71,8 @@ def _parse(path: Path) -> dict[str, Any]:
             content = file.read(_MOST_BYTES + 1)
     except OSError as error:
         raise Error(f"{error.strerror or error}.") from error
-    if len(content) > _MOST_BYTES:
-        raise Error(f"It is past the limit of {_MOST_BYTES:,} bytes.")
+    if limit := _exceeded_limit(content):
+        raise Error(f"It is over the limit of {limit}.")
     try:
         data = json.loads(content, object_hook=_untagged)
     except (ValueError, RecursionError) as error:
@@ -81,6 +86,14 @@ def _parse(path: Path) -> dict[str, Any]:
         )
     _check_keys(data, _KEYS, "The file")
     return data
+
+
+def _exceeded_limit(content: bytes) -> str | None:
+    if len(content) > _MOST_BYTES:
+        return f"{_MOST_BYTES:,} bytes"
+    if content.count(b"[") + content.count(b"{") > _MOST_BRACKETS:
+        return f"{_MOST_BRACKETS:,} arrays and tables"
+    return None
 
 
 def _memory(saved: Any, model: Stepping) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """A sweep's runs as a file."""
 
-from typing import Any
+from collections.abc import Container
 
 import numpy as np
 
@@ -34,5 +34,6 @@ def _rows(runs: Runs) -> Recording:
     return Recording(np.tile(runs.t, len(runs)), arrays, {}, tuple(arrays))
 
 
-def _free(name: str, taken: Any) -> str:
+def _free(name: str, taken: Container[str]) -> str:
+    """Return `name`, with underscores at its end until it is not taken."""
     return _free(f"{name}_", taken) if name in taken else name

@@ -5,7 +5,9 @@ import random
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.io import savemat
 
 import seekblocks as sb
 from seekblocks.diagrams.formats import limits
@@ -102,6 +104,13 @@ def test_data_files_are_counted_before_they_are_read(tmp_path):
         file.truncate(limits.MOST[limits.DATA] + 1)
     with pytest.raises(sb.DiagramError, match="bytes of data files"):
         build(one(type="TableMap", file="big.csv"), folder=tmp_path)
+
+
+def test_a_compressed_table_counts_by_its_numbers(tmp_path, monkeypatch):
+    savemat(tmp_path / "a.mat", {"t": np.zeros(5000), "y": np.zeros(5000)}, do_compression=True)
+    monkeypatch.setitem(limits.MOST, limits.DATA, 10_000)
+    with pytest.raises(sb.DiagramError, match="bytes of data files"):
+        build(one(type="TimeSeries", file="a.mat", t="t"), folder=tmp_path)
 
 
 def test_broadcasting_is_refused_before_the_run():

@@ -128,10 +128,11 @@ def test_a_failed_save_keeps_the_old_file(tmp_path):
         (None, "No such file"),
         ("", "not JSON"),
         ("[" * 100_000, "not JSON"),
+        ("[]" * 6_000_001, "limit of 6,000,000 arrays"),
         ("{}", "not a controller"),
         ('{"kind": "seekblocks controller", "format": 2}', "format 2"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_other_files_are_refused(text, message, tmp_path):
     if text is not None:
