@@ -16,6 +16,7 @@ from seekblocks.solver.graph.tables import MIXERS
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
+_LATENCIES = {"div": 13, "sqrt": 20}
 _INTRINSICS = ("sqrt", "fabs", "floor", "rint")
 
 
@@ -62,15 +63,16 @@ class ExpressionWriter(Writer):
         Each node goes midway between the earliest and the latest time that it could start at.
         """
         order = in_order(roots, self.values)
-        if self.module.quick or any(node.op == "call" for node in order):
+        if not order or self.module.quick or any(node.op == "call" for node in order):
             return
         before: dict[Node, int] = defaultdict(int)
         after: dict[Node, int] = defaultdict(int)
         for node in order:
-            before[node] = max((before[arg] + _latency(arg) for arg in node.args), default=0)
+            before[node] = max([0, *[before[arg] + _latency(arg) for arg in node.args]])
         for node in reversed(order):
             after[node] += _latency(node)
-            after.update({arg: max(after[arg], after[node]) for arg in node.args})
+            for arg in node.args:
+                after[arg] = max(after[arg], after[node])
         fused = {self.fused_product(node) for node in order}
         self._rows = self._find_rows(order)
         for node in sorted(order, key=lambda node: before[node] - after[node]):
@@ -89,7 +91,8 @@ class ExpressionWriter(Writer):
 
     def _compute(self, root: Node) -> str:
         if root not in self.values:
-            order = in_order([root], self.values)
+            is_ready = all(map(self.values.__contains__, root.args))
+            order = [root] if is_ready else in_order([root], self.values)
             fused = {self.fused_product(node) for node in order}
             found = self._rows or self._find_rows(order)
             for node in order:
@@ -234,4 +237,4 @@ def _define_function(module: Module, op: str) -> str:
 
 def _latency(node: Node) -> int:
     """Return roughly how many cycles a node takes."""
-    return {"div": 13, "sqrt": 20}.get(node.op, 4) if node.args else 0
+    return _LATENCIES.get(node.op, 4) if node.args else 0

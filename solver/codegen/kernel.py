@@ -79,6 +79,7 @@ class Frame:
         self.data = _aligned_zeros((self.packs, kernel.slots, kernel.lanes))
         self._flat = self.data.reshape(-1)
         self._indices: dict[str, NDArray[np.int64]] = {}
+        self._views: dict[str, Floats] = {}
         self.memory: dict[Table, Floats] = {}
         self.exchanges: dict[BlackBox, Floats] = {}
         self._pointers = (ctypes.c_void_p * len(kernel.pointers))()
@@ -104,8 +105,10 @@ class Frame:
 
     def view(self, name: str) -> Floats:
         """Return the first run's variable itself, to be read and written in place."""
-        places, shape = self.kernel.variables[name]
-        return self.data[0, places, 0].reshape(shape)
+        if name not in self._views:
+            places, shape = self.kernel.variables[name]
+            self._views[name] = self.data[0, places, 0].reshape(shape)
+        return self._views[name]
 
     def attach(self, table: Table, array: Floats) -> None:
         """Hand the program the contiguous `array` for `table`."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextvars
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, cast
 
@@ -188,7 +189,7 @@ class Tracer(NDArrayOperatorsMixin):
             if method in ("reduce", "accumulate") and ufunc is np.add:
                 # Truth values add up by "or" in pairs, but are counted in a reduction.
                 args = tuple(traced(arg) + 0.0 for arg in args)
-            general: Any = np.frompyfunc(UFUNCS[ufunc.__name__], ufunc.nin, 1)
+            general = _on_nodes(ufunc.__name__, ufunc.nin)
             with np.errstate(all="ignore"):
                 result = Tracer(getattr(general, method)(*map(nodes_of, args), **options))
         else:
@@ -242,8 +243,12 @@ def nodes_of(value: Values) -> Nodes:
         return value.nodes
     if isinstance(value, Node):
         return np.asarray(value, dtype=object)
+    if isinstance(value, float | int):
+        return np.asarray(constant(value), dtype=object)
     if isinstance(value, list | tuple):
-        return np.stack([nodes_of(entry) for entry in value]) if value else np.empty(0, object)
+        if all(type(entry) is Node for entry in value):
+            return np.fromiter(value, object, len(value))
+        return np.stack([nodes_of(entry) for entry in value])
     array = np.asarray(value)
     if isinstance(value, np.ndarray) and type(value) is not np.ndarray:
         refuse(f"it computes with a {type(value).__name__}")
@@ -309,6 +314,12 @@ def each(op: str, *args: Values, data: object = None) -> Expr:
 def load(table: Table, index: Values) -> Expr:
     """Return the entries of `table` at `index`, which must be inside it."""
     return each("load", index, data=table)
+
+
+@functools.cache
+def _on_nodes(name: str, count: int) -> np.ufunc:
+    """Return the ufunc `name`, of `count` arguments, for arrays of nodes."""
+    return np.frompyfunc(UFUNCS[name], count, 1)
 
 
 def _entry_node(entry: object) -> Node:

@@ -12,7 +12,7 @@ from seekblocks.solver.graph.calls import replace
 from seekblocks.solver.graph.derivatives import finite_slopes, jacobian
 from seekblocks.solver.graph.nodes import ZERO
 from seekblocks.solver.graph.tables import Floats, Indices
-from seekblocks.solver.graph.tracer import flat
+from seekblocks.solver.graph.tracer import flat, traced
 from seekblocks.solver.methods.batch import Batch
 from seekblocks.solver.methods.direct import largest_step, refine_atol, tolerances
 from seekblocks.solver.methods.driver import Driver
@@ -30,6 +30,8 @@ HANDLED = frozenset(
     | {Feature.REQUIREMENT, Feature.ALGEBRAIC_LOOP, Feature.BLACK_BOX, Feature.NATIVE_CALL}
 )
 _IMPLICIT = ("Radau", "BDF", "LSODA")
+
+# The variables that the equations read, and that only the driver changes.
 _CONTEXT = ("t_start", "exact_start", "held", "ticks", "parameters", "seed")
 
 # At one tolerance, BDF is several times less accurate than the others.
@@ -74,7 +76,11 @@ def _compile(d: Driver, implicit: bool) -> dict[str, Callable[..., Floats]]:
     if implicit and len(d.x) <= _EXACT_JACOBIAN_UP_TO:
         values["jacobian"] = finite_slopes(jacobian(values["rates"], d.x))
     exact = s.flow(d.exact_start, d.t_start, d.t - d.t_start)
-    arguments = d.t, d.x, d.t_start, d.exact_start, s.held, s.ticks, s.parameters, s.seed
+    arguments = (
+        d.t,
+        d.x,
+        traced(flat(d.t_start, d.exact_start, s.held, s.ticks, s.parameters, s.seed)),
+    )
     return {k: compile_function(arguments, replace(v, d.exact, exact)) for k, v in values.items()}
 
 
@@ -110,7 +116,7 @@ class _Integration:
     ) -> None:
         self.name, self.batch, self.functions, self.inspector = name, batch, functions, inspector
         self.variable = batch.frame.view
-        self.context = [self.variable(name) for name in _CONTEXT]
+        self.context = np.empty(0)
         job, run = batch.job, batch.runs[0]
         self.rtol, atol = tolerances(job, run)
         self.atol, self.step = (
@@ -128,6 +134,7 @@ class _Integration:
     def run(self) -> None:
         free = self.batch.job.system.free
         while self.batch.advance()[0] == Status.WAITING:
+            self.context = np.hstack([self.variable(name) for name in _CONTEXT])
             t, stop = float(self.variable("t")), float(self.variable("stop"))
             status: int = Status.RUNNING
             x = self.variable("x")[free]
@@ -142,8 +149,8 @@ class _Integration:
             if status == Status.RUNNING:
                 self._move(stop, x)
             self.variable("status")[...] = status
-        # These solvers do not tell their errors, so each state is taken to lose a few tolerances.
-        parts = self.peak, 10 * self.atol, self.rtol, self.atol, self.step
+        # These solvers do not tell their errors, so a state that moves is taken to lose 10 atol.
+        parts = self.peak, 10 * self.atol * (self.peak > 0), self.rtol, self.atol, self.step
         refine_atol(self.batch, *(np.array([part]) for part in parts))
 
     def _start(self, t: float, x: Floats, end: float) -> None:
@@ -151,7 +158,7 @@ class _Integration:
 
         options = {"rtol": self.rtol, "atol": self.atol, "max_step": self.step}
         if "jacobian" in self.functions:
-            options["jac"] = lambda t, x: self.functions["jacobian"](t, x, *self.context)
+            options["jac"] = lambda t, x: self.functions["jacobian"](t, x, self.context)
         end = min(float(self.variable("horizon")), end)
         self._solver = getattr(integrate, self.name)(self._rates, t, x, end, **options)
 
@@ -191,7 +198,7 @@ class _Integration:
 
     def _refuse_jumps(self, t: float, x: Floats) -> None:
         """These solvers hold a state at its limit, but cannot put it elsewhere."""
-        if "jumping" in self.functions and (i := self.functions["jumping"](t, x, *self.context)):
+        if "jumping" in self.functions and (i := self.functions["jumping"](t, x, self.context)):
             raise SimulationError(
                 f"SciPy's {self.name} cannot go on: {jump_message(self.batch.job.system, int(i))}"
             )
@@ -207,15 +214,15 @@ class _Integration:
                 bad = t
 
     def _verdict(self, t: float, x: Floats) -> int:
-        return int(self.functions["verdict"](t, x, *self.context))
+        return int(self.functions["verdict"](t, x, self.context))
 
     def _rates(self, t: float, x: Floats) -> Floats:
-        rates = self.functions["rates"](t, x, *self.context)
-        at_start = t == self.variable("t")
-        if (at_start or self.name in _IMPLICIT) and not np.isfinite(rates).all():
+        rates = self.functions["rates"](t, x, self.context)
+        must_be_finite = self.name in _IMPLICIT or t == float(self.variable("t"))
+        if must_be_finite and not np.isfinite(rates).all():
             raise _NotFinite
         return rates
 
     def _move(self, t: float, x: Floats) -> None:
-        self.variable("x")[...] = self.functions["state"](t, x, *self.context)
+        self.variable("x")[...] = self.functions["state"](t, x, self.context)
         self.variable("t")[...] = t

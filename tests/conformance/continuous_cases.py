@@ -73,17 +73,28 @@ def scheduled_pulses(d, p):
     return lambda t, p: p * t
 
 
-@case(1e-12, 3e-12, 1e-11, span=100.0, step=1e-2)
+@case(1e-12, 3e-12, 1e-11, span=100.0, intervals=100, step=1e-2)
 def small_oscillator(d, p):
-    spring = b.ODE("[x[1], -x[0]]", [1e-12, 0], output="x[0] * p / 1e-12", params={"p": p})
+    """It is too fast for the longest steps, which an atol of 1e-11 would allow."""
+    rates = "[x[1], -29 * x[0] - 4 * x[1]]"
+    spring = b.ODE(rates, [1e-12, 0], output="x[0] * p / 1e-12", params={"p": p})
     series(d, zero=b.Constant(0.0), spring=spring)
-    return lambda t, p: p * np.cos(t)
+    return lambda t, p: p * np.exp(-2 * t) * (np.cos(5 * t) + 0.4 * np.sin(5 * t))
 
 
-@case(1e-12, 3e-12, 1e-15, span=10.0, step=1e-4, coarse=1e-3, wider={f"{SCIPY}|Modelica": 2e-4})
+@case(
+    1e-12,
+    3e-12,
+    1e-15,
+    span=10.0,
+    intervals=50,
+    step=1e-4,
+    coarse=1e-3,
+    wider={f"{SCIPY}|Modelica": 2e-4},
+)
 def small_and_from_rest(d, p):
-    series(d, step=b.Step(1.0, 0.0, p), ring=b.TransferFunction([900.0], [1, 0, 900.0]))
-    return lambda t, p: p * (1 - np.cos(30 * np.maximum(t - 1, 0)))
+    series(d, step=b.Step(9.7, 0.0, p), ring=b.TransferFunction([3600.0], [1, 0, 3600.0]))
+    return lambda t, p: p * (1 - np.cos(60 * np.maximum(t - 9.7, 0)))
 
 
 @case(1e4, 3e3, 2e4, span=0.5, step=2e-5, coarse=1e-3)

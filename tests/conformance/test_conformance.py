@@ -1,5 +1,6 @@
 """Hard cases with closed forms, each run in every way: right, or refused with the cause."""
 
+import functools
 import re
 
 import numpy as np
@@ -9,6 +10,7 @@ import seekblocks as sb
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.netlist import flatten
 from seekblocks.solver.features import Feature
+from seekblocks.solver.recent import forget_all
 
 from ..diagrams.exports.export_tools import ToolFailure
 from . import continuous_cases, event_cases  # noqa: F401
@@ -16,6 +18,17 @@ from .case import CASES
 from .ways import WAYS
 
 pytestmark = pytest.mark.filterwarnings("error::seekblocks.DesignWarning")
+
+
+@pytest.fixture(autouse=True)
+def _nothing_is_reused():
+    """Take the place of the usual fixture, so that the cells of a row share their compiled code."""
+
+
+@functools.lru_cache(maxsize=1)
+def begin_row(name):
+    forget_all()
+    return CASES[name]
 
 
 MODELICA = 2e-5
@@ -32,7 +45,7 @@ CELLS = [(name, way) for name in CASES for way in WAYS if not entry(CASES[name].
 
 @pytest.mark.parametrize(("name", "way"), CELLS)
 def test_cell(name, way, tmp_path):
-    case = CASES[name]
+    case = begin_row(name)
     if cause := entry(case.refusals, way):
         with pytest.raises((sb.Error, sb.DesignWarning, ToolFailure), match=cause):
             WAYS[way](case, tmp_path)
