@@ -32,9 +32,16 @@ class Grid:
         self._strides = [math.prod(values.shape[i + 1 :]) for i in range(values.ndim)]
         # Each table is keyed by how often it is differentiated along each axis.
         tables: dict[tuple[int, ...], Floats] = {(): values}
-        for i, axis in enumerate(self.axes):
-            sloped = {(*key, 1): _slopes(axis, table, i) for key, table in tables.items() if smooth}
-            tables = {(*key, 0): table for key, table in tables.items()} | sloped
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                for i, axis in enumerate(self.axes):
+                    sloped = {(*key, 1): _slopes(axis, x, i) for key, x in tables.items() if smooth}
+                    tables = {(*key, 0): table for key, table in tables.items()} | sloped
+        except FloatingPointError:
+            raise ParameterError(
+                "its slopes are too large to compute. Scale the values, or remove points that "
+                "nearly coincide."
+            ) from None
         self._tables = {key: table.ravel() for key, table in tables.items()}
 
     def __call__(self, arguments: Sequence[Value]) -> Value:

@@ -127,6 +127,8 @@ def test_its_flow_solves_its_equations(wire):
         (b.TableMap, [[0, 2, 1], [1, 2, 3]], "1 follows 2"),
         (b.TableMap, [[0, 1], [1, 2, 3]], r"shape \(2,\)"),
         (b.TableMap, [np.ones((9, 2)), np.ones(9)], "one list of points for each argument"),
+        (b.TableMap, [[0, 1e-320, 1], [0, 1, 2]], "slopes are too large"),
+        (b.TableMap, [[0, 1, 2], [1e308, -1e308, 0]], "slopes are too large"),
         (b.TableMap, [1, 1], "two or more"),
         (b.TableMap, ["ab", [1, 2]], "real numbers"),
         (b.TableMap, [np.arange(1_000_001), np.arange(1_000_001)], "the limit is 1000000"),
