@@ -148,6 +148,8 @@ class Typesetter:
                 return self.legend.get(name) or name_as_tex(name)
             case ast.Attribute(value, "T"):
                 return rf"{self._base(value)}^{{\top}}"
+            case ast.Subscript(ast.Subscript(value, first), second):
+                return f"{{{tex(value)}}}_{{{tex(first)},{tex(second)}}}"
             case ast.Subscript(value, index):
                 entries = index.elts if isinstance(index, ast.Tuple) else [index]
                 return f"{{{tex(value)}}}_{{{','.join(map(tex, entries))}}}"

@@ -343,6 +343,10 @@ def lines_of(name):
     return [part for part in read(getattr(b, name)) if isinstance(part, Line)]
 
 
+def test_every_block_states_an_equation():
+    assert [name for name in EXAMPLES if not lines_of(name)] == []
+
+
 @pytest.mark.parametrize("name", sorted(EXAMPLES.keys() - UNCHECKED - {"Terminate"}))
 def test_the_code_computes_the_stated_equations(name):
     if name in TWO_FORMS:
