@@ -34,7 +34,7 @@ class Balance:
     Parameters
     ----------
     sources, slopes
-        What drives each carrier, and the derivatives of that by the ripples.
+        What drives each carrier, and the derivatives of that by the ripples, which may be constants.
     pattern
         The source and the ripple that each slope belongs to.
     """
@@ -44,18 +44,22 @@ class Balance:
         carriers: Sequence[DynamicElement],
         grid: PhaseGrid,
         sources: Pointwise,
-        slopes: Pointwise,
+        slopes: Pointwise | Floats,
         pattern: Pattern,
         linear: bool,
     ) -> None:
         self._grid, self._count, self._bins = grid, len(carriers), np.flatnonzero(grid.nu)
-        self._sources, self._slopes, self._pattern, self._linear = sources, slopes, pattern, linear
+        self._sources, self._pattern, self._linear = sources, pattern, linear
         nu = grid.nu[self._bins]
         self._held = [i for i, m in enumerate(carriers) if m.kind == "held"]
         self._holds = np.array([carriers[i].hold(nu) for i in self._held])
         self._demands = np.array([m.demand(nu) for m in carriers])
+        self._slopes = slopes if callable(slopes) else None
         self._mean_slopes, self._inverse = np.full(1, np.nan), np.empty(0, dtype=complex)
+        if not callable(slopes):
+            self._mean_slopes, self._inverse = slopes, self._invert(slopes)
         self._rest = np.zeros_like(self._demands)
+        self._still = self._waveforms(self._rest)
         # Newton's latest answer, once there is one, is a far better start than rest.
         self._latest = self._rest
 
@@ -70,12 +74,13 @@ class Balance:
                 return self._waveforms(phasors)
         raise SimulationError(
             "the dither's ripple has no steady state here, so there is no average. Use a faster or "
-            "a smaller dither or, if it meets a state's limit, simulate the diagram itself."
+            "a smaller dither. If the ripple meets a state's limit, or a jump such as a sign or a "
+            "quantiser in a loop, simulate the diagram itself."
         )
 
     def _by_mean_slopes(self, inputs: Floats, phasors: Complexes) -> Complexes | None:
         """Return the phasors, or None once a step fails to halve the one before."""
-        ripples, last = self._waveforms(phasors), np.inf
+        ripples, last = self._still if phasors is self._rest else self._waveforms(phasors), np.inf
         self._linearize(inputs, ripples)
         while True:
             step = self._step(self._sources(inputs, ripples), phasors)
@@ -98,9 +103,8 @@ class Balance:
 
     def _small_signal(self, inputs: Floats) -> Complexes:
         """Return the phasors of the carriers as they are linearised without the dither."""
-        ripples = self._waveforms(self._rest)
-        self._linearize(inputs, ripples, 0.0)
-        return self._step(self._sources(inputs, ripples, _FAINT), self._rest) / _FAINT
+        self._linearize(inputs, self._still, 0.0)
+        return self._step(self._sources(inputs, self._still, _FAINT), self._rest) / _FAINT
 
     def _by_newton(self, inputs: Floats, phasors: Complexes) -> Complexes | None:
         """Return the phasors, or None. Each step is halved until it lessens the imbalance."""
@@ -147,6 +151,8 @@ class Balance:
 
     def _linearize(self, inputs: Floats, ripples: Floats, factor: float = 1.0) -> Floats:
         """Return the slopes by point, and have `_step` use their mean."""
+        if self._slopes is None:
+            return self._mean_slopes[None]
         slopes: Floats = finite_slopes(self._slopes(inputs, ripples, factor))
         if not np.array_equal(mean := slopes.mean(axis=0), self._mean_slopes):
             self._mean_slopes, self._inverse = mean, self._invert(mean)

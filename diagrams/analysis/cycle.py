@@ -10,14 +10,16 @@ from seekblocks.diagrams.analysis.memories import DynamicElement
 from seekblocks.solver.codegen.jit import vector_lanes
 from seekblocks.solver.codegen.kernel import Frame, Kernel
 from seekblocks.solver.graph.calls import black_boxes
-from seekblocks.solver.graph.derivatives import sparse_entries, sparse_jacobian
+from seekblocks.solver.graph.derivatives import finite_slopes, sparse_entries, sparse_jacobian
 from seekblocks.solver.graph.evaluation import evaluate
-from seekblocks.solver.graph.nodes import ONE, Node, apply, in_order, substitute, symbol
+from seekblocks.solver.graph.nodes import ONE, TESTS, Node, apply, in_order, substitute, symbol
 from seekblocks.solver.graph.program import Program
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import flat, traced
 
 _SLOW, _PHASE, _RIPPLE = 1, 2, 4
+
+_JUMPS = {"floor", "rint", "mod", "search", *TESTS}
 
 
 class Ripples:
@@ -55,8 +57,8 @@ class Cycle:
     ----------
     inputs
         The slow expressions that the values depend on.
-    is_linear
-        Whether the carriers are linear in each other, so that one step finds their steady state.
+    has_constant_slopes
+        Whether the carriers are linear in each other, except for jumps.
     """
 
     def __init__(
@@ -74,17 +76,19 @@ class Cycle:
             return _Pointwise(roots, self.inputs, _frontier(roots, kinds, _PHASE), swinging, waves)
 
         self._values = compiled(values)
-        self.is_linear = not any(kinds[slope] & (_PHASE | _RIPPLE) for slope in slopes)
+        self.has_constant_slopes = not any(kinds[slope] & (_PHASE | _RIPPLE) for slope in slopes)
+        # A sign, a comparison or a rounding has the slope 0, and yet passes a ripple on.
+        jumps = any(node.op in _JUMPS and kinds[node] & _RIPPLE for node in in_order(sources))
         self._balance: Balance | None = None
         if sources:
-            fixed = np.array([[s.data for s in slopes if s.is_constant]], dtype=float)
+            fixed = np.array([s.data for s in slopes if s.is_constant], dtype=float)
             self._balance = Balance(
                 ripples.carriers,
                 grid,
                 compiled(sources),
-                (lambda *_: fixed) if fixed.size == len(slopes) else compiled(slopes),
+                finite_slopes(fixed) if fixed.size == len(slopes) else compiled(slopes),
                 pattern,
-                linear=self.is_linear,
+                linear=self.has_constant_slopes and not jumps,
             )
 
     def __call__(self, inputs: Floats) -> Floats:

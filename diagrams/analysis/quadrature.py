@@ -1,6 +1,7 @@
 """Means over the dither's phases, on grids that are refined until two of them agree."""
 
 import functools
+import itertools
 import threading
 import warnings
 
@@ -42,7 +43,7 @@ class Quadrature:
         self._size, self._cycles = grid.size, [self._cycle(grid)]
         self.inputs = self._cycles[0].inputs
         # A nonlinear steady state of the ripple takes too long to find twice.
-        if not is_rough and self._cycles[0].is_linear:
+        if not is_rough and self._cycles[0].has_constant_slopes:
             self._refine(1.3)
         # A search for a steady state and a Jacobian's differences ask for one point repeatedly.
         self._latest: tuple[bytes, Floats] | None = None
@@ -59,9 +60,10 @@ class Quadrature:
         # The grids never get coarser again, as changing to and fro would upset step control.
         while True:
             samples = [cycle(inputs) for cycle in self._cycles]
-            coarse, fine = (np.asarray(samples[i].mean(axis=0)) for i in (0, -1))
-            sizes = samples[-1].std(axis=0) + 1e-6 * abs(fine)
-            error = np.nan_to_num(abs(fine - coarse) / sizes).max()
+            coarse, fine = (np.asarray(samples[i].sum(axis=0) / len(samples[i])) for i in (0, -1))
+            swings = samples[-1] - fine
+            sizes = np.sqrt(np.einsum("ij,ij->j", swings, swings) / len(swings)) + 1e-6 * abs(fine)
+            error = np.fmax.reduce(abs(fine - coarse) / sizes, initial=0)
             if error <= _AIM:
                 return fine
             if 3 * self._size > self._most:
@@ -80,6 +82,8 @@ class Quadrature:
 
     def _refine(self, factor: float) -> None:
         """Keep the finest grid, and add one with about `factor` times its points."""
-        fewest = int(factor * self._size) | 1
+        # An odd size whose prime factors are at most 11 has a fast Fourier transform.
+        sizes = itertools.count(int(factor * self._size) | 1, 2)
+        fewest = next(size for size in sizes if pow(3 * 5 * 7 * 11, 16, size) == 0)
         grid = grids.lattice(self._omega, fewest, 2 * fewest)
         self._size, self._cycles = grid.size, [self._cycles[-1], self._cycle(grid)]

@@ -184,6 +184,27 @@ def test_a_strongly_nonlinear_actuator_answers_with_its_periodic_state(rate, tol
     assert first(flow, "times_M") == pytest.approx(np.diff(run.y[1])[0] / period, rel=tolerance)
 
 
+def test_a_ripple_passes_a_jump_between_two_lags():
+    """The sign of the lagged sine is a square wave, and only its first harmonic is demodulated."""
+    plant = series(b.LowPass(40, 0.0), b.StaticMap("sign(u)"), b.LowPass(60, 0.0), SQUARE)
+    response = 4 / np.pi / 0.2 * np.exp(-1j * np.arctan(20 / 40)) * 60 / (60 + 20j)
+    mean = sb.averaged(classic(plant))
+    assert first(mean, "times_M") == pytest.approx(-2 * response.real, rel=1e-3)
+
+
+def test_a_relay_that_cannot_keep_up_with_the_dither_makes_a_triangle_wave():
+    """x turns where it meets sin(20 t), at its peak pi / 8, so it lags by arccos(pi / 8)."""
+    mean = sb.averaged(classic(b.ODE("where(x < 5 * u, 5, -5)", 0.0, "(x - 1)**2")))
+    harmonic = 8 / np.pi**2 * np.pi / 8
+    assert first(mean, "times_M") == pytest.approx(-2 * harmonic / 0.2 * np.pi / 8, rel=1e-3)
+
+
+@pytest.mark.parametrize("rate", ["20 * (u - x) + 2 * sign(u - x)", "20 * u - floor(20 * x + 0.5)"])
+def test_a_ripple_that_slides_along_a_jump_is_refused(rate):
+    with pytest.raises(sb.SimulationError, match="a sign or a quantiser"):
+        first(sb.averaged(classic(b.ODE(rate, 0.0, "(x - 1)**2"))), "times_M")
+
+
 def test_a_plants_exception_is_reported_as_its_own_through_the_average():
     def plant(z):
         if z > 0.5:
