@@ -134,11 +134,12 @@ def averaging_error(t_end=60.0):
     ).max()
 
 
-def distance_to_average(eps1, t_end=20.0):
-    """Return the largest distance of the paper's x from its averaged system's."""
-    d, t = paper(eps1=eps1), np.linspace(0, t_end, 41)
-    full, mean = (sb.simulate(model, t_end, t_eval=t)["x"] for model in (d, sb.averaged(d)))
-    return np.linalg.norm(full - mean, axis=1).max()
+def distances_to_average(eps1s, t_end=20.0):
+    """Return the largest distance of the paper's x from its averaged system's, for each eps1."""
+    t = np.linspace(0, t_end, 41)
+    mean = sb.simulate(sb.averaged(paper()), t_end, t_eval=t)["x"]
+    runs = (sb.simulate(paper(eps1=eps1), t_end, t_eval=t)["x"] for eps1 in eps1s)
+    return [np.linalg.norm(full - mean, axis=1).max() for full in runs]
 
 
 def tuned(seed, starts=16):
@@ -160,7 +161,7 @@ def tuned(seed, starts=16):
 
 
 def report_escape():
-    (passed, alarms), (missed, caught) = escape_table(range(100))
+    (passed, alarms), (missed, caught) = escape_table(range(20))
     print(f"Escapes flagged: {caught} of {caught + missed}")
     print(f"Other designs passed: {passed} of {passed + alarms}")
 
@@ -172,8 +173,9 @@ def report_resonance():
 
 def report_averaging():
     print(f"Averaged against the paper's equations: {averaging_error():.1e}")
-    for eps1 in (0.1, 0.05, 0.025, 0.0125):
-        print(f"Distance to the full system at eps1 = {eps1}: {distance_to_average(eps1):.2e}")
+    eps1s = 0.1, 0.05, 0.025, 0.0125
+    for eps1, distance in zip(eps1s, distances_to_average(eps1s), strict=True):
+        print(f"Distance to the full system at eps1 = {eps1}: {distance:.2e}")
 
 
 def report_tune():

@@ -9,6 +9,7 @@ import numpy as np
 
 from seekblocks.diagrams.analysis.findings import listed
 from seekblocks.diagrams.analysis.means import AVERAGED_FEATURES, averaged_system
+from seekblocks.diagrams.analysis.names import as_names, states_of
 from seekblocks.diagrams.analysis.paths import Paths, find_paths
 from seekblocks.diagrams.analysis.phases import phased
 from seekblocks.diagrams.analysis.resonance import resonances
@@ -82,7 +83,7 @@ def reduced(d: Diagram | FlatODE, *, keep: Iterable[str] | str = ()) -> FlatODE:
     >>> flow.state_names, flow(0, [3]).round(6)  # x' = -2 k (x - 1)
     (['x.x'], array([-2.]))
     """
-    ode, keep = _flat(d), [keep] if isinstance(keep, str) else list(keep)
+    ode, keep = _flat(d), as_names("keep", keep)
     paths, begin = _paths(ode)
     mean = averaged_system(paths)
     states = flat(mean.x)
@@ -139,7 +140,7 @@ def _warn_of_slow_beats(paths: Paths) -> None:
 def _named(states: list[Node], names: Iterable[str]) -> set[Node]:
     found = set()
     for name in names:
-        own = {x for x in states if f"{x.data}.".startswith((f"{name}.", f"{name}["))}
+        own = {states[i] for i in states_of(name, [x.data for x in states])}
         if not own:
             known = dict.fromkeys(x.data.rpartition(".")[0] for x in states)
             raise ParameterError(unknown_name("block with states", name, known))

@@ -34,7 +34,7 @@ class Balance:
     Parameters
     ----------
     sources, slopes
-        What drives each carrier, and the derivatives of that by the ripples, which may be constants.
+        What drives each carrier, and its derivatives by the ripples, which may be constants.
     pattern
         The source and the ripple that each slope belongs to.
     """

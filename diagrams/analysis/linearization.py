@@ -12,6 +12,7 @@ from seekblocks.diagrams.analysis.corners import Evaluate, one_sided_slopes
 from seekblocks.diagrams.analysis.grids import Complexes
 from seekblocks.diagrams.analysis.means import obstacle
 from seekblocks.diagrams.analysis.memories import first_values
+from seekblocks.diagrams.analysis.names import as_names
 from seekblocks.diagrams.analysis.operating_point import OperatingPoints
 from seekblocks.diagrams.analysis.pade import lagging_parts, with_pade
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
@@ -145,7 +146,9 @@ def linearize(
     check_scalar(t=t)
     check_finite(t=t)
     check("pade_order", pade_order, pade_order in range(1, 13), "a whole number from 1 to 12")
-    values = dict(inputs) if isinstance(inputs, Mapping) else dict.fromkeys(_names(inputs))
+    values = (
+        dict(inputs) if isinstance(inputs, Mapping) else dict.fromkeys(as_names("inputs", inputs))
+    )
     system, start, input_names, ports = _model(d, values, t)
     refuse_unhandled(system.features, _HANDLED, "linearize", "Measure the plant with `response`.")
     for reason in filter(None, map(obstacle, system.black_boxes)):
@@ -155,7 +158,7 @@ def linearize(
     parts, n = lagging_parts(system), len(system.x)
     stored = OperatingPoints(system, parts, known)
     point = stored.equilibrium(at) if equilibrium else stored.point(at)
-    names = list(ports) if outputs is None else _names(outputs)
+    names = list(ports) if outputs is None else as_names("outputs", outputs)
     signals = {name: system.signal(ports.get(name, name)) for name in names}
     output_names = [entry for name, y in signals.items() for entry in entry_names(name, y.shape)]
     output_names = output_names or system.state_names
@@ -223,10 +226,6 @@ def _labels(names: list[str]) -> list[str]:
             label += "_"
         labels[label] = None
     return list(labels)
-
-
-def _names(names: Iterable[str] | str) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
 
 
 def _model(

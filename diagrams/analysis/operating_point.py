@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from seekblocks.blocks.parameters import Value, as_numbers, check
+from seekblocks.diagrams.analysis.names import states_of
 from seekblocks.diagrams.analysis.pade import Lagging
 from seekblocks.diagrams.analysis.steady import find_root
 from seekblocks.solver.errors import DiagramError, ParameterError, unknown_name
@@ -42,7 +43,8 @@ class OperatingPoints:
         ]
         if isinstance(at, Mapping):
             for name, value in at.items():
-                own = self._places(name)
+                if not (own := states_of(name, self.names)):
+                    raise ParameterError(unknown_name("state", name, self.names))
                 numbers = np.ravel(as_numbers(name, value))
                 check(name, numbers, len(numbers) in (1, len(own)), f"one number or {len(own)}")
                 x[own], passing = numbers, [i for i in passing if i not in own]
@@ -74,12 +76,6 @@ class OperatingPoints:
                 "search also fails at a point with no slope, such as a fixed-time law's optimum."
             )
         return x
-
-    def _places(self, name: str) -> list[int]:
-        prefixes = f"{name}.", f"{name}["
-        if not (own := [i for i, s in enumerate(self.names) if f"{s}.".startswith(prefixes)]):
-            raise ParameterError(unknown_name("state", name, self.names))
-        return own
 
     def _at(self, value: Expr, x: Floats) -> Floats:
         return evaluate(value, self._known | bind((self.symbols, x)))

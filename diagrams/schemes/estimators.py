@@ -1,7 +1,9 @@
 """The estimators of the gradient and of the Hessian, as subsystems for a loop of your own."""
 
+import numpy as np
+
 from seekblocks import blocks as b
-from seekblocks.blocks.parameters import Value, as_numbers
+from seekblocks.blocks.parameters import Value, as_numbers, check
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.schemes import wiring
 from seekblocks.diagrams.schemes.swapping import add_hessian_demodulation
@@ -32,6 +34,11 @@ def gradient_estimator(
     2.0
     """
     omega = as_numbers("omega", omega)
+    check("omega", omega, np.ndim(omega) <= 1, "a number or a vector")
+    a = as_numbers("a", a)
+    check(
+        "a", a, np.size(a) == 1 or np.shape(a) == np.shape(omega), "one number, or as long as omega"
+    )
     d = Diagram("gradient estimator")
     a = d.parameter("a", wiring.per_channel("a", a, omega))
     wiring.add_wave(d, "oscillator", d.parameter("omega", wiring.distinct("omega", omega, omega)))

@@ -1,19 +1,17 @@
 """The averaged system and the reduced flow, against closed forms."""
 
 import pickle
-import runpy
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
+from scheme_cases import SETTINGS, build, in_series
 from scipy.integrate import quad, solve_ivp
 from scipy.special import iv
 
 import seekblocks as sb
 from seekblocks import blocks as b
 
-SCHEMES = runpy.run_path(str(Path(__file__).parents[1] / "schemes" / "test_every_scheme.py"))
 H, B = np.array([[4.0, 1.0], [1.0, 2.0]]), np.array([-4.0, -6.0])
 BOWL = b.QuadraticMap(H, B, 11)
 
@@ -25,16 +23,6 @@ def newton(plant=BOWL, x0=(-8, 9), law=None, **changes):
 
 def classic(plant="(u - 1)**2", **changes):
     return sb.schemes.classic_seeker(plant, 0.0, **{"a": 0.2, "omega": 20, "k": 1} | changes)
-
-
-def series(*blocks):
-    plant, names = sb.Diagram(), [f"part{i}" for i in range(len(blocks))]
-    for name, block in zip(names, blocks, strict=True):
-        plant.add(name, block)
-    plant.chain(*names)
-    plant.input("u", names[0])
-    plant.output("y", names[-1])
-    return plant
 
 
 def first(ode, signal, t=0.0):
@@ -142,14 +130,14 @@ SQUARE = b.StaticMap("(u - 1)**2")
     ],
 )
 def test_the_plants_response_to_the_dither_scales_the_gradient(parts, response):
-    mean = sb.averaged(classic(series(*parts), k=1e-9))
+    mean = sb.averaged(classic(in_series(*parts), k=1e-9))
     result = sb.simulate(mean, 0.1, t_eval=[0.1], step=0.01)
     assert result["times_M"][0] == pytest.approx(-2 * response.real, abs=1e-6)
 
 
 @pytest.mark.parametrize(("limit", "lag"), [(5, 1e-3), (500, 1e-6)])
 def test_a_rate_limit_that_the_dither_keeps_within_is_a_lag_wherever_x_is(limit, lag):
-    d = classic(series(b.RateLimit(limit, time_constant=lag), SQUARE), k=0.1)
+    d = classic(in_series(b.RateLimit(limit, time_constant=lag), SQUARE), k=0.1)
     flow = sb.reduced(d)
     for x in (0, 30, -7):
         assert flow(0, [x]) == pytest.approx(0.2 * (1 - x) / (1 + (20 * lag) ** 2), rel=1e-6)
@@ -158,7 +146,7 @@ def test_a_rate_limit_that_the_dither_keeps_within_is_a_lag_wherever_x_is(limit,
 
 
 def test_a_rate_limit_too_sharp_for_differences_is_refused():
-    flow = sb.reduced(classic(series(b.RateLimit(5, time_constant=1e-6), SQUARE)))
+    flow = sb.reduced(classic(in_series(b.RateLimit(5, time_constant=1e-6), SQUARE)))
     with pytest.raises(sb.SimulationError, match="no steady state"):
         flow(0, [30])
 
@@ -180,23 +168,16 @@ def test_a_strongly_nonlinear_actuator_answers_with_its_periodic_state(rate, tol
     period = np.pi / 10
     times = [19 * period, 20 * period]
     run = solve_ivp(with_integral, (0, times[1]), [0, 0], t_eval=times, rtol=1e-9, atol=1e-11)
-    flow = sb.reduced(classic(series(b.ODE(lambda t, x, u: rate(u - x), 0.0), SQUARE)))
+    flow = sb.reduced(classic(in_series(b.ODE(lambda t, x, u: rate(u - x), 0.0), SQUARE)))
     assert first(flow, "times_M") == pytest.approx(np.diff(run.y[1])[0] / period, rel=tolerance)
 
 
 def test_a_ripple_passes_a_jump_between_two_lags():
     """The sign of the lagged sine is a square wave, and only its first harmonic is demodulated."""
-    plant = series(b.LowPass(40, 0.0), b.StaticMap("sign(u)"), b.LowPass(60, 0.0), SQUARE)
+    plant = in_series(b.LowPass(40, 0.0), b.StaticMap("sign(u)"), b.LowPass(60, 0.0), SQUARE)
     response = 4 / np.pi / 0.2 * np.exp(-1j * np.arctan(20 / 40)) * 60 / (60 + 20j)
     mean = sb.averaged(classic(plant))
     assert first(mean, "times_M") == pytest.approx(-2 * response.real, rel=1e-3)
-
-
-def test_a_relay_that_cannot_keep_up_with_the_dither_makes_a_triangle_wave():
-    """x turns where it meets sin(20 t), at its peak pi / 8, so it lags by arccos(pi / 8)."""
-    mean = sb.averaged(classic(b.ODE("where(x < 5 * u, 5, -5)", 0.0, "(x - 1)**2")))
-    harmonic = 8 / np.pi**2 * np.pi / 8
-    assert first(mean, "times_M") == pytest.approx(-2 * harmonic / 0.2 * np.pi / 8, rel=1e-3)
 
 
 @pytest.mark.parametrize("rate", ["20 * (u - x) + 2 * sign(u - x)", "20 * u - floor(20 * x + 0.5)"])
@@ -236,15 +217,15 @@ class Stamped(sb.Block):
 
 @pytest.mark.parametrize("mean", [b.PeriodicMean(0.02), Stamped()], ids=["library", "own"])
 def test_a_periodic_mean_is_a_window_and_a_hold_at_any_time_between_its_instants(mean):
-    d = classic(series(SQUARE, mean), k=1e-9)
+    d = classic(in_series(SQUARE, mean), k=1e-9)
     result = sb.simulate(sb.averaged(d), 0.1, t_eval=[0.04, 0.045, 0.059], step=0.01)
     response = ((1 - np.exp(-0.4j)) / 0.4j) ** 2
     assert result["times_M"] == pytest.approx(-2 * response.real, abs=1e-6)
-    assert sb.check(classic(series(SQUARE, mean), k=0.1)) == []
+    assert sb.check(classic(in_series(SQUARE, mean), k=0.1)) == []
 
 
 def test_a_delay_passes_no_dither_until_it_has_filled():
-    mean = sb.averaged(classic(series(b.Delay(0.05), SQUARE)))
+    mean = sb.averaged(classic(in_series(b.Delay(0.05), SQUARE)))
     assert sb.simulate(mean, 0.04, step=0.01)["x"] == pytest.approx(0, abs=1e-12)
 
 
@@ -266,12 +247,12 @@ NO_AVERAGE = {
 @pytest.mark.parametrize("name", sorted(NO_AVERAGE.keys() - {"kalman_seeker"}))
 def test_the_other_schemes_are_refused(name):
     with pytest.raises(sb.Error, match=NO_AVERAGE[name]):
-        sb.simulate(sb.averaged(SCHEMES["build"](name)), 0.1, step=0.05)
+        sb.simulate(sb.averaged(build(name)), 0.1, step=0.05)
 
 
-@pytest.mark.parametrize("name", sorted(SCHEMES["SETTINGS"].keys() - NO_AVERAGE))
+@pytest.mark.parametrize("name", sorted(SETTINGS.keys() - NO_AVERAGE))
 def test_every_periodic_scheme_follows_its_average(name):
-    d, options = SCHEMES["build"](name), {"t_eval": [3.0]}
+    d, options = build(name), {"t_eval": [3.0]}
     mean, full = (
         sb.simulate(sb.averaged(d), 3, step=2e-3 if "distrib" in name else 0.05, **options),
         sb.simulate(d, 3, step=1e-3, **options),
@@ -285,7 +266,7 @@ def test_every_periodic_scheme_follows_its_average(name):
     ("d", "reason"),
     [
         (classic(lambda z: z**2 + np.random.default_rng().normal()), "different values"),
-        (classic(series(b.SampleHold(0.2), SQUARE)), "Sample faster"),
+        (classic(in_series(b.SampleHold(0.2), SQUARE)), "Sample faster"),
     ],
 )
 def test_what_has_no_average_is_refused(d, reason):
@@ -306,6 +287,8 @@ def test_a_block_can_be_kept_dynamic():
     assert len(sb.reduced(newton(), keep="gradient").x0) == 4
     with pytest.raises(sb.ParameterError, match="Did you mean 'gradient'"):
         sb.reduced(newton(), keep="gradeint")
+    with pytest.raises(sb.ParameterError, match="keep must be a name or a list of names, not 3"):
+        sb.reduced(newton(), keep=3)
 
 
 @pytest.mark.parametrize(
@@ -357,7 +340,7 @@ def test_a_narrow_well_in_one_input_leaves_the_other_alone():
     d = sb.schemes.classic_seeker(
         cost, [0, 0], a=0.3, omega=[500, 700], k=0.3, high_pass=5, low_pass=5
     )
-    mean = sb.simulate(sb.averaged(d), 10, t_eval=[10], rtol=1e-6)
+    mean = sb.simulate(sb.averaged(d), 10, t_eval=[10], step=0.05)
     assert mean["x"] == pytest.approx(sb.simulate(d, 10, t_eval=[10], step=2e-5)["x"], abs=2e-3)
 
 

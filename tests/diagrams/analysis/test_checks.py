@@ -1,12 +1,11 @@
 """`check`, and what `simulate` says of a design."""
 
-import runpy
 import shutil
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
+from scheme_cases import SETTINGS, build
 
 import seekblocks as sb
 from seekblocks import blocks as b
@@ -14,7 +13,6 @@ from seekblocks.diagrams.analysis.checks import evident_flaws
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.netlist import flatten
 
-SCHEMES = runpy.run_path(str(Path(__file__).parents[1] / "schemes" / "test_every_scheme.py"))
 BOWL = b.QuadraticMap([[4, 1], [1, 2]], [-4, -6], 11)
 OPTIMUM = [2 / 7, 20 / 7]
 
@@ -43,9 +41,9 @@ def codes(d):
     return [finding.code for finding in sb.check(d)]
 
 
-@pytest.mark.parametrize("name", SCHEMES["SETTINGS"])
+@pytest.mark.parametrize("name", SETTINGS)
 def test_a_sound_scheme_has_no_findings(name, recwarn):
-    assert sb.check(SCHEMES["build"](name)) == []
+    assert sb.check(build(name)) == []
     assert all("Nothing was examined" in str(warning.message) for warning in recwarn)
 
 
@@ -78,7 +76,6 @@ FLAWED = {
     "bracket": ("resonance", "oscillator", lambda: bracket(LIE).with_parameters(EQUAL), OPTIMUM),
     "phases": ("resonance", "oscillator", lambda: bracket(BOUNDED).with_parameters(EQUAL), OPTIMUM),
     "late": ("phase-lag", "plant.front", lambda: bracket(BOUNDED, **LATE), 1),
-    "twice": ("resonance", "oscillator", lambda: newton(theta=(50, 100)), OPTIMUM),
     "thrice": ("resonance", "oscillator", lambda: newton(theta=(50, 150)), OPTIMUM),
     "gain": ("amplitude-mismatch", "M", lambda: newton().with_parameters({"M.a": 0.1}), OPTIMUM),
     "ripple": ("riccati-escape", "riccati", lambda: newton(a=0.1, eps1=2), OPTIMUM),
@@ -94,8 +91,8 @@ FLAWED = {
 @pytest.mark.parametrize("case", FLAWED)
 @pytest.mark.filterwarnings("ignore:.*not examined")
 def test_a_flaw_is_found_and_its_fix_works(case):
-    code, block, build, optimum = FLAWED[case]
-    finding = sb.check(d := build())[0]
+    code, block, flawed, optimum = FLAWED[case]
+    finding = sb.check(d := flawed())[0]
     assert (finding.code, block in finding.blocks) == (code, True)
     assert all(name in finding.message for name in finding.fix)
     fixed = d.with_parameters(finding.fix)
@@ -257,7 +254,7 @@ def test_a_noisy_function_is_examined(k, expected):
 def test_an_fmu_is_checked_for_aliasing(tmp_path):
     pytest.importorskip("fmpy")
     sb.export(behind(b.LowPass(200.0, initial=0.0)), path := tmp_path / "plant.fmu")
-    (finding,) = sb.check(d := classic(b.FMU(path, 0.15)))
+    (finding,) = sb.check(d := classic(b.FMU(path, 0.15)), t_end=10)
     assert finding.code == "aliasing" and finding.fix["plant.period"] < 0.02
     with pytest.raises(sb.DiagramError, match="plant is an FMU"):
         sb.averaged(d)

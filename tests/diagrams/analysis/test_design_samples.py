@@ -26,7 +26,8 @@ def test_the_average_is_the_papers():
 
 
 def test_the_full_system_nears_its_average_as_the_dither_quickens():
-    assert design.distance_to_average(0.025, 5.0) < design.distance_to_average(0.1, 5.0) / 4
+    slow, fast = design.distances_to_average([0.1, 0.025], 5.0)
+    assert fast < slow / 4
 
 
 @pytest.mark.parametrize("seed", range(2))

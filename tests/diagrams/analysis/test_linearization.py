@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scheme_cases import in_series
 
 import seekblocks as sb
 from seekblocks import blocks as b
@@ -81,6 +82,7 @@ def test_the_costs_units_do_not_matter(scale):
         (lambda: sb.linearize(pendulum(), at=[1, 2, 3]), "the 2 states"),
         (lambda: sb.linearize(pendulum(), inputs="torqe"), "Did you mean 'torque'"),
         (lambda: sb.linearize(pendulum().replace("arm", b.Relay(1, 0))), "state event in arm"),
+        (lambda: sb.linearize(pendulum(), outputs=3), "outputs must be a name or a list"),
         (lambda: sb.linearize(pendulum(), pade_order=0), "from 1 to 12"),
     ],
 )
@@ -89,20 +91,10 @@ def test_what_cannot_be_linearized_is_refused(call, message):
         call()
 
 
-def series(*blocks):
-    d, names = sb.Diagram(), [f"stage{i}" for i in range(len(blocks))]
-    for name, block in zip(names, blocks, strict=True):
-        d.add(name, block)
-    d.input("u", names[0])
-    d.chain(*names)
-    d.output("y", names[-1])
-    return d
-
-
 def loop(*blocks):
     d = sb.Diagram()
     d.add("x", b.Integrator())
-    d.add("back", series(*blocks))
+    d.add("back", in_series(*blocks))
     d.chain("x", "back", "x")
     return d
 
@@ -132,7 +124,7 @@ def held(omega, period):
     ids=["delay", "hold", "two rates", "unit delay", "mean", "filter"],
 )
 def test_delays_and_samplers_have_their_frequency_responses(blocks, exact):
-    model = sb.linearize(series(*blocks), inputs={"u": 3})
+    model = sb.linearize(in_series(*blocks), inputs={"u": 3})
     for omega in (0.01, 0.5, 1.5):
         assert gain(model, omega) == pytest.approx(exact(omega), rel=1e-4)
 
@@ -169,7 +161,7 @@ def test_a_sampled_loop_is_right_or_warned_of():
     ],
 )
 def test_both_sides_of_a_corner_count(formula, slope, at):
-    d = series(b.StaticMap(formula.replace("v", f"(u - {at})")))
+    d = in_series(b.StaticMap(formula.replace("v", f"(u - {at})")))
     if isinstance(slope, str):
         with pytest.raises(sb.DiagramError, match=slope):
             sb.linearize(d, inputs={"u": at})

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from scheme_cases import in_series
 
 import seekblocks as sb
 from seekblocks import blocks as b
@@ -24,10 +25,10 @@ def plus(source):
     return d
 
 
-def test_noise_and_drift_leave_the_gain_of_a_lag_a_delay_and_a_hold(series):
+def test_noise_and_drift_leave_the_gain_of_a_lag_a_delay_and_a_hold():
     disturbed = plus(b.Noise(3.0, 0.1)), plus(b.Ramp(5.0)), b.SampleHold(0.1)
     s = 1j * np.array([0.1, 1, 3])
-    plant = series(b.LowPass(0.5), SQUARE, b.Delay(2.0), *disturbed)
+    plant = in_series(b.LowPass(0.5), SQUARE, b.Delay(2.0), *disturbed)
     gains = sb.response(plant, at=3, omega=s.imag, amplitude=0.2)
     exact = 4 / (2 * s + 1) * np.exp(-2 * s) * (1 - np.exp(-0.1 * s)) / (0.1 * s)
     assert gains == pytest.approx(exact, rel=5e-3)
@@ -39,8 +40,8 @@ def test_a_limit_has_its_describing_function():
     assert sb.response(b.Saturation(-1, 1), at=0, omega=2, amplitude=3) == pytest.approx(exact)
 
 
-def test_each_input_is_tested_by_itself(series):
-    plant = series(b.LowPass([1.0, 4.0]), b.StaticMap("3 * u[0] - u[1]"))
+def test_each_input_is_tested_by_itself():
+    plant = in_series(b.LowPass([1.0, 4.0]), b.StaticMap("3 * u[0] - u[1]"))
     gains = sb.response(plant, at=[0, 0], omega=[1, 2], amplitude=[0.1, 0.5])
     s = 1j * np.array([[1], [2]])
     assert gains == pytest.approx(np.array([3, -1]) / (s / [1, 4] + 1), rel=1e-3)
@@ -52,9 +53,9 @@ def test_each_input_is_tested_by_itself(series):
     pyplot.close("all")
 
 
-def test_a_map_waits_for_a_rate_limit_and_averages_a_wave(series):
+def test_a_map_waits_for_a_rate_limit_and_averages_a_wave():
     slow = b.RateLimit(0.01, time_constant=1, initial=0.0)
-    costs = sb.steady_map(series(slow, plus(b.Sine(0.2, 0.5)), SQUARE), [0, 1, 9])
+    costs = sb.steady_map(in_series(slow, plus(b.Sine(0.2, 0.5)), SQUARE), [0, 1, 9])
     assert costs == pytest.approx(np.array([1, 0, 64]) + 0.125, abs=1e-3)
     assert costs.plot().axes[0].lines[0].get_xdata().tolist() == [0, 1, 9]
     pyplot.close("all")

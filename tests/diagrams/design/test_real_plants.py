@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scheme_cases import in_series
 
 import seekblocks as sb
 from seekblocks import blocks as b
@@ -13,8 +14,8 @@ DEMANDS = {"settling_time": 100, "region": (-2, 3), "accuracy": 0.1}
 
 
 @pytest.fixture
-def lagging(series):
-    return series(b.LowPass(2.0), b.StaticMap("(u - 1)**2"), b.Delay(0.3))
+def lagging():
+    return in_series(b.LowPass(2.0), b.StaticMap("(u - 1)**2"), b.Delay(0.3))
 
 
 def test_the_chillers_first_design_passes_and_a_high_gain_is_cured(benchmark_script):
@@ -112,9 +113,9 @@ def test_what_cannot_be_met_is_refused(lagging, changes, message):
         sb.tune(lagging, **DEMANDS | changes)
 
 
-def test_flat_ground_is_named(series):
+def test_flat_ground_is_named():
     with pytest.raises(sb.ParameterError, match="flat from -2 to"):
-        sb.tune(series(b.LowPass(2.0), b.StaticMap("min((u - 2)**2, 4)")), **DEMANDS)
+        sb.tune(in_series(b.LowPass(2.0), b.StaticMap("min((u - 2)**2, 4)")), **DEMANDS)
 
 
 def wired(blocks, first, *chains):

@@ -4,81 +4,16 @@ import inspect
 
 import numpy as np
 import pytest
+from scheme_cases import BRACKET, OPTIMUM, SETTINGS, SINGLE_INPUT, START, build, plant_for
 
 import seekblocks as sb
 from seekblocks import blocks as b
 from seekblocks.solver.ode import unpack
 
-OPTIMUM = np.array([0.5, -0.25])
-H = np.array([[2.0, 0.5], [0.5, 1.0]])
-START = [1.0, 0.5]
-DITHER = {"a": 0.2, "omega": [60, 90], "k": 1.0}
-FILTERED = {**DITHER, "low_pass": 6.0, "high_pass": 3.0}
-BRACKET = {"alpha": 0.2, "omega": [200, 300], "kappa": 5.0}
-
-SETTINGS = {
-    "extremum_seeker": {
-        "law": b.FixedTimeLaw(0.1), "a": 0.2, "theta": [20, 30], "eps1": 0.5, "eps2": 1.0,
-        "high_pass": 3.0,
-    },
-    "classic_seeker": {**FILTERED, "phase_lag": 0.1},
-    "newton_seeker": {**FILTERED, "k": 0.5, "eps2": 2.0},
-    "fixed_time_gradient_seeker": {**FILTERED, "k": 0.3},
-    "momentum_seeker": {**DITHER, "damping": 1.0, "restart": 1.5, "high_pass": 3.0},
-    "sign_seeker": {**FILTERED, "k": 0.2, "width": 0.1},
-    "lie_bracket_seeker": {**BRACKET, "high_pass": 3.0},
-    "bounded_rate_seeker": BRACKET,
-    "unbiased_seeker": {**FILTERED, "decay": 0.2, "floor": 0.01},
-    "stochastic_seeker": {"a": 0.2, "period": 0.005, "k": 0.5, "high_pass": 3.0},
-    "predictor_seeker": {**FILTERED, "k": 0.5, "low_pass": 2.0, "delay": 0.3},
-    "nash_seeker": FILTERED,
-    "safe_seeker": {**FILTERED, "barrier": "4 - u @ u", "rate": 1.0},
-    "constrained_seeker": {**FILTERED, "constraint": "4 - u @ u", "dual_gain": 0.5},
-    "accelerated_seeker": {**FILTERED, "k": 0.2, "restart": (1, 2), "adaptive": True},
-    "event_triggered_seeker": {**FILTERED, "k": 0.5, "low_pass": 2.0, "sigma": 0.5, "floor": 0.02},
-    "prescribed_time_seeker": {**FILTERED, "deadline": 15, "decay": 0.1, "largest_gain": 3},
-    "pi_seeker": {"a": 0.3, "omega": [60, 90], "k": 0.02, "tau": 0.3, "high_pass": 500},
-    "kalman_seeker": {**DITHER, "k": 0.5, "process_noise": 10, "measurement_noise": 0.01},
-    "distributed_seeker": {**FILTERED, "graph": [[0, 1], [1, 0]], "consensus": 500},
-    "sliding_mode_seeker": {"k": 0.3, "rate": 0.05, "width": 0.003, "period": 0.001},
-    "perturb_and_observe": {"step": 0.01, "period": 0.05},
-}  # fmt: skip
-
-SINGLE_INPUT = ["sliding_mode_seeker", "perturb_and_observe"]
 NO_WASH_OUT = [*SINGLE_INPUT, "kalman_seeker"]
-SLOW_TO_DRAW = ["safe_seeker", "constrained_seeker", "pi_seeker", "prescribed_time_seeker"]
 SEVERAL_COSTS = ["nash_seeker", "distributed_seeker"]
 
 every_scheme = pytest.mark.parametrize("name", SETTINGS)
-
-
-def plant_for(name, sign=1):
-    """Return a plant whose optimum, or equilibrium, is OPTIMUM."""
-    if name == "nash_seeker":
-        costs = "[(u[0] - 0.5) * (u[0] + u[1] - 0.25), (u[1] + 0.25) * (u[1] - u[0] + 0.75)]"
-        return b.StaticMap(f"{sign} * {costs}")
-    if name == "distributed_seeker":
-        return b.StaticMap(f"{sign} * [(u[0] - 0.5)**2 + u[1]**2, (u[1] + 0.5)**2]")
-    if name == "pi_seeker":
-        return b.ODE("2 * (u - x)", START, f"{sign} * ((x[0] - 0.5)**2 + (x[1] + 0.25)**2)")
-    if name in SINGLE_INPUT:
-        return b.StaticMap(f"{sign} * (u[0] - 0.5)**2")
-    bowl = b.QuadraticMap(sign * H, -sign * H @ OPTIMUM, sign * 0.5)
-    if name != "predictor_seeker":
-        return bowl
-    late = sb.Diagram("late plant")
-    late.add("delay", b.Delay(0.3, initial=START))
-    late.add("map", bowl)
-    late.input("u", "delay")
-    late.connect("delay", "map")
-    late.output("y", "map")
-    return late
-
-
-def build(name, **changes):
-    x0 = START[:1] if name in SINGLE_INPUT else START
-    settings = {"plant": plant_for(name), "x0": x0, **SETTINGS[name], **changes}
-    return getattr(sb.schemes, name)(**settings)
 
 
 def test_no_scheme_is_left_out():
@@ -129,21 +64,27 @@ def test_the_applied_input_stays_within_bounds_that_cut_off_the_optimum(name):
     assert 0.7 <= applied[:, 0].min() < 0.72
 
 
-@every_scheme
-def test_saving_and_loading_changes_neither_results_nor_figure(name, tmp_path):
-    d = build(name)
-    sb.save(d, tmp_path / "scheme.toml")
-    loaded = sb.load(tmp_path / "scheme.toml")
+def saved_and_loaded(d, folder):
+    sb.save(d, folder / "scheme.toml")
+    return sb.load(folder / "scheme.toml")
 
-    before, after = (sb.simulate(each, 2) for each in (d, loaded))
+
+@every_scheme
+def test_saving_and_loading_changes_no_result_and_no_label(name, tmp_path):
+    loaded = saved_and_loaded(d := build(name), tmp_path)
+    before, after = (sb.simulate(each, 2, step=1e-3) for each in (d, loaded))
     np.testing.assert_array_equal(after.t, before.t)
     for signal in (source for source, _ in d.connections):
         np.testing.assert_array_equal(after[signal], before[signal])
     assert (loaded.labels, loaded.signal_labels) == (d.labels, d.signal_labels)
-    if name not in SLOW_TO_DRAW:
-        sb.draw(d, tmp_path / "before.svg")
-        sb.draw(loaded, tmp_path / "after.svg")
-        assert (tmp_path / "after.svg").read_bytes() == (tmp_path / "before.svg").read_bytes()
+    assert (list(loaded.blocks), list(loaded.connections)) == (list(d.blocks), list(d.connections))
+
+
+@pytest.mark.parametrize("name", ["classic_seeker", "nash_seeker", "sliding_mode_seeker"])
+def test_saving_and_loading_leaves_the_figure_as_it_is(name, tmp_path):
+    sb.draw(d := build(name), tmp_path / "before.svg")
+    sb.draw(saved_and_loaded(d, tmp_path), tmp_path / "after.svg")
+    assert (tmp_path / "after.svg").read_bytes() == (tmp_path / "before.svg").read_bytes()
 
 
 @pytest.mark.parametrize("name", [name for name in SETTINGS if name not in SEVERAL_COSTS])

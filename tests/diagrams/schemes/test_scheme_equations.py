@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scheme_cases import in_series
 from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
 from scipy.special import i1
@@ -221,13 +222,7 @@ def test_stochastic_follows_the_gradient_flow_in_the_mean():
 
 
 def late(delay):
-    plant = sb.Diagram()
-    plant.add("delay", b.Delay(delay, initial=X0))
-    plant.add("map", BOWL)
-    plant.input("u", "delay")
-    plant.connect("delay", "map")
-    plant.output("y", "map")
-    return plant
+    return in_series(b.Delay(delay, initial=X0), BOWL)
 
 
 def test_the_predictor_gives_the_loop_that_has_no_delay():

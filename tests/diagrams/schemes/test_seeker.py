@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scheme_cases import in_series
 from scipy.integrate import solve_ivp
 
 import seekblocks as sb
@@ -20,16 +21,6 @@ def phi(z):
 def seeker(plant=phi, law=LAWS[3], x0=X0, **changes):
     settings = {"a": 0.3, "theta": [20, 30], "eps1": 0.1, "eps2": 0.3, "xi1_0": 0.3}
     return sb.schemes.extremum_seeker(plant, law, x0, **{**settings, **changes})
-
-
-def in_series(*blocks):
-    d = sb.Diagram()
-    for i, block in enumerate(blocks):
-        d.add(f"stage{i}", block)
-    d.input("u", "stage0")
-    d.chain(*d.blocks)
-    d.output("y", f"stage{len(blocks) - 1}")
-    return d
 
 
 def test_the_papers_equations_with_every_option():

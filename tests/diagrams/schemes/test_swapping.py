@@ -8,6 +8,7 @@ import seekblocks as sb
 from seekblocks import blocks as b
 from seekblocks.diagrams.model.netlist import flatten
 from seekblocks.diagrams.schemes import starters
+from seekblocks.diagrams.schemes.swapping import swap_law
 
 with_law = sb.schemes.with_law
 
@@ -235,6 +236,15 @@ def test_the_hessian_estimator_finds_the_derivatives():
         assert_allclose(result[f"estimator.{name}"].mean(axis=0), value, atol=0.02)
 
 
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [({"a": [1, 2, 3]}, "as long as omega"), ({"omega": [[1, 2]]}, "a number or a vector")],
+)
+def test_an_estimator_names_its_own_arguments(changes, message):
+    with pytest.raises(sb.ParameterError, match=message):
+        sb.schemes.gradient_estimator(**DITHER | changes)
+
+
 def test_every_player_gets_the_law_and_keeps_its_label():
     settings = {**DITHER, "plant": "[4 * (u[0] - 1)**2, 0.2 * (u[1] - 2)**2]", "x0": X0}
     d = sb.schemes.nash_seeker(law=b.NewtonLaw(0.1), **settings)
@@ -255,9 +265,9 @@ def test_every_scheme_takes_the_laws_that_have_a_meaning_in_it(name):
     for law, refusing in (b.FixedTimeGradientLaw(1), no_gradient), (b.NewtonLaw(1), no_hessian):
         if name.startswith(refusing):
             with pytest.raises(sb.DiagramError, match="Use `replace`"):
-                with_law(d, law)
+                swap_law(d, law)
         else:
-            blocks = flatten(with_law(d, law)).blocks
+            blocks = flatten(swap_law(d, law)).blocks
             assert {repr(blocks[path]) for path in blocks if path.endswith("law")} == {repr(law)}
 
 
