@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from scheme_cases import SETTINGS, build
 
 import seekblocks as sb
 from seekblocks import blocks as b
 
-from ..schemes.test_every_scheme import SETTINGS, build
 from .export_tools import (
     IS_LINUX,
     c_trajectory,

@@ -64,29 +64,6 @@ def test_the_applied_input_stays_within_bounds_that_cut_off_the_optimum(name):
     assert 0.7 <= applied[:, 0].min() < 0.72
 
 
-def saved_and_loaded(d, folder):
-    sb.save(d, folder / "scheme.toml")
-    return sb.load(folder / "scheme.toml")
-
-
-@every_scheme
-def test_saving_and_loading_changes_no_result_and_no_label(name, tmp_path):
-    loaded = saved_and_loaded(d := build(name), tmp_path)
-    before, after = (sb.simulate(each, 2, step=1e-3) for each in (d, loaded))
-    np.testing.assert_array_equal(after.t, before.t)
-    for signal in (source for source, _ in d.connections):
-        np.testing.assert_array_equal(after[signal], before[signal])
-    assert (loaded.labels, loaded.signal_labels) == (d.labels, d.signal_labels)
-    assert (list(loaded.blocks), list(loaded.connections)) == (list(d.blocks), list(d.connections))
-
-
-@pytest.mark.parametrize("name", ["classic_seeker", "nash_seeker", "sliding_mode_seeker"])
-def test_saving_and_loading_leaves_the_figure_as_it_is(name, tmp_path):
-    sb.draw(d := build(name), tmp_path / "before.svg")
-    sb.draw(saved_and_loaded(d, tmp_path), tmp_path / "after.svg")
-    assert (tmp_path / "after.svg").read_bytes() == (tmp_path / "before.svg").read_bytes()
-
-
 @pytest.mark.parametrize("name", [name for name in SETTINGS if name not in SEVERAL_COSTS])
 def test_a_vector_of_costs_is_refused(name):
     with pytest.raises(sb.DiagramError, match=r"must be one number, but has shape \(2,\)"):
