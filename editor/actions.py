@@ -98,7 +98,8 @@ class Actions:
         """Set an option of the run from the text of its field."""
         value = parsed(text)
         if value is not None and isinstance(value, str) != (option == "method"):
-            raise ParameterError(f"{option} cannot be {text!r:.60}. Write a number.")
+            wanted = "a method's name" if option == "method" else "a number"
+            raise ParameterError(f"{option} cannot be {text!r:.60}. Write {wanted}.")
         is_real = type(value) is int and option != "seed"
         self._edit.simulation(option, float(value) if is_real else value)
 

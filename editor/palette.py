@@ -60,8 +60,7 @@ def scheme_cards() -> list[Table]:
     for name in sorted(starters.names(), key=lambda name: name != "classic_seeker"):
         title = re.sub("^Pi ", "PI ", name.replace("_", " ").capitalize())
         text = (inspect.getdoc(getattr(schemes, name)) or "").partition("\n")[0]
-        text = text.replace("`classic_seeker`", "the classic seeker").replace("`", "")
-        summary = re.sub(r"^Wire ([a-z](?!'))?", lambda found: (found[1] or "").upper(), text)
+        summary = text.replace("`classic_seeker`", "the classic seeker").replace("`", "")
         cards.append({"name": name, "title": title, "summary": summary})
     return cards
 

@@ -139,10 +139,8 @@ class Session:
         """Start from a scheme or from nothing, in a new file unless the open one is empty."""
         workspace, empty = self.document.workspace, {"format": FORMAT}
         data = workspace.data_of(starters.starter(scheme)) if scheme else empty
-        is_free = (
-            self.storage and not self.storage.conflict and self.document.revision.data == empty
-        )
-        if self._has_files and not is_free:
+        is_empty = self.document.revision.data == empty
+        if self._has_files and (self.storage is None or self.storage.conflict or not is_empty):
             self.attach(new_file(workspace.folder / f"{scheme or 'diagram'}.toml"))
         self.document.restore(Revision(data, self.document.revision.template))
         return self.save([]) if self.storage else self.view([])

@@ -1,4 +1,4 @@
-"""The editor over HTTP, for one user on the same machine."""
+"""The editor over HTTP, for one user on the same machine. Its routes are private to its page."""
 
 import re
 import secrets
@@ -56,7 +56,7 @@ def application(service: Service, token: str) -> Starlette:
         return refusal or _refused(404, "There is no such page.")
 
     routes = [Route("/", index), Route("/page/{token}/{name}", file)]
-    routes += [Route("/api", api, methods=["POST"]), Route("/{rest:path}", other, methods=None)]
+    routes += [Route("/api", api, methods=["POST"]), Route("/{rest:path}", other)]
     return Starlette(routes=routes)
 
 

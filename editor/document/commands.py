@@ -1,4 +1,4 @@
-"""The commands that change a diagram. The page and Python users have the same ones."""
+"""The commands that change a diagram."""
 
 import re
 from collections.abc import Container

@@ -154,13 +154,8 @@ export class App {
       if (store.connected && !event.reason.stopped) store.tell(event.reason.message, "error");
     };
     addEventListener("unhandledrejection", report, { signal });
-    matchMedia("(prefers-color-scheme: dark)").addEventListener(
-      "change",
-      () => this.plots.panes.draw(),
-      {
-        signal,
-      },
-    );
+    const dark = matchMedia("(prefers-color-scheme: dark)");
+    dark.addEventListener("change", () => this.plots.panes.draw(), { signal });
     store.on(["run", "sliders"], () => {
       const { file } = store.view;
       if (file)

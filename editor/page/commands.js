@@ -4,6 +4,7 @@
 /** @import { Item } from "./overlays.js" */
 import * as dialogs from "./dialogs.js";
 import { Editing } from "./editing.js";
+import { pressed, shortcut } from "./keys.js";
 
 /** @typedef {{title: string, keys?: string[], anywhere?: boolean, enabled?: () => boolean, run: () => unknown}} Action */
 
@@ -173,7 +174,7 @@ export class Commands {
       return (
         action && {
           title: action.title,
-          keys: action.keys?.[0],
+          keys: shortcut(action),
           enabled: action.enabled?.(),
           run: action.run,
         }
@@ -190,16 +191,13 @@ export class Commands {
 
   /** @param {KeyboardEvent} event */
   key(event) {
+    // A choice from a list of suggestions comes as an event with no key.
+    if (!event.key || event.isComposing) return;
     const { canvas, store } = this.#app;
     const { editing } = this;
     const field = /** @type {HTMLElement} */ (event.composedPath()[0]);
     const isOnCanvas = field === canvas.element;
-    const isLetter = /^[a-z]$/i.test(event.key);
-    const shift = event.shiftKey && (isLetter || event.key.length > 1) ? "Shift+" : "";
-    const name =
-      (event.ctrlKey || event.metaKey ? "Ctrl+" : "") +
-      shift +
-      (isLetter ? event.key.toUpperCase() : event.key);
+    const name = pressed(event);
     const action = Object.values(this.all).find((other) => other.keys?.includes(name));
     if (event.altKey || action === this.all.paste) return;
     if (isOnCanvas && event.key in ARROWS) {

@@ -3,6 +3,7 @@
 /** @import { App } from "./app.js" */
 /** @import { Child } from "./dom.js" */
 import { button, bytes, h, short } from "./dom.js";
+import { shortcut } from "./keys.js";
 
 /** @param {string} label @param {Child} control @param {string} [about] */
 function row(label, control, about) {
@@ -227,8 +228,8 @@ export function help({ overlays, commands }) {
     ["Go to the next block", "Arrows"],
     ["Move the selection", "Shift+Arrows"],
   ];
-  const keys = Object.values(commands.all).flatMap(({ title, keys: own }) =>
-    own ? [[title, own[0]]] : [],
+  const keys = Object.values(commands.all).flatMap((action) =>
+    action.keys ? [[action.title, shortcut(action)]] : [],
   );
   const rows = [...pointer, ...keys].map(([what, how]) =>
     h("div", {}, h("span", {}, what), h("kbd", {}, how)),

@@ -22,7 +22,7 @@ export function pathOf(points) {
 }
 
 /** @param {number} value */
-export function rounded(value) {
+function rounded(value) {
   return Math.round(value * 100) / 100;
 }
 

@@ -6,6 +6,7 @@
 import { s } from "./dom.js";
 import { dot, follow, hit, moving, selecting, wiring } from "./drags.js";
 import { pathOf } from "./geometry.js";
+import { IS_MAC } from "./keys.js";
 
 export class Gestures {
   /** Whether the space bar is held, which makes a drag pan. */ isPanning = false;
@@ -79,7 +80,8 @@ export class Gestures {
 
   /** @param {PointerEvent} event */
   #press(event) {
-    if (event.button > 1) return;
+    // On a Mac, Ctrl+click opens the menu.
+    if (event.button > 1 || (IS_MAC && event.ctrlKey)) return;
     const [store, canvas] = [this.#store, this.#canvas];
     canvas.element.focus({ preventScroll: true });
     const start = canvas.pointAt(event);

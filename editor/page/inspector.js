@@ -1,10 +1,11 @@
 /** The form of what is selected: a block, a wire, several blocks, or else the diagram. */
 
-import { diagramForm } from "./diagram_form.js";
 /** @import { App } from "./app.js" */
+import { diagramForm } from "./diagram_form.js";
 import { trust } from "./dialogs.js";
 import { button, choice, h, iconButton, update } from "./dom.js";
 import { Forms, heading, section } from "./forms.js";
+import { shortcut } from "./keys.js";
 
 const TABLES = [".csv", ".tsv", ".txt", ".dat", ".xlsx", ".mat"];
 const LABEL = "Mathematics goes between dollar signs, as in $\\xi_1$.";
@@ -288,13 +289,14 @@ export class Inspector {
 
   /** @param {keyof App["commands"]["all"]} name */
   #button(name) {
-    const { title, keys, run, enabled } = this.#app.commands.all[name];
+    const action = this.#app.commands.all[name];
+    const { title, run, enabled } = action;
     const act = async () => {
       this.#app.canvas.element.focus({ preventScroll: true });
       await run();
     };
     return button(name === "open" ? "Open" : title, act, {
-      title: keys?.[0],
+      title: shortcut(action),
       disabled: enabled?.() === false,
       "data-key": name,
     });

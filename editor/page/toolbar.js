@@ -4,6 +4,7 @@
 /** @import { Child } from "./dom.js" */
 import { download, exportController } from "./dialogs.js";
 import { button, choice, h, icon, iconButton, textField, update } from "./dom.js";
+import { shortcut } from "./keys.js";
 
 /** @param {App} app */
 export function toolbar(app) {
@@ -67,11 +68,15 @@ export function toolbar(app) {
         button(view.saved ? "Saved" : "Save", all.save.run, {
           class: view.saved ? "plain quiet" : "",
           "data-key": "save",
-          title: "Ctrl+S",
+          title: shortcut(all.save),
         }),
       h("span", { class: "rule" }),
-      iconButton("undo", "Undo (Ctrl+Z)", all.undo.run, { disabled: !view.can_undo }),
-      iconButton("redo", "Redo (Ctrl+Shift+Z)", all.redo.run, { disabled: !view.can_redo }),
+      iconButton("undo", `Undo (${shortcut(all.undo)})`, all.undo.run, {
+        disabled: !view.can_undo,
+      }),
+      iconButton("redo", `Redo (${shortcut(all.redo)})`, all.redo.run, {
+        disabled: !view.can_redo,
+      }),
       button("Tidy up", all.tidy.run, {
         class: "plain",
         "data-key": "tidy",
@@ -104,7 +109,7 @@ export function toolbar(app) {
       button(
         [icon(isLong ? "stop" : "play"), isLong ? "Stop" : "Run"],
         isLong ? all.stop.run : all.run.run,
-        { class: "primary", "data-key": "run", title: isLong ? "Ctrl+." : "Ctrl+Enter" },
+        { class: "primary", "data-key": "run", title: shortcut(isLong ? all.stop : all.run) },
       ),
       h("span", { class: "rule" }),
       menu("export", "Export", exportItems),
