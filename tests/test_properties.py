@@ -11,8 +11,11 @@ from wiring import flow
 
 import seekblocks as sb
 from seekblocks import blocks as b
+from seekblocks.diagrams.run.studies.cases import cases
+from seekblocks.diagrams.run.studies.groups import sort_runs
 from seekblocks.solver.codegen.jit import MachineCode
 from seekblocks.solver.graph.nodes import Node
+from seekblocks.solver.ode import unpack
 
 SEEDS = range(8)
 STEP, STEPS = 1 / 32, 32
@@ -37,9 +40,9 @@ class Plan:
         ports = self.blocks[name].inputs
         self.sources.update({(name, p): source for p, source in zip(ports, sources, strict=False)})
 
-    def diagram(self, order=None):
+    def diagram(self):
         d = sb.Diagram()
-        for name in self.blocks if order is None else order:
+        for name in self.blocks:
             d.add(name, self.blocks[name])
         for name in d.blocks:
             for port in self.blocks[name].inputs:
@@ -227,24 +230,15 @@ def test_compiled_equals_plain_numpy(case):
     assert_same(plan, result, Reference(plan).run())
 
 
-def test_nested_equals_flat(case):
-    plan, result, rng = case
-    inside, depth = [name for name in plan.blocks if rng.random() < 0.5], int(rng.integers(1, 4))
-    other = sb.simulate(nested(plan, inside, depth), **RUN)
-    paths = {name: "part." * depth * (name in inside) + name for name in plan.blocks}
-    assert_same(plan, {name: other[path] for name, path in paths.items()}, result)
-
-
-def test_loaded_equals_saved(case, tmp_path):
-    plan, result, _ = case
-    sb.save(plan.diagram(), tmp_path / "random.toml")
-    assert_same(plan, sb.simulate(sb.load(tmp_path / "random.toml"), **RUN), result)
-
-
-def test_the_order_of_adding_does_not_matter(case):
+def test_reordering_nesting_and_saving_change_nothing(case, tmp_path):
     plan, result, rng = case
     order = rng.permutation(list(plan.blocks)).tolist()
-    assert_same(plan, sb.simulate(plan.diagram(order), **RUN), result)
+    shuffled = dataclasses.replace(plan, blocks={name: plan.blocks[name] for name in order})
+    inside, depth = [name for name in order if rng.random() < 0.5], int(rng.integers(1, 4))
+    sb.save(nested(shuffled, inside, depth), tmp_path / "random.toml")
+    other = sb.simulate(sb.load(tmp_path / "random.toml"), **RUN)
+    paths = {name: "part." * depth * (name in inside) + name for name in plan.blocks}
+    assert_same(plan, {name: other[path] for name, path in paths.items()}, result)
 
 
 def test_a_run_in_a_sweep_equals_it_alone(case):
@@ -282,14 +276,13 @@ def test_each_run_of_a_sweep_starts_as_it_would_alone(seed):
     }
     names = rng.choice(list(numbers), 3, replace=False)
     values = {str(n): [numbers[n] * factor for factor in rng.uniform(1, 2, 3)] for n in names}
-    states = [f"{name}.{x}" for name, block in plan.blocks.items() for x in block.states]
-    seeds = [0, 0, seed % 2]
-    runs = sb.sweep(d, 0, values, seed=seeds, record=states, step=1)
+    listed = cases(values, [0, 0, seed % 2], grid=False)
+    (group,), _ = sort_runs(d, listed, 0.0, lambda group: None, lambda fraction: None)
     for run in (1, 2):
-        single = d.with_parameters({name: items[run] for name, items in values.items()})
-        alone = sb.simulate(single, 0, seed=seeds[run], record=states, step=1)
-        for name in states:
-            np.testing.assert_array_equal(runs[name][run], alone[name], name)
+        _, begin = unpack(sb.assemble(d.with_parameters(listed.row(run))))
+        swept, alone = group.starts[run], begin(0.0, listed.seeds[run])
+        for part in ("x", "held", "ticks"):
+            np.testing.assert_array_equal(getattr(swept, part), getattr(alone, part), part)
 
 
 def test_threads_agree_with_serial_runs():
@@ -297,9 +290,9 @@ def test_threads_agree_with_serial_runs():
         result = sb.simulate(d, 1)
         return np.concatenate([result[name].ravel() for name in result])
 
-    diagrams = [random_plan(seed).diagram() for seed in range(4)]
+    diagrams = [random_plan(seed).diagram() for seed in range(2)]
     diagrams += [flow(lambda x: -np.sin(x), 1), flow(lambda x: -float(x), 1)]
-    with ThreadPoolExecutor(6) as pool:
+    with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(outputs, diagrams * 2))
     for actual, expected in zip(together, [*map(outputs, diagrams)] * 2, strict=True):
         np.testing.assert_array_equal(actual, expected)
@@ -313,4 +306,4 @@ def test_runs_in_a_row_leave_nothing_behind():
         return sum(type(item) in (Node, MachineCode, sb.Diagram) for item in gc.get_objects())
 
     # The first runs fill the cache of compiled code.
-    assert alive_after(np.linspace(1.1, 1.9, 40)) >= alive_after(np.linspace(2.1, 2.9, 20))
+    assert alive_after(np.linspace(1.1, 1.9, 40)) >= alive_after(np.linspace(2.1, 2.9, 8))

@@ -29,10 +29,25 @@ from seekblocks.solver.system import Start
 def assemble(d: Diagram) -> FlatODE:
     """Wire a diagram into one ODE, which any solver can integrate.
 
+    Parameters
+    ----------
+    d
+        The diagram. Every input of a block must be connected.
+
     Raises
     ------
     DiagramError
-        If an input is loose, shapes do not fit, or an algebraic loop has no unique solution.
+        If an input is not connected, shapes do not fit, or an algebraic loop cannot be solved.
+
+    Examples
+    --------
+    >>> d = sb.Diagram()
+    >>> d.add("x", b.Integrator(1.0))
+    >>> d.add("gain", b.Gain(-2.0))
+    >>> d.chain("x", "gain", "x")
+    >>> ode = sb.assemble(d)
+    >>> ode(0, ode.x0).tolist()
+    [-2.0]
     """
     assembly = Assembly(Snapshot(flatten(d)))
     return FlatODE(assembly.system, assembly.begin, functools.partial(assemble, d.copy()))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -29,10 +29,13 @@ class Diagram:
     A port is ``"block.port"``, or ``"outer.inner.port"`` through subsystems. A bare block name
     means its only input or its only output.
 
-    Attributes
+    Parameters
     ----------
     name
-        The diagram's title.
+        The diagram's title, which it keeps as ``name``.
+
+    Attributes
+    ----------
     notes
         Free text about the diagram. `tune` explains its choices here.
     labels
@@ -46,8 +49,7 @@ class Diagram:
 
     Examples
     --------
-    >>> from seekblocks import blocks as b
-    >>> d = Diagram("lag")
+    >>> d = sb.Diagram("lag")
     >>> d.add("step", b.Step(1.0))
     >>> d.add("lag", b.LowPass(2.0))
     >>> d.connect("step", "lag")
@@ -94,7 +96,11 @@ class Diagram:
         return MappingProxyType(self._outputs)
 
     def parameter(self, name: str, value: Value) -> Value:
-        """Declare a value that several blocks share, and return what to pass to them."""
+        """Declare a value that several blocks share, and return what to pass to them.
+
+        After ``a = d.parameter("a", 0.1)``, the name ``"a"`` changes every block that was given
+        ``a``, in `with_parameters` and in a sweep.
+        """
         _check_name("parameter", name, self._parameters)
         self._parameters[name] = as_numbers(name, value)
         return Parameter(name, self._parameters[name])
@@ -116,7 +122,10 @@ class Diagram:
             self.signal_labels[port] = label
 
     def chain(self, *ports: str) -> None:
-        """Wire blocks in series, going on from each block's only output."""
+        """Wire blocks in series, as in ``d.chain("target", "error.u1", "law")``.
+
+        Each wire ends at the port that is named, and the next starts at that block's only output.
+        """
         if not all(isinstance(port, str) for port in ports):
             raise DiagramError("chain takes names one by one, as in chain('a', 'b', 'c').")
         sources = [*ports[:1], *(owner(self, port) for port in ports[1:-1])]
@@ -167,8 +176,8 @@ class Diagram:
     def replace(self, name: str, block: Block | Diagram) -> Diagram:
         """Return a copy with one block swapped for another.
 
-        Wires to ports of the same name stay. Blocks that fed only a port that is gone are dropped,
-        and so on upstream. New ports stay open.
+        Wires to ports of the same name stay. A block that fed only a port that is gone is dropped,
+        and so is one that fed only a dropped block. New ports are not connected.
         """
         other = self.copy()
         other._swap(str(name), block)
@@ -360,7 +369,7 @@ def block_of(port: str) -> str:
     return port.partition(".")[0] if "." in port else ""
 
 
-def _check_name(kind: str, name: object, taken: Any) -> None:
+def _check_name(kind: str, name: object, taken: Container[str]) -> None:
     if not isinstance(name, str) or not name or "." in name or not name.isprintable():
         raise DiagramError(f"{name!r} cannot name a {kind}. Use printable text with no dot.")
     if name in taken:

@@ -25,10 +25,10 @@ def solves(
     inputs: list[Node],
     start: Mapping[Node, Value],
 ) -> bool:
-    """Tell whether `flows` set out at `rates`, from a point near the values at the `start`.
+    """Tell whether the slopes of `flows` are the `rates`, near the values at the `start`.
 
     The start itself is often at rest. Python functions are not called at the made-up point, so a
-    block that has any is believed.
+    block that has any is not checked.
     """
     x, rate, flow = (
         traced(flat(*(part[name] for name in flows))) for part in (states, rates, flows)

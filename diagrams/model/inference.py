@@ -16,7 +16,7 @@ from seekblocks.diagrams.model.loops import components, route
 from seekblocks.diagrams.model.netlist import Netlist
 from seekblocks.diagrams.model.pending import PENDING
 from seekblocks.diagrams.model.probe import Probe
-from seekblocks.diagrams.model.propagation import Propagation, block_of
+from seekblocks.diagrams.model.propagation import Propagation, path_of
 from seekblocks.solver.errors import (
     DesignWarning,
     DiagramError,
@@ -62,7 +62,7 @@ def wiring_graph(net: Netlist) -> nx.DiGraph:
     graph = nx.DiGraph()
     graph.add_nodes_from(net.blocks)
     graph.add_edges_from(
-        (block_of(source), block_of(target)) for target, source in net.sources.items()
+        (path_of(source), path_of(target)) for target, source in net.sources.items()
     )
     return graph
 
@@ -144,7 +144,7 @@ def _raise_failure(
 
 def _narrow(net: Netlist, probes: dict[str, Probe], failed: Probe) -> str | None:
     """Return a block in a loop whose scalar state could not widen, as another block failed."""
-    feeders = (probes[block_of(net.sources[f"{failed.path}.{port}"])] for port in failed.inputs)
+    feeders = (probes[path_of(net.sources[f"{failed.path}.{port}"])] for port in failed.inputs)
     for probe in feeders:
         if probe.missing and any(isinstance(x, float) for x in probe.states.values()):
             return probe.path
@@ -155,7 +155,7 @@ def _raise_cycle(net: Netlist, probes: dict[str, Probe]) -> NoReturn:
     """Refuse the signals that are still pending, which wait for a first value of a state."""
     graph = pending_graph(net.sources, probes)
     ports = next(ports for ports, is_cycle in components(graph) if is_cycle)
-    waiting = [p for p in dict.fromkeys(map(block_of, ports)) if probes[p].has_pending_states]
+    waiting = [p for p in dict.fromkeys(map(path_of, ports)) if probes[p].has_pending_states]
     raise DiagramError(
         f"The initial value of {', '.join(waiting)} depends on itself, through "
         f"{route(graph, ports)}. Give `initial` a value in one of these blocks."
@@ -183,8 +183,8 @@ def _check_states(probes: list[Probe]) -> None:
         return all(np.isfinite(value).all() for value in values.values())
 
     if not all(finite(probe.states) for probe in probes):
-        spoilt = (p for p in probes if finite(p.inputs) and not finite(p.outputs | p.states))
-        probe = next(spoilt, probes[0])
+        culprits = (p for p in probes if finite(p.inputs) and not finite(p.outputs | p.states))
+        probe = next(culprits, probes[0])
         raise StartError(
             f"At t = {probe.t:g}, {probe.path} is NaN or infinite. Start where it is defined.",
             probe.t,

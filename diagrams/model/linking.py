@@ -75,7 +75,7 @@ def link(
         ),
         delays=delays,
         requirements=(
-            *(r for loop in wires.loops for r in loop.requirements),
+            *wires.requirements,
             *_delay_requirements(delays),
             *(
                 dataclasses.replace(r, holds=wires(r.holds))

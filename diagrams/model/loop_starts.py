@@ -17,7 +17,7 @@ from seekblocks.diagrams.model.hooks import StartError
 from seekblocks.diagrams.model.loops import among, components, route, tear
 from seekblocks.diagrams.model.pending import PENDING
 from seekblocks.diagrams.model.probe import Probe
-from seekblocks.diagrams.model.propagation import Propagation, block_of, is_same
+from seekblocks.diagrams.model.propagation import Propagation, is_same, path_of
 from seekblocks.diagrams.model.tracing import BlockModel, Shared, trace_block
 from seekblocks.diagrams.model.wires import Wires
 from seekblocks.solver.errors import DiagramError, Error
@@ -52,7 +52,7 @@ def open_loops(sources: Mapping[str, str], probes: dict[str, Probe]) -> list["Lo
     """Return the cycles of pending signals that wait for nothing but their own solution."""
     graph, found = pending_graph(sources, probes), []
     for ports, is_cycle in components(graph):
-        members = [probes[path] for path in dict.fromkeys(map(block_of, ports))]
+        members = [probes[path] for path in dict.fromkeys(map(path_of, ports))]
         inside = set(ports)
         if (
             is_cycle
@@ -80,7 +80,7 @@ class LoopStart:
         self, graph: nx.DiGraph, sources: Mapping[str, str], probes: dict[str, Probe]
     ) -> None:
         self.wires = {port: sources[port] for port in graph if port in sources}
-        self.paths = list(dict.fromkeys(map(block_of, graph)))
+        self.paths = list(dict.fromkeys(map(path_of, graph)))
         self.route = route(graph, list(graph))
         self.error: Error | None = None
         self._probes = probes
@@ -88,7 +88,7 @@ class LoopStart:
         self._guesses = {
             port: np.asarray(block.value)[()]
             for port in self._outputs
-            if isinstance(block := probes[block_of(port)].block, Guess)
+            if isinstance(block := probes[path_of(port)].block, Guess)
         }
         by_output = nx.empty_graph(self._outputs, nx.DiGraph)
         by_output.add_edges_from((y, z) for y in self._outputs for u in graph[y] for z in graph[u])
@@ -119,7 +119,7 @@ class LoopStart:
             self.error = error
             return
         for target, source in self.wires.items():
-            trial[block_of(target)].inputs[target.rpartition(".")[2]] = solution[source]
+            trial[path_of(target)].inputs[target.rpartition(".")[2]] = solution[source]
 
     def _inflows(self) -> list[Value]:
         inputs = (
@@ -140,9 +140,7 @@ class LoopStart:
         guesses = {port: self._guesses.get(port, np.zeros(shape)[()]) for port in self._torn}
         for _ in range(_MOST_RESHAPES):
             trial = self._once_round(guesses)
-            back = {
-                port: trial[block_of(port)].outputs[port.rpartition(".")[2]] for port in guesses
-            }
+            back = {port: trial[path_of(port)].outputs[port.rpartition(".")[2]] for port in guesses}
             if any(value is PENDING for value in back.values()):
                 break
             if all(back[port].shape == guess.shape for port, guess in guesses.items()):
@@ -157,9 +155,9 @@ class LoopStart:
         for probe in trial.values():
             probe.stop_waiting()
         for port in self._outputs:
-            trial[block_of(port)].outputs[port.rpartition(".")[2]] = PENDING
+            trial[path_of(port)].outputs[port.rpartition(".")[2]] = PENDING
         for target, source in self.wires.items():
-            trial[block_of(target)].inputs[target.rpartition(".")[2]] = guesses.get(source, PENDING)
+            trial[path_of(target)].inputs[target.rpartition(".")[2]] = guesses.get(source, PENDING)
         uncut = {target: source for target, source in self.wires.items() if source not in guesses}
         Propagation(uncut, trial, self.paths)(self.paths)
         return trial
@@ -178,10 +176,9 @@ class LoopStart:
         known: dict[Node, Value] = {}
         for path, model in models.items():
             known |= _start_values(model, probes[path], shared)
-        demands = [requirement for loop in wires.loops for requirement in loop.requirements]
         outputs = [wires.outputs[port] for port in self._outputs]
-        values = iter(evaluate(flat(*(r.holds for r in demands), *outputs), known))
-        for requirement in demands:
+        values = iter(evaluate(flat(*(r.holds for r in wires.requirements), *outputs), known))
+        for requirement in wires.requirements:
             if not next(values):
                 raise StartError(f"At t = {t:g}, {requirement.message}", t)
         return {

@@ -32,7 +32,7 @@ from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.graph.tracer import Expr, as_expr, flat
 from seekblocks.solver.system import Requirement
 
-# A linear loop counts as singular if changing its gains by this share can make it so.
+# A linear loop counts as singular if changing its gains by this fraction can make it so.
 _SINGULAR = 1e-10
 
 # How many ports a message lists.
@@ -55,26 +55,6 @@ class Entry:
     symbol: Node
     value: Node
     guess: Node | None
-
-
-@dataclasses.dataclass(frozen=True)
-class AlgebraicLoop:
-    """A solved loop.
-
-    Attributes
-    ----------
-    ports
-        The block outputs in it.
-    torn
-        Those of them that are the unknowns. A search starts them at 0, or at their `Guess`.
-    requirements
-        What must hold for it to have a unique solution.
-    """
-
-    ports: tuple[str, ...]
-    torn: tuple[str, ...]
-    is_linear: bool
-    requirements: tuple[Requirement, ...]
 
 
 def components(graph: nx.DiGraph) -> list[tuple[list[Any], bool]]:
@@ -121,10 +101,11 @@ def route(graph: nx.DiGraph, ports: Sequence[str]) -> str:
 
 def solve_entries(
     entries: Sequence[Entry], name: Callable[[list[str]], str]
-) -> tuple[dict[Node, Node], list[AlgebraicLoop]]:
-    """Return each entry's value in terms of no other, by its symbol, and the loops among them.
+) -> tuple[dict[Node, Node], list[Requirement]]:
+    """Return each entry's value in terms of no other, by its symbol, and what must hold.
 
-    `name` gives the words for the loop through some ports.
+    The requirements are those for each loop to have a unique solution. `name` gives the words
+    for the loop through some ports.
     """
     number = {entry.symbol: i for i, entry in enumerate(entries)}
     graph = nx.empty_graph(len(entries), nx.DiGraph)
@@ -132,7 +113,7 @@ def solve_entries(
         used = sorted(number[node] for node in symbols_in([entry.value]) if node in number)
         graph.add_edges_from((j, i) for j in used)
     known: dict[Node, Node] = {}
-    loops = []
+    requirements = []
     for members, is_cycle in components(graph):
         values = substitute([entries[i].value for i in members], known)
         own = {
@@ -140,17 +121,17 @@ def solve_entries(
             for i, x in zip(members, values, strict=True)
         }
         if is_cycle:
-            solution, loop = _solve_cycle(own, among(graph, members), name)
+            solution, demands = _solve_cycle(own, among(graph, members), name)
             known |= solution
-            loops.append(loop)
+            requirements += demands
         else:
             known[entries[members[0]].symbol] = values[0]
-    return known, loops
+    return known, requirements
 
 
 def _solve_cycle(
     entries: Mapping[int, Entry], graph: nx.DiGraph, name: Callable[[list[str]], str]
-) -> tuple[dict[Node, Node], AlgebraicLoop]:
+) -> tuple[dict[Node, Node], list[Requirement]]:
     sizes = collections.Counter(entry.port for entry in entries.values())
     by_port = nx.empty_graph(sizes, nx.DiGraph)
     by_port.add_edges_from((entries[i].port, entries[j].port) for i, j in graph.edges)
@@ -172,10 +153,7 @@ def _solve_cycle(
         value, demands = _solve_nonlinear(z, g, guess, what)
     solution = dict(zip(flat(z), flat(value), strict=True))
     solution |= zip(follows, substitute(follows.values(), solution), strict=True)
-    requirements = tuple(
-        Requirement(holds, owner, message, is_linear) for holds, message in demands
-    )
-    return solution, AlgebraicLoop(tuple(sizes), tuple(torn), is_linear, requirements)
+    return solution, [Requirement(holds, owner, message, is_linear) for holds, message in demands]
 
 
 def _is_affine(g: Expr, z: Expr) -> bool:
@@ -229,7 +207,7 @@ def _solve_linear(z: Expr, g: Expr, what: str) -> tuple[Expr, list[tuple[Expr, s
 
 
 def _sensitivity(inverse: Expr, gains: Expr) -> Expr:
-    """Return the most that det(I - gains) changes when the gains do, both as shares.
+    """Return the most that det(I - gains) changes when the gains do, both relatively.
 
     Unlike a condition number, it does not depend on the units of the signals.
     """

@@ -82,7 +82,7 @@ def is_same(a: Value, b: Value) -> bool:
     return bool(a.shape == b.shape and a.tobytes() == b.tobytes())
 
 
-def block_of(port: str) -> str:
+def path_of(port: str) -> str:
     """Return the path of the block that has `port`."""
     return port.rpartition(".")[0]
 

@@ -20,7 +20,8 @@ from seekblocks.solver.system import Start
 class Variations:
     """Finds the starts that snapshots would, all in one evaluation.
 
-    Wherever something is out of the ordinary it gives None, and a snapshot then tells what.
+    It gives None for a run that it cannot handle, such as one with a value that a block refuses.
+    A snapshot of that run then finds its start, or its error.
     """
 
     def __init__(self, assembly: Assembly) -> None:

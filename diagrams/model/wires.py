@@ -6,11 +6,12 @@ import networkx as nx
 import numpy as np
 
 from seekblocks.blocks.arithmetic import Guess
-from seekblocks.diagrams.model.loops import AlgebraicLoop, Entry, components, route, solve_entries
+from seekblocks.diagrams.model.loops import Entry, components, route, solve_entries
 from seekblocks.diagrams.model.tracing import BlockModel
 from seekblocks.solver.errors import DiagramError
 from seekblocks.solver.graph.nodes import Node, substitute, symbols_in
 from seekblocks.solver.graph.tracer import Expr, Operand, as_expr, flat, nodes_of, unknowns
+from seekblocks.solver.system import Requirement
 
 
 class Wires:
@@ -27,8 +28,8 @@ class Wires:
     ----------
     outputs
         Each block output in terms of time and states, after all those that it depends on.
-    loops
-        The algebraic loops, which are solved in `outputs`.
+    requirements
+        What must hold for the algebraic loops, which are solved in `outputs`, to have one solution.
     """
 
     def __init__(self, sources: Mapping[str, str], models: Mapping[str, BlockModel]) -> None:
@@ -37,7 +38,7 @@ class Wires:
         self._graph = feedthrough_graph(sources, models)
         self._fed: dict[Node, Node] = {}
         self.outputs: dict[str, Expr] = {}
-        self.loops: list[AlgebraicLoop] = []
+        self.requirements: list[Requirement] = []
         for ports, is_cycle in components(self._graph):
             if is_cycle:
                 self._close([port for port in ports if port in self._local])
@@ -52,7 +53,9 @@ class Wires:
 
     def _feeding(self, port: str, source: Expr) -> dict[Node, Node]:
         if source.shape != self._inputs[port].shape:
-            raise DiagramError(f"{self._sources[port]} does not keep one shape. Make it so.")
+            raise DiagramError(
+                f"{self._sources[port]} changes its shape. Keep it fixed."
+            )
         return dict(zip(flat(self._inputs[port]), flat(source), strict=True))
 
     def _close(self, ports: list[str]) -> None:
@@ -67,8 +70,8 @@ class Wires:
             values = substitute(flat(self._local[port]), fed)
             columns = zip(flat(symbols[port]), values, self._guesses(port), strict=True)
             entries += [Entry(port, *column) for column in columns]
-        known, loops = solve_entries(entries, self._name)
-        self.loops += loops
+        known, requirements = solve_entries(entries, self._name)
+        self.requirements += requirements
         for port, own in symbols.items():
             self.outputs[port] = as_expr([known[node] for node in flat(own)]).reshape(own.shape)
 

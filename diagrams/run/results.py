@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from seekblocks.solver.files import PathLike
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.result import Outcome, Recording
 from seekblocks.solver.timing import slack
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class EventTimes(dict[str, Floats]):
@@ -128,7 +131,7 @@ class Result(Recording):
         excess = float(np.trapezoid(values.ravel() - np.ravel(best), run.t))
         return -excess if maximize else excess
 
-    def plot(self, *signals: str, **options: Any) -> Any:
+    def plot(self, *signals: str, **options: Any) -> "Figure":
         """Plot signals against time, and return the figure. See `seekblocks.plots.signals`."""
         from seekblocks.diagrams.figures import plots
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from seekblocks.diagrams.analysis.checks import evident_flaws, likely_cause
 from seekblocks.diagrams.model.assembler import Snapshot
@@ -29,7 +30,7 @@ def simulate(
     t_end: float | None = None,
     *,
     t_start: float = 0.0,
-    t_eval: Any = None,
+    t_eval: ArrayLike | None = None,
     method: str = "auto",
     rtol: float | None = None,
     atol: float | None = None,
@@ -42,9 +43,13 @@ def simulate(
 
     Parameters
     ----------
+    d
+        The diagram, or what `assemble` has made of one.
     t_end
         When to stop. Without it, this and every option that is left at its default come from
         ``d.simulation``.
+    t_start
+        When to start.
     t_eval
         The times to record. By default there are at most 20,000, which resolve the dither if they
         can, and are otherwise spread over its phases.
@@ -73,9 +78,18 @@ def simulate(
     -----
     DesignWarning
         Of each flaw in a seeker's design that takes no time to find. `check` looks for more.
+
+    Examples
+    --------
+    >>> d = sb.Diagram()
+    >>> d.add("x", b.Integrator(1.0))
+    >>> d.add("gain", b.Gain(-1.0))
+    >>> d.chain("x", "gain", "x")
+    >>> sb.simulate(d, 2, t_eval=[0, 1, 2])["x"].round(4).tolist()
+    [1.0, 0.3679, 0.1353]
     """
-    options = {"t_start": t_start, "t_eval": t_eval, "method": method, "rtol": rtol, "atol": atol}
-    options |= {"step": step, "record": record, "seed": seed}
+    options: dict[str, Any] = {"t_start": t_start, "t_eval": t_eval, "method": method}
+    options |= {"rtol": rtol, "atol": atol, "step": step, "record": record, "seed": seed}
     options = stored_options(d, options) if t_end is None else options | {"t_end": t_end}
     seed = check_seed(options.pop("seed"))
     chosen = settings(**options)

@@ -40,14 +40,13 @@ class Controller:
         A measurement from before the start, in the form that `tell` takes. It is needed only if
         the plant's input depends directly on its output, or to give the output's shape.
     patience
-        For how many failed readings in a row the last good one stands in. Then the estimates
-        freeze until a good one comes.
+        How many failed readings in a row are replaced by the last good one. After that, the
+        estimates are held until a good one comes.
     seed
-        That of the diagram's noise.
+        Chooses the diagram's noise.
 
     Examples
     --------
-    >>> import seekblocks as sb
     >>> d = sb.schemes.classic_seeker("u", 0.0, a=0.1, omega=50, k=1, high_pass=5)
     >>> controller = sb.Controller(d, dt=0.01)
     >>> for _ in range(1000):
@@ -123,7 +122,7 @@ class Controller:
 
     @property
     def t(self) -> float:
-        """The diagram's time: the sum of all samples' durations, pauses aside."""
+        """The diagram's time: the sum of all samples' durations, without pauses."""
         return float(self._machine.memory["t"])
 
     @property

@@ -38,11 +38,10 @@ def event_faults(
     """Return what can go wrong in the `rounds` of all events, and how their own memory moves on."""
     faults, moves = [], dict[Node, Node]()
     for i, event in enumerate(system.events):
+        clashes, unfinished = rounds.clashes[i], rounds.unfinished[i]
         found = {
-            "it resets a state that another event resets in the same round": rounds.clashes[i],
-            "state events set each other off more often than one sample allows": rounds.unfinished[
-                i
-            ],
+            "it resets a state that another event resets in the same round": clashes,
+            "state events set each other off more often than one sample allows": unfinished,
         }
         silenced = {flat(event.memory)[0]: 1.0}
         if event.terminal:

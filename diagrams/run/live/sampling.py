@@ -91,8 +91,8 @@ class Sampled:
         events = [_with(event, tests) for event in s.events]
 
         first = _resolved(dict(zip(first, self._updated(first.values()), strict=True)))
-        spoilt = downstream(first.values(), measured)
-        self.unmeasured = {*measured, *(x for x, value in first.items() if value in spoilt)}
+        affected = downstream(first.values(), measured)
+        self.unmeasured = {*measured, *(x for x, value in first.items() if value in affected)}
         given = _pairs(measured, reading)
         starts = substitute(substitute(first.values(), self._present), given)
         given |= _pairs([*first], np.where(started, traced([*first]), traced(starts)))

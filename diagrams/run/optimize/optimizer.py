@@ -66,8 +66,8 @@ def minimize(
         evaluation leaves them.
     a
         The dither's first amplitude, for all inputs or for each. By default it is a tenth of the
-        larger of 1 and ``abs(x0)``, and noise may make it grow sixteenfold. One that you give is
-        never exceeded.
+        larger of 1 and ``abs(x0)``, and noise can make it grow to 16 times that. One that you
+        give is never exceeded.
     tol
         How little the point must move for the search to end; 1e-6 by default.
     maxiter, maxfev
@@ -79,6 +79,8 @@ def minimize(
         Inequalities, as in SciPy: ``{"type": "ineq", "fun": h}`` for h(x) >= 0, a
         `NonlinearConstraint`, a `LinearConstraint`, or a list of those. They are measured wherever
         `fun` is, and may be noisy. The start and the dither may violate them.
+    **options
+        SciPy passes `jac`, `hess`, `hessp` and `disp` to every method. They are not used.
 
     Returns
     -------

@@ -36,6 +36,14 @@ class Comparison(StudyTable):
     ----------
     runs
         Each design's `Runs`, by its name.
+
+    Examples
+    --------
+    >>> d = sb.Diagram()
+    >>> d.add("x", b.Ramp(1.0))
+    >>> table = sb.compare({"ramp": d}, 2, target=3, tolerance=0.1)
+    >>> table["design"].tolist(), table["final_error"].tolist()
+    (['ramp'], [1.0])
     """
 
     def __init__(
@@ -54,8 +62,8 @@ class Comparison(StudyTable):
     def plot(self, *signals: str, **options: Any) -> "Figure":
         """Plot each design's distance to the target, or else `signals`, and return the figure.
 
-        Several runs of a design are drawn as their median in a band. The options are those of
-        `seekblocks.plots.distance`, or of `seekblocks.plots.signals`.
+        For several runs, a line shows their median and a band their spread. The options are those
+        of `seekblocks.plots.distance`, or of `seekblocks.plots.signals`.
         """
         from seekblocks.diagrams.figures import plots
 
@@ -86,8 +94,8 @@ def compare(
     """Run several designs, and measure them alike.
 
     Over several seeds or starts, each measure is the median of a design's runs, in which a run
-    that fails counts as infinite. The violation is the worst of all runs. All measures see the
-    recorded times only.
+    that fails counts as infinite. The violation is the worst of all runs. No measure sees between
+    the recorded times.
 
     Parameters
     ----------
@@ -115,8 +123,7 @@ def compare(
 
     Examples
     --------
-    >>> from seekblocks.schemes import classic_seeker
-    >>> d = classic_seeker("(u - 2)**2", 0, a=0.1, omega=200, k=0.2, high_pass=5)
+    >>> d = sb.schemes.classic_seeker("(u - 2)**2", 0, a=0.1, omega=200, k=0.2, high_pass=5)
     >>> designs = {"slow": d, "fast": d.with_parameters({"law.k": 0.4})}
     >>> compare(designs, 20, target=2, tolerance=0.1)["settling_time"].round(1).tolist()
     [7.5, 3.7]

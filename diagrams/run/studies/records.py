@@ -17,7 +17,7 @@ _FEWEST_DEFAULT_TIMES = 1001
 
 
 class Records:
-    """The signals and the fates of a sweep's runs, filled in task by task.
+    """The signals and the outcomes of a sweep's runs, filled in task by task.
 
     Attributes
     ----------

@@ -3,7 +3,7 @@
 import collections
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from seekblocks.solver.files import PathLike
 from seekblocks.solver.graph.tables import Floats
 from seekblocks.solver.result import Recording
 from seekblocks.solver.system import find_signal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Runs(Recording):
@@ -138,7 +141,7 @@ class Runs(Recording):
             given[name] = _as_array(items)
         return StudyTable(given | ends)
 
-    def plot(self, *signals: str, **options: Any) -> Any:
+    def plot(self, *signals: str, **options: Any) -> "Figure":
         """Plot signals against time, and return the figure. See `seekblocks.plots.signals`."""
         from seekblocks.diagrams.figures import plots
 

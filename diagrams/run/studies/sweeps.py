@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from seekblocks.blocks.parameters import check
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
@@ -38,7 +40,7 @@ def sweep(
     executor: Any = None,
     runs_per_task: int | None = None,
     t_start: float = 0.0,
-    t_eval: Any = None,
+    t_eval: ArrayLike | None = None,
     method: str = "auto",
     rtol: float | None = None,
     atol: float | None = None,
@@ -46,10 +48,12 @@ def sweep(
     record: Sequence[str] | None = None,
     progress: Progress = None,
 ) -> Runs:
-    """Simulate a diagram many times, on all cores. A run that fails spoils no other.
+    """Simulate a diagram many times, on all cores. A run that fails does not stop the others.
 
     Parameters
     ----------
+    d, t_end
+        The diagram, and when each run stops.
     values
         For each parameter, named as in `Diagram.with_parameters`, a list of values. Run i takes
         item i of each.
@@ -67,11 +71,10 @@ def sweep(
     Raises
     ------
     ParameterError, DiagramError
-        Before anything runs, if a name is unknown or a value is inadmissible.
+        Before anything runs, if a name is unknown or a value is not allowed.
 
     Examples
     --------
-    >>> from seekblocks import blocks as b
     >>> d = Diagram()
     >>> d.add("rate", b.Constant(1.0))
     >>> d.add("x", b.Integrator())
@@ -111,14 +114,14 @@ def _check_arguments(d: Any, executor: Any, runs_per_task: Any) -> None:
 def _prepare(
     d: Diagram, listed: Cases, chosen: Settings, report: Report
 ) -> tuple[list[RunGroup], Records]:
-    """Find each run's start, and return the groups, and records that know who failed there."""
+    """Find each run's start, and return the groups, and records with the runs that failed there."""
 
     def vet(group: RunGroup) -> None:
         check_room(group.system, chosen, len(listed))
 
     groups, failures = sort_runs(d, listed, chosen.t_start, vet, report)
     models = [(group.system, starts) for group in groups for starts in group.schedules()]
-    models = models or [_stand_in(d, chosen, failures[0])]
+    models = models or [_unswept(d, chosen, failures[0])]
     systems = list(dict.fromkeys(system for system, _ in models))
     records = Records(systems, chosen, chosen.times(models), len(listed))
     for run, failure in failures.items():
@@ -126,7 +129,7 @@ def _prepare(
     return groups, records
 
 
-def _stand_in(
+def _unswept(
     d: Diagram, chosen: Settings, failure: SimulationError
 ) -> tuple[System, Sequence[Start]]:
     """Return the diagram as it was given, to learn the signals' shapes when no run can start."""

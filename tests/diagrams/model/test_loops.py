@@ -173,6 +173,8 @@ def test_a_swept_guess():
         ((b.Gain(0.1), b.Gain(10)), "no unique solution"),
         ((b.Gain(1), b.MatrixGain([[0.3, 0.7], [0.6, 0.4]])), "no unique solution"),
         ((b.Guess(2), b.StaticMap("abs(u)")), "no unique solution"),
+        ((b.Gain(1), b.StaticMap("abs(u)")), "no unique solution"),
+        ((b.Gain(1), b.StaticMap("max(u, 1)")), "no unique solution"),
         ((b.Gain(1), b.StaticMap("u**2 + 1")), "no solution .* Guess"),
         ((b.Gain(-1), b.Compare(">", -0.5)), "passes through a comparison"),
         ((b.Gain(1), b.StaticMap(lambda u: np.append(u, 1))), "change their shape"),
