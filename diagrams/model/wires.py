@@ -53,9 +53,7 @@ class Wires:
 
     def _feeding(self, port: str, source: Expr) -> dict[Node, Node]:
         if source.shape != self._inputs[port].shape:
-            raise DiagramError(
-                f"{self._sources[port]} changes its shape. Keep it fixed."
-            )
+            raise DiagramError(f"{self._sources[port]} changes its shape. Keep it fixed.")
         return dict(zip(flat(self._inputs[port]), flat(source), strict=True))
 
     def _close(self, ports: list[str]) -> None:

@@ -236,7 +236,7 @@ def test_ctrl_c_ends_a_long_run():
     # A process that is started in the background inherits an ignored SIGINT.
     Path("ready.py").write_text(
         "import signal\nsignal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "import threading\nthreading.Timer(1, print, ['ready'], {'flush': True}).start()\n"
+        "import threading\nthreading.Timer(0.5, print, ['ready'], {'flush': True}).start()\n"
     )
     Path("lag.toml").write_text(f"{LAG}step = 1e-10\n")
     line = [*COMMAND, "run", "lag.toml", "--types", "ready.py", "--out", "r.csv"]

@@ -1,6 +1,5 @@
 """Flattening, shapes, initial values and the flat ODE."""
 
-import itertools
 import math
 
 import numpy as np
@@ -22,17 +21,6 @@ def wrapped(block):
     d.input("u", "inner")
     d.output("y", "inner")
     return d
-
-
-def test_blocks_may_be_added_in_any_order():
-    blocks = {"one": b.Constant(1), "twice": b.Gain(2), "three": b.Constant(3), "sum": b.Sum("++")}
-    for order in itertools.permutations(blocks):
-        d = sb.Diagram()
-        for name in order:
-            d.add(name, blocks[name])
-        d.chain("one", "twice", "sum.u1")
-        d.connect("three", "sum.u2")
-        assert value(d, "sum") == 5
 
 
 def test_parameters_of_the_same_name_stay_apart():

@@ -7,6 +7,7 @@ from wiring import paper, series
 
 import seekblocks as sb
 from seekblocks import blocks as b
+from seekblocks.diagrams.model import diagram
 
 
 @pytest.mark.parametrize(
@@ -142,8 +143,11 @@ def test_replacing_a_subsystem_drops_the_names_of_what_was_in_it():
     assert other.figure == {"highlight": ["p1"], "expand": ["p2"]}
 
 
-@pytest.mark.parametrize(("copies", "words"), [(1, "nest more than 200"), (2, "20,000 subsystems")])
-def test_too_much_nesting_is_refused_as_it_is_built(copies, words):
+@pytest.mark.parametrize(("copies", "words"), [(1, "nest more than 20 "), (2, "2,000 subsystems")])
+def test_too_much_nesting_is_refused_as_it_is_built(copies, words, monkeypatch):
+    monkeypatch.setattr(diagram, "MOST_DEPTH", 20)
+    monkeypatch.setattr(diagram, "MOST_SUBSYSTEMS", 2000)
+
     def build():
         inner = series(clock=b.Clock())
         for _ in range(1500):

@@ -110,7 +110,7 @@ CALLED = {
 def test_an_idiom_is_right_beyond_the_start(name):
     function = (COMPILED | CALLED)[name]
     ode = sb.assemble(series(u=b.Sine([0.2, 0.33]), f=b.StaticMap(function)))
-    result = sb.simulate(ode, 6, t_eval=TIMES)
+    result = sb.simulate(ode, 6, t_eval=TIMES, step=0.25)
     np.testing.assert_allclose(result["f"], [function(u.copy()) for u in result["u"]], atol=1e-12)
     assert bool(unpack(ode)[0].black_boxes) == (name in CALLED)
 
@@ -245,7 +245,7 @@ class Closing(Lag):
 @pytest.mark.parametrize(("kind", "compiled"), [(Filling, True), (Closing, False)])
 def test_idioms_in_a_block(kind, compiled):
     ode = sb.assemble(series(u=b.Constant(1), lag=kind()))
-    assert sb.simulate(ode, 1)["lag"][-1] == pytest.approx(1 - math.exp(-1))
+    assert sb.simulate(ode, 1, step=0.02)["lag"][-1] == pytest.approx(1 - math.exp(-1))
     assert bool(unpack(ode)[0].black_boxes) != compiled
 
 
@@ -261,7 +261,7 @@ class GlitchingBesideACall(Lag):
 
 @pytest.mark.parametrize("kind", [Glitching, GlitchingBesideACall])
 def test_a_block_that_draws_from_a_parameter_is_not_frozen(kind):
-    result = sb.simulate(series(u=b.Constant(0), lag=kind(random.Random(0))), 1, step=0.001)
+    result = sb.simulate(series(u=b.Constant(0), lag=kind(random.Random(0))), 1, step=0.002)
     assert 0 < result["lag"].sum() < 30
 
 
@@ -408,7 +408,8 @@ def test_a_slip_is_told_its_cure(slip, words):
     ],
 )
 def test_ways_to_write_an_ode(f, initial, output, trace):
-    x = sb.simulate(ring(x=b.ODE(f, initial, output, trace=trace), gain=b.Gain(-1)), 1)["x"][-1]
+    d = ring(x=b.ODE(f, initial, output, trace=trace), gain=b.Gain(-1))
+    x = sb.simulate(d, 1, step=0.02)["x"][-1]
     assert x.shape == np.shape(initial)
     assert x == pytest.approx(math.exp(-1))
 
@@ -420,7 +421,7 @@ def test_the_order_of_odeint_is_refused():
 
 def test_a_rate_may_need_its_input_only_later():
     d = ring(x=b.ODE(lambda t, x, u: math.sin(t) * u, 1.0), gain=b.Gain(-1))
-    assert sb.simulate(d, 1)["x"][-1] == pytest.approx(math.exp(math.cos(1) - 1))
+    assert sb.simulate(d, 1, step=0.02)["x"][-1] == pytest.approx(math.exp(math.cos(1) - 1))
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -428,7 +429,7 @@ def test_an_output_may_need_its_input_only_later(order):
     plant = b.ODE(lambda t, x, u: 0, 1.0, lambda t, x, u: x + float(t) * (x * u * t))
     d = ring(**dict([("plant", plant), ("x", b.Integrator())][::order]))
     truth = integrate.quad(lambda s: math.exp((1 - s**3) / 3), 0, 1)[0]
-    assert sb.simulate(d, 1)["x"][-1] == pytest.approx(truth)
+    assert sb.simulate(d, 1, step=0.02)["x"][-1] == pytest.approx(truth)
 
 
 def test_a_branch_that_is_never_taken_says_nothing(capsys):

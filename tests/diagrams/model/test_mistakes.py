@@ -74,7 +74,7 @@ def test_an_array_may_be_filled_from_an_input_in_a_loop():
     d = ring(own=register, oldest=b.Select(1), next=b.StaticMap("u + 1"))
     assert sb.simulate(d, 0.35)["own"][-1].tolist() == [2, 2]
     d = ring(own=derive(Lag, equations=equations)(), gain=b.Gain(1))
-    assert sb.simulate(d, 1)["own"][-1] == pytest.approx(math.exp(-1))
+    assert sb.simulate(d, 1, step=0.02)["own"][-1] == pytest.approx(math.exp(-1))
 
 
 def test_scipy_may_be_given_an_input_in_a_loop():

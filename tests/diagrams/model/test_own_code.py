@@ -51,7 +51,7 @@ class Untraceable(Leaky):
 )
 def test_a_users_block_in_a_loop(kind, compiled):
     d = ring(leaky=kind(rate=2), error=b.StaticMap(lambda y: 3 - y))
-    result = sb.simulate(d, 2)
+    result = sb.simulate(d, 2, method="adaptive", step=0.1)
     np.testing.assert_allclose(result["leaky"], 1 - np.exp(-3 * result.t), atol=1e-7)
     assert is_compiled(d) == compiled
 

@@ -149,13 +149,13 @@ def test_every_kind_of_failed_reading_holds_and_then_freezes():
     assert controller["x"] == pytest.approx(2, abs=0.01)
 
 
-@pytest.mark.parametrize("y", ["3", 1j, [1.0, 2.0], np.eye(2), {"z": 1.0}, object(), 10**400])
-def test_what_is_no_measurement_is_refused_and_changes_nothing(y):
+def test_what_is_no_measurement_is_refused_and_changes_nothing():
     controller = sb.Controller(classic(), 0.01)
     before = memory(controller)
-    with pytest.raises(sb.ParameterError):
-        controller.tell(y)
-    assert memory(controller) == before
+    for y in ("3", 1j, [1.0, 2.0], np.eye(2), {"z": 1.0}, object(), 10**400):
+        with pytest.raises(sb.ParameterError):
+            controller.tell(y)
+        assert memory(controller) == before
 
 
 def test_bounds_hold_and_do_not_wind_up():
@@ -246,28 +246,25 @@ def test_before_the_first_sample_any_parameter_may_change():
     assert controller.ask() == pytest.approx(3)
 
 
-@pytest.mark.parametrize(
-    "values",
-    [{"a": 0.2, "omega": 500}, {"a": -1}, {"a": "big"}, {"law.kk": 1}, {"plant.c": 1},
-     {"law.k": [1, 2]}, {"a": [1, [2]]}, [("a", 1)]],
-)  # fmt: skip
-def test_a_refused_change_changes_nothing(values):
+def test_a_refused_change_changes_nothing():
     controller, twin = sb.Controller(classic(), 0.01), sb.Controller(classic(), 0.01)
-    run(controller, parabola, 5)
-    with pytest.raises(sb.Error):
-        controller.set_parameters(values)
-    assert np.array_equal(run(controller, parabola, 20), run(twin, parabola, 25)[5:])
+    run(controller, parabola, 5), run(twin, parabola, 5)
+    for values in (
+        {"a": 0.2, "omega": 500}, {"a": -1}, {"a": "big"}, {"law.kk": 1}, {"plant.c": 1},
+        {"law.k": [1, 2]}, {"a": [1, [2]]}, [("a", 1)],
+    ):  # fmt: skip
+        with pytest.raises(sb.Error):
+            controller.set_parameters(values)
+        assert np.array_equal(run(controller, parabola, 20), run(twin, parabola, 20)), values
 
 
-@pytest.mark.parametrize(
-    "clone", [copy.copy, copy.deepcopy, lambda c: pickle.loads(pickle.dumps(c))]
-)
-def test_a_copy_is_independent(clone):
+def test_a_copy_is_independent():
     controller = sb.Controller(classic(), 0.01)
     run(controller, parabola, 5)
     controller.set_parameters({"law.k": 2})
-    twin = clone(controller)
-    assert np.array_equal(run(controller, parabola, 20), run(twin, parabola, 20))
+    for clone in (copy.copy, copy.deepcopy, lambda c: pickle.loads(pickle.dumps(c))):
+        twin = clone(controller)
+        assert np.array_equal(run(controller, parabola, 20), run(twin, parabola, 20))
 
 
 def test_time_and_phase_keep_their_precision():

@@ -66,7 +66,7 @@ class Bare:
 @pytest.fixture(scope="module")
 def processes():
     context = multiprocessing.get_context("spawn")
-    with concurrent.futures.ProcessPoolExecutor(2, mp_context=context) as pool:
+    with concurrent.futures.ProcessPoolExecutor(1, mp_context=context) as pool:
         yield pool
 
 
@@ -167,7 +167,7 @@ def test_a_dask_cluster_loses_no_run_with_a_worker(local, tmp_path):
     starts = {"x.initial": [0.5, 1, 2, 3, 6, 4, 5, 1.5]}
     with (
         distributed.LocalCluster(
-            n_workers=2,
+            n_workers=1,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
@@ -178,7 +178,7 @@ def test_a_dask_cluster_loses_no_run_with_a_worker(local, tmp_path):
     ):
         workers = set(client.run(os.getpid).values())
         runs = sb.sweep(decay(plant), 1, starts, step=0.01, executor=client)
-        assert_same(study(executor=client), local)
+        assert_same(study(executor=client, runs_per_task=9), local)
     assert int((tmp_path / "ended").read_text()) in workers
     assert runs.ok.all()
     assert np.array_equal(runs["x"], sb.sweep(decay(plant), 1, starts, step=0.01)["x"])

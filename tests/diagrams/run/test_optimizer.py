@@ -61,11 +61,10 @@ def test_noise_and_failed_readings_are_averaged_out():
     assert result.success and result.x == pytest.approx([1, -2], abs=0.03)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_noise_that_one_cycle_understates_is_judged_again(seed):
-    rng = np.random.default_rng(seed)
-    result = sb.minimize(lambda x: rng.normal((x[0] - 7) ** 2 / 10, 0.1), [0])
-    assert result.success and result.x == pytest.approx([7], abs=0.1)
+def test_noise_that_one_cycle_understates_is_judged_again():
+    for rng in map(np.random.default_rng, range(6)):
+        result = sb.minimize(lambda x, rng: rng.normal((x[0] - 7) ** 2 / 10, 0.1), [0], rng)
+        assert result.success and result.x == pytest.approx([7], abs=0.1)
 
 
 def test_what_has_no_answer_is_no_success():
