@@ -23,6 +23,7 @@ from seekblocks.solver.errors import ParameterError
 from seekblocks.solver.graph.tables import Floats
 
 _TIME_NAMES = re.compile(r"(t|time|date ?_?time|time ?_?stamp|date)([_/ ](s|ms|min|h|utc))?")
+_DATE_NAMES = re.compile("date.*")
 _TIME_HINTS = re.compile(
     r"(?<![a-z])(time|elapsed|sec(ond)?s?|minutes?|hours?)(?![a-z])|[(\[](s|ms|min|h)[)\]]", re.I
 )
@@ -43,6 +44,8 @@ def read_series(
     with reading(source, decimal, skip):
         sheet, (_, t, values) = open_sheet(source, selection, decimal, is_map=False)
         clock = _time_columns(sheet, t)
+        if t is None and len(clock) == 1 and holds_times(sheet, clock[0], "hour"):
+            _check_no_dates(sheet, clock[0])
         if values is None:
             others = (
                 i for i in data_columns(sheet) if i not in clock and sheet.names(i) != [INDEX]
@@ -114,6 +117,18 @@ def _time_columns(sheet: Sheet, t: Columns | None) -> list[int]:
     return found
 
 
+def _check_no_dates(sheet: Sheet, clock: int) -> None:
+    """Refuse to take clock times alone, if another column shows that the day changes."""
+    for i in range(sheet.width):
+        is_date = _is_named(sheet, i, _DATE_NAMES) or holds_times(sheet, i, "date")
+        if i != clock and is_date and len(set(sheet.column(i)) - {""}) > 1:
+            raise ParameterError(
+                f"the clock times in {sheet.title(clock)} seem to belong to the dates in "
+                f"{sheet.title(i)}. Write dates as 2024-01-31 and give t={[i, clock]}, or give "
+                f"t={clock} for the clock times alone."
+            )
+
+
 def _is_time(sheet: Sheet, i: int) -> bool:
     return _is_named(sheet, i, _TIME_NAMES)
 
@@ -143,7 +158,7 @@ def _counted_times(sheet: Sheet, i: int, unit: float | None, decimal: str | None
         return times * unit
     serial = _SERIAL_DATES[0] <= times.min() and times.max() <= _SERIAL_DATES[1]
     compact = all(map(_COMPACT_DATE.fullmatch, sheet.column(i)))
-    if serial or compact or _is_named(sheet, i, re.compile("date.*")):
+    if serial or compact or _is_named(sheet, i, _DATE_NAMES):
         raise ParameterError(
             f"{sheet.title(i)} holds numbers such as {sheet.rows[0].cells[i]}, which may stand for "
             "dates. Write dates as 2024-01-31, or give the seconds in one unit: time_unit=86400 "

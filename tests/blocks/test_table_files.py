@@ -204,6 +204,8 @@ def test_the_order_of_day_and_month_is_never_guessed(file):
     [
         ("time,y\n23:58,1\n23:59,1\n00:00,2", "goes back on line 4"),
         ("time,y\n45352.5,1\n45352.75,2", "may stand for dates"),
+        ("Date,Time,y\n45464,12:00,1\n45465,13:00,2", "belong to the dates in column 'Date'"),
+        ("time,y,day\n12:00,1,2024-01-31\n13:00,2,2024-02-01", r"give t=\[2, 0\]"),
         ("date,y\n20240131,1\n20240201,2", "may stand for dates"),
         ("start,y\n202401012350,1\n202401020000,2", "may stand for dates"),
         ("Run,Hour,y\n1,10,5\n2,11,6", "in column 'Run' or in column 'Hour'"),
