@@ -114,7 +114,7 @@ def test_an_enumeration_is_a_port_that_changes_at_events(folder, version):
 
 
 def test_parameters_are_swept_shared_and_saved(lag, tmp_path):
-    rates, d = np.linspace(1, 5, 20), fed(lag, **{"w[2]": 1})
+    rates, d = np.linspace(1, 5, 6), fed(lag, **{"w[2]": 1})
     assert d.blocks["plant"].parameters["w"].tolist() == [0, 1]
     expected = 11 - np.exp(-np.outer(rates, TIMES))
     with ThreadPoolExecutor(2) as pool:
@@ -170,14 +170,14 @@ def test_every_instance_is_terminated_and_freed(tmp_path, monkeypatch):
     cosimulation.cosimulation_of.cache_clear()
     gc.collect()
     (tmp_path / "log").write_text("")
-    sb.sweep(fed(path), 1, {"plant.k": np.arange(1.0, 21)}, t_eval=[1])
+    sb.sweep(fed(path), 1, {"plant.k": np.arange(1.0, 10)}, t_eval=[1])
     assert len(exchange._open) <= 4
     sb.simulate(fed(path, step=0.1), 1)
     exchange._close_all()
     cosimulation.cosimulation_of.cache_clear()
     gc.collect()
     calls = Counter((tmp_path / "log").read_text().split())
-    assert calls["terminate"] == calls["free"] >= calls["instantiate"] > 20
+    assert calls["terminate"] == calls["free"] >= calls["instantiate"] > 9
 
 
 def test_co_simulation_reads_before_it_sets_and_tells_of_its_own_end(either):

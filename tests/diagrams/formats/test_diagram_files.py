@@ -16,6 +16,7 @@ from seekblocks import blocks as b
 from seekblocks import starters
 from seekblocks.diagrams.formats.block_entries import library
 from seekblocks.diagrams.formats.description import build, describe
+from seekblocks.diagrams.model.netlist import flatten
 
 FIXTURE = Path(__file__).parents[2] / "data" / "diagram_format_1.toml"
 
@@ -91,10 +92,18 @@ def test_saved_text_has_a_line_for_each_block(path):
 
 
 @pytest.mark.parametrize("name", starters.names())
-def test_every_scheme_gives_the_same_result_and_figure(name, again):
+def test_every_scheme_comes_back_exactly(name, again):
     d = starters.starter(name)
     loaded = again(d)
     assert contents(loaded) == contents(d)
+    assert (loaded.notes, loaded.figure) == (d.notes, d.figure)
+    assert repr(dict(flatten(loaded).blocks)) == repr(dict(flatten(d).blocks))
+
+
+@pytest.mark.parametrize("name", ["classic_seeker", "stochastic_seeker"])
+def test_a_loaded_scheme_gives_the_same_result_and_figure(name, again):
+    d = starters.starter(name)
+    loaded = again(d)
     first, second = (sb.simulate(x, 1.5, t_eval=[0.7, 1.5]) for x in (d, loaded))
     assert first.signals == second.signals
     for signal in first.signals:

@@ -7,6 +7,7 @@ from scipy.io import loadmat
 
 import seekblocks as sb
 from seekblocks import blocks as b
+from seekblocks.diagrams.formats import result_files
 
 T = [0.0, 1 / 3, 1.0]
 MATRIX = np.array([[1.0, 2.0], [3.0, 0.1 + 0.2]])
@@ -41,11 +42,10 @@ def test_csv_is_exact(result, tmp_path):
     assert read_csv(tmp_path / "r.CSV") == (HEADER, ROWS)
 
 
-def test_long_csv_has_every_row(tmp_path):
-    d = sb.Diagram()
-    d.add("clock", b.Clock())
-    sb.simulate(d, 60_000, t_eval=np.arange(60_001)).save(tmp_path / "r.csv")
-    assert read_csv(tmp_path / "r.csv")[1] == [[t, t] for t in range(60_001)]
+def test_a_csv_that_is_written_in_parts_has_every_row(result, tmp_path, monkeypatch):
+    monkeypatch.setattr(result_files, "_NUMBERS_AT_ONCE", len(HEADER))
+    result.save(tmp_path / "r.csv")
+    assert read_csv(tmp_path / "r.csv") == (HEADER, ROWS)
 
 
 def test_npz_and_mat_keep_shapes(result, tmp_path):
