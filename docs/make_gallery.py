@@ -47,13 +47,8 @@ def cascade() -> sb.Diagram:
 def anti_windup() -> sb.Diagram:
     """Return a PI loop with anti-windup and a disturbance."""
     d = sb.Diagram()
-    for name, signs in {
-        "error": "+-",
-        "inner": "++",
-        "pi": "++",
-        "excess": "+-",
-        "load": "++",
-    }.items():
+    sums = {"error": "+-", "inner": "++", "pi": "++", "excess": "+-", "load": "++"}
+    for name, signs in sums.items():
         d.add(name, b.Sum(signs))
     for name, k in {"kp": 2, "ki": 3, "k_t": 5}.items():
         d.add(name, b.Gain(k))
@@ -121,12 +116,8 @@ def figures() -> Iterator[tuple[str, sb.Diagram, dict[str, Any]]]:
             yield name, ring(), {"width": PAGE, **TYPE}
         elif name != "extremum":
             yield name, starter(scheme), {"width": COLUMN, **TYPE}
-    game = starter("nash_seeker")
-    yield (
-        "nash_opened",
-        game,
-        {"labels": {"plant": "Game"}, "expand": True, "width": COLUMN, **TYPE},
-    )
+    opened = {"labels": {"plant": "Game"}, "expand": True, "width": COLUMN, **TYPE}
+    yield "nash_opened", starter("nash_seeker"), opened
 
 
 if __name__ == "__main__":

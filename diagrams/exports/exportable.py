@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from seekblocks.blocks.block import Block
-from seekblocks.blocks.parameters import as_numbers
+from seekblocks.blocks.parameters import as_numbers, check
 from seekblocks.blocks.sources import Constant
 from seekblocks.diagrams.model.assembler import Assembly, Snapshot
 from seekblocks.diagrams.model.diagram import Diagram
@@ -24,10 +24,7 @@ from seekblocks.solver.graph.calls import callees, depends_on
 from seekblocks.solver.graph.evaluation import evaluate
 from seekblocks.solver.graph.nodes import Node
 from seekblocks.solver.graph.tables import Floats
-from seekblocks.solver.graph.tracer import (
-    flat,
-    unknowns,
-)
+from seekblocks.solver.graph.tracer import flat, unknowns
 from seekblocks.solver.system import System
 from seekblocks.solver.timing import angular_frequencies
 
@@ -93,8 +90,10 @@ class Exportable:
 
     def span(self) -> tuple[float, float]:
         """Return the start and the end of the diagram's own run, which lasts 1 s by default."""
-        start = float(self.diagram.simulation.get("t_start", 0.0))
-        return start, float(self.diagram.simulation.get("t_end", start + 1.0))
+        start = _time(self.diagram, "t_start", 0.0)
+        stop = _time(self.diagram, "t_end", start + 1.0)
+        check('simulation["t_end"]', stop, stop >= start, f"at or after t_start, {start:g}")
+        return start, stop
 
     def seed(self) -> int:
         """Return the seed of the diagram's own run."""
@@ -119,7 +118,7 @@ def foreign_code(roots: list[Node]) -> list[tuple[Feature, str]]:
 
 
 def refuse_foreign_code(roots: list[Node]) -> None:
-    """Raise an error that names the blocks whose code is not ours to write, if there are any."""
+    """Raise an error that names the blocks that call such code, if there are any."""
     if found := foreign_code(roots):
         feature = found[0][0]
         owners = ", ".join(owner for other, owner in found if other is feature)
@@ -225,6 +224,13 @@ def _closed(diagram: Diagram, values: Mapping[str, Any]) -> tuple[Diagram, dict[
     for name, source in diagram.outputs.items():
         closed.output(name, feeders.get(source, source))
     return closed, feeders
+
+
+def _time(diagram: Diagram, key: str, default: float) -> float:
+    name = f'simulation["{key}"]'
+    value = as_numbers(name, diagram.simulation.get(key, default))
+    check(name, value, np.ndim(value) == 0 and np.isfinite(value), "one finite number")
+    return float(value)
 
 
 def _snapshot(closed: Diagram, guessed: list[str]) -> Snapshot:

@@ -53,10 +53,9 @@ def export(
 
     Examples
     --------
-    >>> import seekblocks as sb
     >>> d = sb.schemes.classic_seeker("(u - 2)**2", 0.0, a=0.1, omega=50, k=1)
-    >>> sb.export(d, "loop.c")  # doctest: +SKIP
-    >>> sb.export(sb.Controller(d, dt=0.01), "seeker.fmu")  # doctest: +SKIP
+    >>> sb.export(d, "loop.c")
+    >>> sb.export(sb.Controller(d, dt=0.01), "seeker.c")
     """
     if (path := as_path(path)).suffix.lower() not in FORMATS:
         raise ParameterError(

@@ -5,11 +5,9 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from seekblocks.diagrams.figures.graph_picture import graph_picture
@@ -26,6 +24,7 @@ from seekblocks.diagrams.figures.positions import Layout, layout_of
 from seekblocks.diagrams.figures.text import SIZE
 from seekblocks.diagrams.figures.tikz import tikz
 from seekblocks.diagrams.figures.wording import Wording
+from seekblocks.diagrams.formats.diagram_file import as_path
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.solver.errors import DesignWarning, ParameterError
 from seekblocks.solver.files import PathLike, atomic
@@ -38,19 +37,12 @@ _SUFFIXES = (".svg", ".pdf", ".png", ".tex")
 _SMALLEST = 7.0
 """The smallest type, in points, that journals commonly accept in a figure."""
 _DEAR_COLUMN = 4.0
+"""What a column costs in the search for an arrangement that must be narrow."""
 _STYLES = ((ROOMY, math.inf), *((air, w) for w in (math.inf, 45.0, 0.0) for air in (SNUG, TIGHT)))
 """Ever narrower ways to draw: the spacing, and the widest label that is not shortened."""
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
-
-
-class _TooWide(ParameterError):
-    """No way of drawing fits the width. `least` is the width that would do."""
-
-    def __init__(self, message: str, least: float = 0.0) -> None:
-        super().__init__(message)
-        self.least = least
 
 
 def _with_kept_options(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
@@ -91,6 +83,8 @@ def draw(
 
     Parameters
     ----------
+    d
+        The diagram.
     path
         A file to write: ``.svg``, ``.pdf``, ``.png``, or ``.tex`` for TikZ.
     labels
@@ -120,17 +114,19 @@ def draw(
         The blocks to leave out. One that a single signal reaches is drawn as a wire.
     positions
         The centres of blocks, in points with y upwards: ``{"plant": (120, 80)}``. A direction such
-        as ``"left"`` may follow. The other blocks are placed round these.
+        as ``"left"`` may follow. The other blocks are placed around these.
     network
         For a network, the agent to open beside its graph: by default the first. False draws all
         its wires, as do `positions` and opening several agents.
 
     Examples
     --------
-    >>> from seekblocks import blocks as b
-    >>> d = Diagram()
-    >>> d.add("lag", b.LowPass(2.0))
-    >>> figure = draw(d, values=True)
+    >>> d = sb.Diagram()
+    >>> d.add("error", b.Sum("+-"))
+    >>> d.add("plant", b.LowPass(2.0))
+    >>> d.input("r", "error.u1")
+    >>> d.chain("error", "plant", "error.u2")
+    >>> figure = sb.draw(d, "loop.pdf", values=True, width=252)
     """
     from seekblocks.diagrams.figures import painting
 
@@ -169,10 +165,36 @@ def layout(
     positions: Mapping[str, Sequence[float | str]] | None = None,
     network: str | bool = True,
 ) -> Layout:
-    """Return where `draw` puts everything, given the same options.
+    """Return where `draw` puts everything, in points with y upwards.
 
-    The result has ``boxes``, from each block's name to ``(x0, y0, x1, y1)`` in points with y
-    upwards, and ``wires``, each with ``source``, ``target`` and ``points``.
+    Parameters
+    ----------
+    d
+        The diagram.
+    labels, signals, values, width, font_size, expand, highlight
+        What is shown and how large, as for `draw`.
+    pin, flip, hide, positions, network
+        Which blocks are shown and where, as for `draw`.
+
+    Returns
+    -------
+    Layout
+        ``boxes`` and ``frames`` give ``(x0, y0, x1, y1)`` for each block and each opened subsystem.
+        Each of ``wires`` has a ``source``, a ``target`` and ``points``, and each of ``labels`` a
+        ``text`` and a ``box``. ``size`` and ``font_size`` are the figure's. ``positions`` is the
+        option of `draw` that keeps every block where it is.
+
+    Examples
+    --------
+    >>> d = sb.Diagram()
+    >>> d.add("step", b.Step(1.0))
+    >>> d.add("lag", b.LowPass(2.0))
+    >>> d.connect("step", "lag")
+    >>> layout = sb.layout(d)
+    >>> [(wire.source, wire.target) for wire in layout.wires]
+    [('step.y', 'lag.u')]
+    >>> layout.boxes["step"][2] < layout.boxes["lag"][0]
+    True
     """
     picture = arrange(
         d, labels=labels, signals=signals, values=values, width=width, font_size=font_size,
@@ -184,12 +206,7 @@ def layout(
 
 def arrange(d: Diagram, **given: Any) -> Picture:
     """Return all that is to be painted, given options of `draw`."""
-    from seekblocks.diagrams.figures.painting import own_settings
-
-    options = gather(d, given)
-    with own_settings():
-        geometry, size = _fit(_attempts(d, options), options.width, options.font_size)
-        return geometry.picture(options.highlight).fitted(size, options.width)
+    return _arrange(d, gather(d, given), may_widen=False)
 
 
 def unscaled(d: Diagram, given: Mapping[str, Any]) -> Picture:
@@ -198,11 +215,7 @@ def unscaled(d: Diagram, given: Mapping[str, Any]) -> Picture:
 
     options = gather(d, {**given, "network": False})
     with own_settings():
-        try:
-            geometry, _ = _fit(_attempts(d, options), options.width, options.font_size)
-        except _TooWide as error:
-            geometry, _ = _fit(_attempts(d, options), error.least, options.font_size)
-        return geometry.picture(options.highlight)
+        return _fit(d, options, may_widen=True)[0].picture(options.highlight)
 
 
 def svg(d: Diagram) -> str:
@@ -213,12 +226,20 @@ def svg(d: Diagram) -> str:
 
 
 def _suffix(path: PathLike) -> str:
-    suffix = Path(path).suffix.lower() if isinstance(path, str | os.PathLike) else ""
+    suffix = as_path(path).suffix.lower()
     if suffix not in _SUFFIXES:
         raise ParameterError(
             f"Cannot draw to {path!s}. End the file's name in one of {', '.join(_SUFFIXES)}."
         )
     return suffix[1:]
+
+
+def _arrange(d: Diagram, options: FigureOptions, may_widen: bool) -> Picture:
+    from seekblocks.diagrams.figures.painting import own_settings
+
+    with own_settings():
+        geometry, size, width = _fit(d, options, may_widen)
+        return geometry.picture(options.highlight).fitted(size, width)
 
 
 def _attempts(d: Diagram, options: FigureOptions) -> Iterator[tuple[Arrangement, float]]:
@@ -257,24 +278,23 @@ def _arrangements(d: Diagram, options: FigureOptions) -> Iterator[tuple[Arrangem
 
 
 def _fit(
-    attempts: Iterable[tuple[Arrangement, float]],
-    width: float | None,
-    font_size: float | None,
-) -> tuple[Arrangement, float]:
-    """Return the first attempt that fits, and its size of type."""
-    least = math.inf
-    for geometry, smallest in attempts:
+    d: Diagram, options: FigureOptions, may_widen: bool
+) -> tuple[Arrangement, float, float | None]:
+    """Return the first attempt that fits, its size of type, and the width that it is to fill."""
+    width, font_size, least = options.width, options.font_size, math.inf
+    for geometry, smallest in _attempts(d, options):
         if width is None:
-            return geometry, font_size or SIZE
+            return geometry, font_size or SIZE, None
         fitting = math.floor(10 * SIZE * width / geometry.width + 1e-9) / 10
         if (font_size or smallest) * geometry.width / SIZE <= width:
-            return geometry, font_size or min(fitting, SIZE)
+            return geometry, font_size or min(fitting, SIZE), width
         least = min(least, math.ceil(geometry.width * (font_size or _SMALLEST) / SIZE))
-    raise _TooWide(
+    if may_widen:
+        return _fit(d, replace(options, width=least), may_widen=False)
+    raise ParameterError(
         f"The figure needs a width of {least} pt with type of {font_size or _SMALLEST:g} pt, but "
         f"width is {width:g} pt, of which an inch has 72. Allow more, shorten labels, group blocks "
-        "into a subsystem, or set a smaller font_size.",
-        least,
+        "into a subsystem, or set a smaller font_size."
     )
 
 
@@ -287,12 +307,7 @@ def _fill(ax: Axes, d: Diagram, width: float | None, choices: dict[str, Any]) ->
     if not isinstance(ax, Axes):
         raise ParameterError(f"ax must be one matplotlib Axes, not {ax!r:.80}.")
     room = painting.room(ax)
-    try:
-        found = arrange(d, width=width or room[0], **choices)
-    except _TooWide as error:
-        if width:
-            raise
-        found = arrange(d, width=error.least, **choices)
+    found = _arrange(d, gather(d, choices | {"width": width or room[0]}), may_widen=not width)
     size = found.font_size * min(room[0] / found.size[0], room[1] / found.size[1])
     if size < min(found.font_size, _SMALLEST) - 0.05:
         warnings.warn(

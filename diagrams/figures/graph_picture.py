@@ -30,7 +30,8 @@ def graph_picture(graph: nx.Graph, opened: str, beside: bool) -> Picture:
     radii = dict.fromkeys(graph, float(np.clip(0.36 * scale * gaps.min(), 1.2, _RADIUS)))
     radii[opened] = max(radii[opened], _LEAST_OPENED)
     centres = dict(zip(graph, (points * scale).round(2).tolist(), strict=True))
-    numbered = label_at(plain(str(len(graph))), (0, 0)).box[2] + 2.5 < min(radii.values()) > 6
+    half_width = label_at(plain(str(len(graph))), (0, 0)).box[2]
+    numbered = min(radii.values()) > max(half_width + 2.5, 6)
     shapes = []
     for number, (name, (x, y)) in enumerate(centres.items(), start=1):
         r, label = radii[name], label_at(plain(str(number)), (x, y)) if numbered else None

@@ -12,6 +12,7 @@ from seekblocks.diagrams.figures.options import FigureOptions
 from seekblocks.diagrams.figures.picture import Picture
 from seekblocks.diagrams.model.diagram import Diagram
 from seekblocks.diagrams.schemes.networks import network_of
+from seekblocks.solver.codegen.identifiers import unused
 from seekblocks.solver.errors import DiagramError, unknown_name
 
 _GAP = 18.0
@@ -45,7 +46,7 @@ class Neighbours(Block):
 def one_agent(d: Diagram, options: FigureOptions) -> tuple[Diagram, nx.Graph, str] | None:
     """Return the diagram to draw for a network, its graph, and the agent that is opened.
 
-    `options` come to hide the other agents. The result is None if all wires are to be drawn.
+    It changes `options`, to hide the other agents. The result is None if all wires are to be drawn.
     """
     network = network_of(d) if options.network else None
     agents = network.agents if network else ()
@@ -74,10 +75,9 @@ def one_agent(d: Diagram, options: FigureOptions) -> tuple[Diagram, nx.Graph, st
 def _with_neighbours(d: Diagram, chosen: str, coupling: str) -> Diagram:
     """Return a copy in which one agent holds its share of the coupling as a block of its own."""
     d = d.copy()
-    agent, laplacian, name = d.blocks[chosen], d.blocks[coupling], coupling
+    agent, laplacian = d.blocks[chosen], d.blocks[coupling]
     assert isinstance(agent, Diagram) and isinstance(laplacian, Block)
-    while name in agent.blocks:
-        name += "_"
+    name = unused(coupling, agent.blocks)
     agent.add(name, Neighbours(resolve(laplacian).parameters["gain"]))
     for source, target in d.connections:
         (start, _, out), (end, _, into) = source.partition("."), target.partition(".")

@@ -45,18 +45,8 @@ class DiagramFigure(PrintFigure):
 
 def own_settings() -> AbstractContextManager[None]:
     """Set the user's style aside for a while, so that a diagram always gives the same file."""
-    groups = (
-        "figure",
-        "font",
-        "hatch",
-        "mathtext",
-        "patch",
-        "path",
-        "pdf",
-        "savefig",
-        "svg",
-        "text",
-    )
+    groups = {"figure", "font", "hatch", "lines", "mathtext", "patch", "path", "text"}
+    groups |= {"pdf", "savefig", "svg"}
     settings = {k: v for k, v in mpl.rcParamsDefault.items() if k.partition(".")[0] in groups}
     return mpl.rc_context(settings | {"svg.hashsalt": "seekblocks", "pdf.fonttype": 42})
 

@@ -12,8 +12,6 @@ from seekblocks.diagrams.figures.layout.graph import Key
 from seekblocks.diagrams.figures.layout.grid import STEPS, Box, Point, Position, corners
 from seekblocks.diagrams.figures.text import SIZE, Text, source
 
-__all__ = ["Box", "Line", "Picture", "Point", "Shape", "TextBox", "Wire", "strokes"]
-
 
 class TextBox(NamedTuple):
     """A text, the box that it fills, the height of its last baseline, and what it describes."""

@@ -56,7 +56,7 @@ def default_labels(
     repeats = Counter(names.values())
     for key, name in names.items():
         text = notation.name_as_text(name)
-        # A word describes a wire, but a symbol defines it, so that none may stand for two.
+        # A word may label several wires, but a symbol only one.
         if not notation.symbol(name) or (repeats[name] == 1 and source(text) not in taken):
             found[key] = text
     return found

@@ -29,7 +29,7 @@ _SHORTHANDS = {
     r"\\([lg]e)(?![A-Za-z])": r"\\\1q",
     r"\\[lr]Vert": r"\\|",
     r"\\[lr]vert": "|",
-    r"(?<!\\)([_^])([-+*])": r"\1{\2}",
+    r"(?<!\\)([_^])([-+*]|\\circ(?![A-Za-z]))": r"\1{\2}",
 }
 """Habits of TeX that mathtext does not know, and what it takes for them."""
 _LEADING, _LINE_GAP, _RULE_GAP = 12.0, 2.5, 6.0

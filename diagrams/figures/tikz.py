@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from seekblocks.diagrams.figures import ink
 from seekblocks.diagrams.figures.icons import ICONS
 from seekblocks.diagrams.figures.latex import latex
-from seekblocks.diagrams.figures.picture import Picture, Point, Shape, TextBox, Wire, strokes
+from seekblocks.diagrams.figures.layout.grid import Point
+from seekblocks.diagrams.figures.picture import Picture, Shape, TextBox, Wire, strokes
 from seekblocks.solver.errors import DesignWarning, ParameterError
 
 _LARGEST = 16_000

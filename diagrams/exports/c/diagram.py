@@ -122,24 +122,15 @@ def _names(
         names |= {node: f"m->own.s.others[{i}]" for i, node in enumerate(others)}
     places = symbol_names(m for m in members if m.group != "outputs")
     given = [places.get(node, "0.0") for node in flat(system.parameters, system.seed)]
-    symbols = (
-        stepper.given,
-        stepper.outputs,
-        stepper.tolerance,
-        stepper.time,
-        stepper.warning,
-        stepper.result,
-    )
-    codes = (
-        *given,
-        *outputs,
-        "m->tolerance",
-        "m->time",
-        "m->warning",
-        "result",
-        f"(double)({macro}_HISTORY)",
-    )
-    return variables, names | dict(zip(flat(*symbols, stepper.pieces), codes, strict=True))
+    own = {
+        "m->tolerance": stepper.tolerance,
+        "m->time": stepper.time,
+        "m->warning": stepper.warning,
+        "result": stepper.result,
+        f"(double)({macro}_HISTORY)": stepper.pieces,
+    }
+    symbols = flat(stepper.given, stepper.outputs, *own.values())
+    return variables, names | dict(zip(symbols, [*given, *outputs, *own], strict=True))
 
 
 def _functions(stepper: Stepper, file: CFile, names: Mapping[Node, str]) -> Iterator[str]:

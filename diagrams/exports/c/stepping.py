@@ -78,7 +78,7 @@ class Stepper:
             self.warnings += [jump_message(s, i + 1) for i in range(len(s.x))]
         self.failures = [f"{r.owner}: {r.message}." for r in s.requirements]
         self.failures += [
-            f"{text.format(event.name, 'another')}.".replace("t", "T", 1)
+            f"{text[0].upper()}{text[1:]}.".format(event.name, "another")
             for event in s.events
             for text in ABOUT_EVENTS.values()
         ]

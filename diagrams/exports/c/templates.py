@@ -47,6 +47,7 @@ $declarations\
     double tolerance; /* The relative error of each substep. */
     int warning;      /* Not 0 once the results may be less accurate. ${p}_message says why. */
 
+    /* For the solver alone. Its members and their types differ between versions. */
     struct {
 $own
     } own;

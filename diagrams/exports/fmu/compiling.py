@@ -62,19 +62,14 @@ def _readings(command: str) -> list[list[str]]:
 
 
 def _library(compiler: list[str], texts: Mapping[str, str], target: str, flags: list[str]) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
+    # On Windows, a virus scanner may still hold the new library when the folder is removed.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         for name, text in {**texts, "fmi2Functions.h": TYPES}.items():
             Path(folder, name).write_text(text, encoding="utf-8")
         sources = [name for name in texts if name.endswith(".c")]
         level = "-O2" if sum(map(len, texts.values())) <= _MOST_OPTIMISED else "-O0"
-        has_level = any(flag.startswith("-O") for flag in compiler)
-        options = [level] * (not has_level) + [
-            "-std=c99",
-            "-ffp-contract=off",
-            "-shared",
-            "-o",
-            target,
-        ]
+        options = [] if any(flag.startswith("-O") for flag in compiler) else [level]
+        options += ["-std=c99", "-ffp-contract=off", "-shared", "-o", target]
         command = [*compiler, *options, *sources, *flags]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
         library = Path(folder, target)

@@ -198,7 +198,6 @@ class BlockClass:
         return self._source.start.initial[self._model.path][state]
 
     def _start_time(self) -> str:
-        self._start = (
-            self._start or self.body[self.body.fixed_at_start("t0", self._source.system.t)]
-        )
+        if not self._start:
+            self._start = self.body[self.body.fixed_at_start("t0", self._source.system.t)]
         return self._start

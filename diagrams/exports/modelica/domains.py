@@ -15,10 +15,8 @@ _PARTIAL = {"div", "mod", "pow", "sqrt", "log", "log10", "asin", "acos"}
 _ABSORBING = {"lt", "le", "eq", "min", "max", "pow", "exp", "expm1", "atan", "atan2", "tanh", "erf"}
 
 
-def may_be_absorbed(
-    roots: list[Node], needed: list[Node], parameters: Mapping[Node, float]
-) -> set[Node]:
-    """Return the `needed` operations that may leave their domain while the `roots` stay finite."""
+def may_be_absorbed(needed: list[Node], parameters: Mapping[Node, float]) -> set[Node]:
+    """Return the `needed` operations that may leave their domain while the result stays finite."""
     absorbed: set[Node] = set()
     for node in reversed(needed):
         if node in absorbed or node.op in _ABSORBING:
@@ -48,11 +46,8 @@ class _Signs:
     """Which nodes are known to be positive, or not negative, at the parameters' values."""
 
     def __init__(self, roots: list[Node], parameters: Mapping[Node, float]) -> None:
-        self.positive, self.not_negative, self.values = (
-            set[Node](),
-            set[Node](),
-            dict[Node, float](),
-        )
+        self.positive, self.not_negative = set[Node](), set[Node]()
+        self.values: dict[Node, float] = {}
         for node in in_order(roots):
             op, args = node.op, node.args
             is_known = node.is_constant or (op in OPERATIONS and self.values.keys() >= set(args))

@@ -44,7 +44,7 @@ class ModelicaPrinter(Printer):
         self.texts |= {n: Text(code, is_test=True) for n, code in names.items() if n.is_test}
         self.variables: dict[str, str] = {}
         self._owner, self._scope, self._library = owner, scope, library
-        self._ieee = may_be_absorbed(roots, self.needed, library.parameters)
+        self._ieee = may_be_absorbed(self.needed, library.parameters)
         self._maybe_nan = downstream(roots, self._ieee)
         self._guarded = guarded(roots, self.needed, self._ieee)
 

@@ -8,9 +8,7 @@ import numpy as np
 
 from seekblocks.diagrams.exports.exportable import Exportable
 from seekblocks.diagrams.exports.modelica.package import Package
-from seekblocks.diagrams.exports.modelica.text import (
-    BUILT_IN,
-)
+from seekblocks.diagrams.exports.modelica.text import BUILT_IN
 from seekblocks.diagrams.run.live.stepping import Stepping
 from seekblocks.solver.codegen.identifiers import Namespace
 from seekblocks.solver.errors import DesignWarning, DiagramError, ParameterError

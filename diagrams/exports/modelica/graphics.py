@@ -6,16 +6,12 @@ from typing import Any
 from seekblocks.blocks.block import Block
 from seekblocks.diagrams.exports.modelica.text import string
 from seekblocks.diagrams.figures.drawing import arrange
-from seekblocks.diagrams.figures.picture import Box, Point, Shape
+from seekblocks.diagrams.figures.layout.grid import Box, Point
+from seekblocks.diagrams.figures.picture import Shape
 from seekblocks.diagrams.model.diagram import Diagram
 
 # The diagram's own figure may leave blocks out, or be sized for a page.
-_WHOLE: dict[str, Any] = {
-    "hide": (),
-    "expand": (),
-    "width": None,
-    "font_size": None,
-}
+_WHOLE: dict[str, Any] = {"hide": (), "expand": (), "width": None, "font_size": None}
 
 _PORT = 2.5
 _MARGIN = 12.0

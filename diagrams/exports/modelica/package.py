@@ -1,7 +1,7 @@
 """A diagram as a Modelica package: a class for each block, and connections that mirror it."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -194,9 +194,9 @@ class Package:
         if not prefix:
             return self._source.inputs[port]
         *outer, name = prefix[:-1].split(".")
-        parent: Any = self._source.diagram
+        parent = self._source.diagram
         for part in outer:
-            parent = parent.blocks[part]
+            parent = cast(Diagram, parent.blocks[part])
         above = "".join(f"{part}." for part in outer)
         driver = next((a for a, b in parent.connections if b == f"{name}.{port}"), None)
         if driver is None or "." in driver:

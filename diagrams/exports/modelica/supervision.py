@@ -90,7 +90,7 @@ def _add_crossings(body: ClassBody, system: System) -> None:
     """
     roots = flat(system.rates, system.limits, *(delay.source for delay in system.delays))
     written = set(in_order(roots))
-    # The stairs of a rounding have a guard that is not in the equations. They can be very many.
+    # This leaves out the steps of a rounding, which can be very many.
     pairs = [pair for pair in guards(system, roots).T if flat(pair)[0] in written]
     # A state slides along its limit, where events would follow each other without end.
     limited = {x: y for x, y in zip(flat(system.x), flat(system.limits), strict=True) if x is not y}
@@ -132,7 +132,7 @@ def _add_edges(body: ClassBody, source: Exportable) -> None:
 
 
 def longest_step(source: Exportable) -> float:
-    """Return a step that cannot leap over a cycle, as one behind a relay would."""
+    """Return a step that skips no cycle, even where a relay's output is constant."""
     start, stop = source.span()
     has_end = "t_end" in source.diagram.simulation and stop > start
     return min(source.shortest_cycle() / 32, (stop - start) / 1000 if has_end else np.inf)

@@ -1,4 +1,4 @@
-"""Improving an arrangement by seeded trial and error."""
+"""Improving an arrangement by simulated annealing, with a fixed seed."""
 
 import math
 import random

@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 import networkx as nx
 
@@ -47,25 +48,13 @@ class Wishes:
 
 
 _RECENT: dict[object, list[Pose]] = {}
-_MOST_RECENT = 64
+_MOST_RECENT = 256
+_TRAITS = attrgetter("name", "kind", "inputs", "outputs", "levels", "role", "upright", "compares")
 
 
 def place(graph: Graph, wishes: Wishes) -> list[Pose]:
     """Return a pose for each node. Labels and values play no part, so the search is remembered."""
-    nodes = tuple(
-        (
-            n.name,
-            n.kind,
-            n.inputs,
-            n.outputs,
-            n.levels,
-            n.role,
-            n.upright,
-            n.compares,
-            type(n.block),
-        )
-        for n in graph.nodes
-    )
+    nodes = tuple((_TRAITS(node), type(node.block)) for node in graph.nodes)
     asked = tuple(wishes.pins.items()), frozenset(wishes.flips), wishes.crowd, wishes.column
     key = nodes, graph.links, asked
     poses = _RECENT.pop(key, None) or _place_parts(graph, wishes)

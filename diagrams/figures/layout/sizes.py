@@ -1,4 +1,4 @@
-"""How large blocks are, and how much air there is between things."""
+"""How large blocks are, and how much space there is between things."""
 
 from collections import defaultdict
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The variables behind a sketch, and the bodies and wishes that decide their values."""
+"""A sketch's coordinates as variables, with the constraints and costs that decide them."""
 
 import itertools
 from collections import defaultdict

@@ -23,7 +23,7 @@ Path = tuple[Point, ...]
 _STUB, _LANE = 8.5, 8.5
 """The straight run at a port, and the distance that a wire keeps from blocks and other wires."""
 _NEAR, _IN_LINE = 5.0, 0.75
-"""A wire this near to something pays for it, and ports that are this far out of line are in it."""
+"""Passing nearer than the first distance has a cost. Ports within the second count as in line."""
 _TURNING = 350.0
 _PER_POINT = 10
 _BEND, _CROSSING, _BESIDE_BLOCK, _ON_WIRE, _THROUGH_BLOCK = 450, 1500, 800, 5000, 10**7

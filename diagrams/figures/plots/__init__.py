@@ -1,16 +1,4 @@
-"""Plots of results and sweeps, fit for a journal's column.
-
-Each function returns the matplotlib figure, which ``plt.show()`` shows and ``savefig`` writes.
-They have these arguments in common:
-
-data
-    What `simulate` or `sweep` returns, or a dictionary of those by name, to compare them.
-labels
-    What to show for the name of a signal, an entry, a case or a parameter, and for ``"t"`` and
-    ``"bound"``. Labels may hold mathematics between dollar signs. Names are shown as they are.
-ax
-    An axes to draw into, in the user's own style, in place of a new figure.
-"""
+"""Plots of results and sweeps, fit for a journal's column. Each returns the matplotlib figure."""
 
 from __future__ import annotations
 
@@ -60,8 +48,9 @@ def signals(
         line.
     labels
         What the axes and the legend show, by the name of a signal, an entry or a case, or ``"t"``.
+        Mathematics is between dollar signs.
     ax
-        One axes for all signals, or one for each panel.
+        One matplotlib axes for all signals, or one for each panel, in place of a new figure.
     band
         Two percentiles, such as ``(5, 95)``: a sweep is drawn as the band between them, with its
         median. True is ``(10, 90)``, which is the default for more than 100 runs.
@@ -71,6 +60,14 @@ def signals(
     time_unit
         ``"s"``, ``"min"``, ``"h"`` or ``"d"``, for the ticks of a time that is in seconds. By
         default a new figure takes hours or days for a long run, unless `labels` has ``"t"``.
+
+    Examples
+    --------
+    >>> d = sb.Diagram()
+    >>> d.add("goal", b.Constant([1, 2]))
+    >>> d.add("x", b.LowPass(2.0, initial=[0, 0]))
+    >>> d.connect("goal", "x")
+    >>> figure = sb.plots.signals(sb.simulate(d, 3), "x", target=[1, 2], labels={"t": "Time (s)"})
     """
     from seekblocks.diagrams.figures.plots import over_time
     from seekblocks.diagrams.figures.plots.events import event_rows
@@ -100,16 +97,26 @@ def distance(
 ) -> Figure:
     """Plot the distance from `signal` to `target` on a logarithmic scale.
 
-    The other arguments are those of `signals`.
-
     Parameters
     ----------
+    data
+        A result, a sweep's runs, or a dictionary of them by the names for the legend.
     signal
         A signal's name, such as ``"x"``.
     target
         Where it should go: a value, or the name of another signal.
     tolerance
         A distance to draw as a dotted line.
+    bound, envelope, labels, ax, band, events, time_unit
+        As for `signals`.
+
+    Examples
+    --------
+    >>> d = sb.Diagram()
+    >>> d.add("goal", b.Constant([1, 2]))
+    >>> d.add("x", b.LowPass(2.0, initial=[0, 0]))
+    >>> d.connect("goal", "x")
+    >>> figure = sb.plots.distance(sb.simulate(d, 3), "x", [1, 2], tolerance=0.01)
     """
     from seekblocks.diagrams.figures.plots import over_time
     from seekblocks.diagrams.figures.plots.events import event_rows
@@ -141,14 +148,28 @@ def path(
 
     Parameters
     ----------
+    data
+        A result, a sweep's runs, or a dictionary of them by the names for the legend.
+    signal
+        The signal's name.
     plant
         The cost: a function of the signal, an expression in ``u``, or a block with no state,
         such as ``d.blocks["plant"]``. It is called on a grid around the path.
     target
         A point to mark with a star.
+    labels, ax
+        As for `signals`.
     constraints
         One map like `plant`, or a list of them. Where an entry of any is negative, as for the
         barrier of a safe seeker, the plot is hatched.
+
+    Examples
+    --------
+    >>> d = sb.Diagram()
+    >>> d.add("goal", b.Constant([1, 2]))
+    >>> d.add("x", b.LowPass(2.0, initial=[0, 0]))
+    >>> d.connect("goal", "x")
+    >>> figure = sb.plots.path(sb.simulate(d, 3), plant="sum((u - [1, 2])**2)", target=[1, 2])
     """
     from seekblocks.diagrams.figures.plots import over_cost
     from seekblocks.diagrams.figures.plots.style import Labels
@@ -171,11 +192,26 @@ def settling(
 
     Parameters
     ----------
+    runs
+        A sweep's runs, or a dictionary of sweeps by the names for the legend.
+    signal, target, tolerance
+        A run has settled once `signal` stays within `tolerance` of `target`.
     against
         A swept parameter, or an entry of one. By default it is the start's distance from `target`,
         or the only swept parameter if all runs start alike.
     bound
         A time to mark as T*.
+    labels, ax
+        As for `signals`.
+
+    Examples
+    --------
+    >>> d = sb.Diagram()
+    >>> d.add("goal", b.Constant([1, 2]))
+    >>> d.add("x", b.LowPass(2.0, initial=[0, 0]))
+    >>> d.connect("goal", "x")
+    >>> runs = sb.sweep(d, 10, {"x.cutoff": [0.25, 0.5, 1, 2, 4]})
+    >>> figure = sb.plots.settling(runs, "x", [1, 2], 0.05)
     """
     from seekblocks.diagrams.figures.plots import over_runs
     from seekblocks.diagrams.figures.plots.style import Labels
@@ -197,13 +233,28 @@ def convergence(
 ) -> Figure:
     """Map where a design converges: `settling_time` in colour, over two swept values.
 
-    Places where a run failed or never settled are marked. Where several runs share a place, as
-    seeds do, the worst counts.
+    Points where a run failed or never settled are marked. If several runs have the same two
+    values, as with several seeds, the worst is shown.
 
     Parameters
     ----------
+    runs
+        A sweep's runs.
+    signal, target, tolerance
+        A run has settled once `signal` stays within `tolerance` of `target`.
     against
         The two swept parameters, or entries such as ``"x.initial[0]"``, if more are swept.
+    labels, ax
+        As for `signals`.
+
+    Examples
+    --------
+    >>> d = sb.Diagram()
+    >>> d.add("goal", b.Constant([1, 2]))
+    >>> d.add("x", b.LowPass(2.0, initial=[0, 0]))
+    >>> d.connect("goal", "x")
+    >>> values = {"x.cutoff": [0.25, 1, 4], "x.initial": [[0, 0], [5, 0], [10, 0]]}
+    >>> figure = sb.plots.convergence(sb.sweep(d, 10, values, grid=True), "x", [1, 2], 0.05)
     """
     from seekblocks.diagrams.figures.plots import over_runs
     from seekblocks.diagrams.figures.plots.style import Labels

@@ -7,7 +7,7 @@ from seekblocks.solver.graph.tables import Floats
 
 Indices = NDArray[np.intp]
 
-# Across one column, more turns than this run together into a blot.
+# Across a journal's column, a line with more turns than this looks like a filled area.
 _MOST_TURNS = 200
 
 # A swing of less than this part of a signal's range is hidden in its line's width.

@@ -1,6 +1,7 @@
 """Plots against time."""
 
 import collections
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from seekblocks.blocks.parameters import check
 from seekblocks.diagrams.figures.plots import envelope as ripple
 from seekblocks.diagrams.figures.plots import style, time_axis
 from seekblocks.diagrams.figures.plots.data import Case, columns, levels, signal_of
@@ -21,7 +23,7 @@ from seekblocks.diagrams.run.results import Result
 from seekblocks.solver.errors import ParameterError, unknown_name
 from seekblocks.solver.graph.tables import Floats
 
-_MOST_PANELS, _MOST_KEYS = 8, 12
+_MOST_PANELS, _MOST_KEYS, _MOST_TARGETS = 8, 12, 100
 
 Band = tuple[float, float]
 """The lower and the upper percentile."""
@@ -68,6 +70,8 @@ def signal_panels(
     cases: list[Case], names: Sequence[str], target: Any, label: Labels
 ) -> list[Panel]:
     """Return a panel for each signal of a single case, or for each entry of several cases."""
+    for name in names:
+        check("Each name", name, isinstance(name, str), 'text, as in plot("x", "plant")')
     first = max((result for case in cases for result in case.results), key=lambda r: len(r.t))
     names = names or default_names(first)
     targets = _by_signal(target, [signal_of(first, name) for name in names], names)
@@ -75,16 +79,15 @@ def signal_panels(
     for name in names:
         found = [_series(case, name) for case in cases]
         given = targets.get(name, targets.get(signal_of(first, name)))
-        aims = {} if given is None else levels(first, name, given)
-        goals = {entry: Series(first.t, level, False) for entry, level in aims.items()}
+        goals = _targets(cases, first, name, given)
         if len(cases) == 1:
             curves = [Curve(label(e), ts, i) for i, (e, ts) in enumerate(found[0].items())]
-            panels.append(Panel(label(name), curves, list(goals.values())))
+            panels.append(Panel(label(name), curves, [*itertools.chain(*goals.values())]))
             continue
         for entry in dict.fromkeys(entry for runs in found for entry in runs):
             pairs = enumerate(zip(cases, found, strict=True))
             curves = [Curve(label(c.name), ts.get(entry, []), i) for i, (c, ts) in pairs]
-            panels.append(Panel(label(entry), curves, [goals[entry]] if entry in goals else []))
+            panels.append(Panel(label(entry), curves, goals.get(entry, [])))
     if len(panels) > 2 * _MOST_PANELS:
         raise ParameterError(f'That takes {len(panels)} panels. Name fewer entries, as in "x[0]".')
     return panels
@@ -162,6 +165,18 @@ def _series(case: Case, name: str) -> dict[str, list[Series]]:
     return found
 
 
+def _targets(cases: list[Case], longest: Result, name: str, target: Any) -> dict[str, list[Series]]:
+    """Return each entry's targets: several, if the target is a signal that differs between runs."""
+    if target is None:
+        return {}
+    others = [r for case in cases for r in case.results if isinstance(target, str) and target in r]
+    found: dict[str, dict[bytes, Series]] = collections.defaultdict(dict)
+    for result in (longest, *others[:_MOST_TARGETS]):
+        for entry, level in levels(result, name, target).items():
+            found[entry].setdefault(level.tobytes(), Series(result.t, level, False))
+    return {entry: list(lines.values()) for entry, lines in found.items()}
+
+
 def _by_signal(target: Any, signals: list[str], names: Sequence[str]) -> Mapping[str, Any]:
     """Return the targets by name. One that has no name is the first signal's."""
     if not isinstance(target, Mapping):
@@ -174,10 +189,8 @@ def _by_signal(target: Any, signals: list[str], names: Sequence[str]) -> Mapping
 
 def _merged(panels: list[Panel]) -> Panel:
     """Return one panel that holds all curves, each in a style of its own."""
-    repeated = len({curve.label for panel in panels for curve in panel.curves}) < sum(
-        len(panel.curves) for panel in panels
-    )
     pairs = [(panel, curve) for panel in panels for curve in panel.curves]
+    repeated = len({curve.label for _, curve in pairs}) < len(pairs)
     curves = [
         Curve(f"{curve.label}: {panel.label}" if repeated else curve.label, curve.runs, i)
         for i, (panel, curve) in enumerate(pairs)

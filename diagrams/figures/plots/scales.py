@@ -14,7 +14,23 @@ def time_scales(d: Diagram, t_end: float, *names: str, **options: Any) -> Figure
     """Simulate a seeker, its averaged system and its reduced flow, and plot them together.
 
     A faster dither brings the first to the second, and faster estimators bring the second to the
-    third. `names` are the signals, ``"x"`` by default, and the options are those of `signals`.
+    third.
+
+    Parameters
+    ----------
+    d
+        A seeker with a periodic dither.
+    t_end
+        The end of the three runs.
+    names
+        The signals to plot. The default is ``"x"``.
+    options
+        Those of `signals`.
+
+    Examples
+    --------
+    >>> d = sb.schemes.classic_seeker("(u - 2)**2", 0.0, a=0.2, omega=20, k=0.5, low_pass=2)
+    >>> figure = sb.plots.time_scales(d, 5, target=2)
     """
     from seekblocks.diagrams.analysis.averaging import averaged, reduced
     from seekblocks.diagrams.figures.plots import signals

@@ -205,6 +205,6 @@ def _for_matplotlib(label: text.Text) -> str:
         if run.math:
             return text.mathtext(run)
         # TeX's roman font has no degree sign, and a unit should not change the whole label's font.
-        return run.text.replace("$", r"\$").replace("°", r"$^\circ$")
+        return run.text.replace("$", r"\$").replace("°", r"$^{\circ}$")
 
     return "\n".join("".join(map(source, line)) for line in label)

@@ -65,14 +65,18 @@ def run_c(folder, subject, statements, flags=(), **options):
     return np.fromfile(folder / "shown.bin")
 
 
-def c_trajectory(folder, d, dt, steps, start=0.0, **options):
-    """Return all outputs side by side, at the start and after each step."""
-    statements = f"""
-        it_init(&m);
+def trajectory(start, dt, steps):
+    """Return the statements that show all outputs, at the start and after each step."""
+    return f"""
         CHECK(it_reset(&m, {start}));
         SHOW(m.outputs);
         for (int i = 0; i < {steps}; i++) {{ CHECK(it_step(&m, {dt!r})); SHOW(m.outputs); }}
     """
+
+
+def c_trajectory(folder, d, dt, steps, start=0.0, **options):
+    """Return those outputs side by side, with a row for each time."""
+    statements = "it_init(&m);" + trajectory(start, dt, steps)
     return run_c(folder, d, statements, **options).reshape(steps + 1, -1)
 
 

@@ -127,15 +127,18 @@ ZOO = [
 ]
 
 
-def zoo(entries=ZOO):
-    """Return one diagram that has these blocks side by side, and all their outputs as its own."""
-    d = sb.Diagram("zoo")
-    for i, (block, sources) in enumerate(entries):
+def zoo():
+    """Return one diagram that has the blocks side by side, and all their outputs as its own."""
+    d, feeders = sb.Diagram("zoo"), {}
+    for i, (block, sources) in enumerate(ZOO):
         name = f"{type(block).__name__}{i}"
         d.add(name, block)
         for port in block.inputs:
-            d.add(f"{name}_from_{port}", sources.get(port, _WAVE))
-            d.connect(f"{name}_from_{port}", f"{name}.{port}")
+            source = sources.get(port, _WAVE)
+            feeder = feeders.setdefault(id(source), f"source{len(feeders)}")
+            if feeder not in d.blocks:
+                d.add(feeder, source)
+            d.connect(feeder, f"{name}.{port}")
         for port in block.outputs:
             d.output(f"{name}_{port}", f"{name}.{port}")
     return d

@@ -8,7 +8,7 @@ import pytest
 import seekblocks as sb
 from seekblocks import blocks as b
 
-from .export_tools import GCC, STRICT, needs_gcc, row, run, run_c
+from .export_tools import GCC, STRICT, needs_gcc, paper_scheme, row, run, run_c
 
 pytestmark = needs_gcc
 
@@ -72,6 +72,47 @@ def test_a_caller_of_the_first_release_still_works(tmp_path):
     expected = [*[0] * 13, 1e-9, 1, 0, 6, left, 2 - left, 2 - left, 1, 999, 2, 1, 1, 1]
     found = np.array(run([tmp_path / "it"], tmp_path).split(), float)
     np.testing.assert_allclose(found, expected, rtol=0, atol=2e-9)
+
+
+# For a seeker and its controller: the members in the first release, a caller, and what it showed.
+TUNING = """a eps2 oscillator_theta[1] oscillator_eps1 x_gain x_lower x_upper bounds_lower
+    bounds_upper high_pass_cutoff law_k law_q1 law_q2"""
+SIGNALS = """oscillator[1] M[1] amplitude[1] probe[1] x[1] bounds[1] high_pass times_M[1]
+    gradient[1] law[1] N[1][1] times_N[1][1] riccati[1][1]"""
+FIRST_RELEASE = {
+    "diagram": (
+        {
+            "parameters": f"""{TUNING} oscillator_phase x_initial[1] plant_H[1][1] plant_b[1]
+                plant_c gradient_initial riccati_initial""",
+            "outputs": f"{SIGNALS} plant",
+        },
+        "m.tolerance = 1e-11; it_step(&m, 0.5); SHOW(m.outputs.x);",
+        [0.9749069934358842, 2.0162999318993986],
+    ),
+    "controller": (
+        {
+            "parameters": TUNING,
+            "signals": f"""{SIGNALS} plant_output0 oscillator_mu[1][1] x_x[1] high_pass_x
+                gradient_xi2[1] riccati_P[1][1]""",
+        },
+        """for (int i = 0; i < 500; i++) {
+            m.inputs.y = pow(m.outputs.u[0], 2) + pow(m.outputs.u[1], 2);
+            it_step(&m, IT_DT);
+        }
+        it_observe(&m); SHOW(m.signals.x);""",
+        [0.9652469527530319, 1.9351286830192247],
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", FIRST_RELEASE)
+def test_a_seeker_has_the_members_and_the_numbers_of_the_first_release(tmp_path, kind):
+    members, caller, expected = FIRST_RELEASE[kind]
+    d = paper_scheme(b.FixedTimeLaw(0.1), bounds=(-1, 2.5))
+    uses = "".join(f"m.{k}.{name} *= 1;" for k, names in members.items() for name in names.split())
+    statements = f"it_init(&m); {uses} m.parameters.law_k = 0.2; {caller}"
+    found = run_c(tmp_path, d if kind == "diagram" else sb.Controller(d, 1e-3), statements)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
 
 
 def test_a_static_model_runs_on_a_small_stack_and_the_header_gives_its_size(tmp_path):

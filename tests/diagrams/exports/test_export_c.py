@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from scheme_cases import SETTINGS, build
+from scheme_cases import build
 
 import seekblocks as sb
 from seekblocks import blocks as b
@@ -20,6 +20,7 @@ from .export_tools import (
     run_c,
     showing,
     simulated,
+    trajectory,
 )
 from .export_zoo import ZOO, Tank, awkward, digital_loop, digital_response, tangle, zoo
 
@@ -29,11 +30,9 @@ PI = Fraction("3.14159265358979323846264338327950288419716939937510")
 YEAR = 365 * 86400
 
 
-def assert_equals_simulate(folder, d, dt, steps, start=0.0, **options):
-    times = start + dt * np.arange(steps + 1)
-    expected = np.hstack(list(simulated(d, times, **options).values()))
-    found = c_trajectory(folder, d, dt, steps, start)
-    np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
+def assert_equals_simulate(folder, d, dt, steps):
+    expected = np.hstack([*simulated(d, dt * np.arange(steps + 1)).values()])
+    np.testing.assert_allclose(c_trajectory(folder, d, dt, steps), expected, rtol=1e-6, atol=1e-6)
 
 
 def test_the_zoo_has_every_block():
@@ -45,17 +44,22 @@ def test_every_block(tmp_path):
     assert_equals_simulate(tmp_path, zoo(), 0.05, 25)
 
 
-def test_every_scheme(tmp_path):
+def test_schemes_with_delays_events_noise_and_subsystems_in_their_loops(tmp_path):
+    """The other schemes are smooth loops of the zoo's blocks, as the paper's below is."""
     d = sb.Diagram()
-    for name in SETTINGS:
-        d.add(name, showing(build(name), "plant"))
+    for name in ("predictor", "accelerated", "event_triggered", "stochastic", "distributed"):
+        d.add(name, showing(build(f"{name}_seeker"), "plant"))
         d.output(f"{name}_cost", name)
     assert_equals_simulate(tmp_path, d, 0.25, 4)
 
 
-@pytest.mark.parametrize("start", [0.0, 0.26, 0.3])
-def test_events_limits_and_first_values(tmp_path, start):
-    assert_equals_simulate(tmp_path, tangle(), 0.065, 20, start, method="adaptive", step=2e-4)
+def test_events_limits_and_first_values(tmp_path):
+    d, starts, options = tangle(), (0.0, 0.26, 0.3), {"method": "adaptive", "step": 2e-4}
+    statements = "it_init(&m);" + "".join(trajectory(start, 0.065, 20) for start in starts)
+    found = run_c(tmp_path, d, statements).reshape(len(starts), 21, -1)
+    for start, ours in zip(starts, found, strict=True):
+        expected = np.hstack([*simulated(d, start + 0.065 * np.arange(21), **options).values()])
+        np.testing.assert_allclose(ours, expected, rtol=1e-6, atol=1e-6)
 
 
 def test_any_step_gives_the_same_run(tmp_path):
@@ -68,7 +72,7 @@ def test_any_step_gives_the_same_run(tmp_path):
         }
     """
     expected = np.hstack(list(simulated(d, [0, 3], rtol=1e-10).values()))[-1]
-    for found in run_c(tmp_path, d, statements, ["-O2"]).reshape(3, -1):
+    for found in run_c(tmp_path, d, statements).reshape(3, -1):
         np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
@@ -144,11 +148,17 @@ def test_an_instant_samples_the_input_that_is_set_at_it(tmp_path):
     np.testing.assert_array_equal(found, [0, 1, 1, 3, 3, 5])
 
 
-@pytest.mark.parametrize("dt", [3.0, 0.3, 0.03])
-def test_no_step_passes_over_a_narrow_window(tmp_path, dt):
+def test_no_step_passes_over_a_narrow_window(tmp_path):
     window = b.ODE("[u, 1000.0 * (1 < x[0] < 1.001)]", [0, 0], output="x[1]")
-    y = c_trajectory(tmp_path, row(b.Constant(1.0), window), dt, round(3 / dt))
-    assert y[-1] == pytest.approx(1, abs=1e-6)
+    statements = """
+        for (int n = 1; n <= 100; n *= 10) {
+            it_init(&m);
+            for (int i = 0; i < n; i++) CHECK(it_step(&m, 3.0 / n));
+            SHOW(m.outputs);
+        }
+    """
+    found = run_c(tmp_path, row(b.Constant(1.0), window), statements)
+    assert found == pytest.approx([1, 1, 1], abs=1e-6)
 
 
 def test_edges_and_scales_follow_what_is_set_at_run_time(tmp_path):

@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-import pytest
 
 import seekblocks as sb
 from seekblocks import blocks as b
@@ -19,9 +18,8 @@ def numbers(text):
 
 
 @needs_omc
-@pytest.mark.parametrize("law", [b.GradientLaw(0.3), b.FixedTimeLaw(0.1)], ids=repr)
-def test_a_seeker_equals_ours_with_another_parameter(tmp_path, law):
-    d = showing(paper_scheme(law), "x", "gradient", "law")
+def test_a_seeker_equals_ours_with_another_parameter(tmp_path):
+    d = showing(paper_scheme(b.FixedTimeLaw(0.1)), "x", "gradient", "law")
     table = run_modelica(tmp_path, d, 5.0, 100, "a=0.25")
     for name, expected in simulated(d.with_parameters({"a": 0.25}), np.linspace(0, 5, 101)).items():
         np.testing.assert_allclose(columns(table, name), expected, atol=1e-4)

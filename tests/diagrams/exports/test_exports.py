@@ -74,6 +74,15 @@ def test_bad_requests(tmp_path, subject, name, options, message):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("name", ["it.c", "It.mo"])
+@pytest.mark.parametrize("t_end", ["soon", np.inf, -1.0])
+def test_the_diagrams_own_run_must_have_an_end(tmp_path, name, t_end):
+    d = row(b.Clock())
+    d.simulation["t_end"] = t_end
+    with pytest.raises(sb.ParameterError, match=r'simulation\["t_end"\]'):
+        sb.export(d, tmp_path / name)
+
+
 def test_modelica_refuses_a_wire_into_a_subsystem(tmp_path):
     d = row(row(b.Gain(2.0), feed=False))
     d.add("clock", b.Clock())
@@ -92,7 +101,7 @@ def test_without_a_compiler_the_error_says_so(tmp_path, monkeypatch):
 def test_the_same_diagram_gives_the_same_text(tmp_path):
     texts = set()
     for _ in range(2):
-        sb.export(paper_scheme(b.FixedTimeLaw(0.1)), tmp_path / "it.c")
+        sb.export(paper_scheme(b.GradientLaw(0.1)), tmp_path / "it.c")
         texts.add((tmp_path / "it.c").read_text())
     assert len(texts) == 1
 

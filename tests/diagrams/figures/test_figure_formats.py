@@ -9,6 +9,7 @@ import xml.etree.ElementTree as ET
 import matplotlib as mpl
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
@@ -17,6 +18,9 @@ from seekblocks import blocks as b
 
 AWKWARD = "a_b%c&d#e$f{g<h\\i$"
 needs_tex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+
+# An old matplotlib uses names that pyparsing has deprecated, and those are user warnings too.
+no_warning = pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning")
 
 
 def loop():
@@ -69,25 +73,24 @@ def test_each_format_has_the_size_asked_for(tmp_path):
 
 
 def test_files_are_the_same_in_any_process_and_style(tmp_path):
-    script = (
-        "import sys, seekblocks as sb, seekblocks.diagrams.figures.drawing\n"
-        "assert 'matplotlib' not in sys.modules\n"
-        "law = sb.blocks.GradientLaw(1)\n"
-        "d = sb.schemes.extremum_seeker(abs, law, 0, a=1, theta=1, eps1=1, eps2=1)\n"
-        "{}\n"
-        "for suffix in ('svg', 'pdf', 'png', 'tex'): sb.draw(d, 'd.' + suffix)\n"
-        "assert 'matplotlib.pyplot' not in sys.modules"
-    )
-    styles = ["", "import matplotlib.style as s; s.use(['dark_background', 'ggplot'])"]
-    files = []
-    for seed, style in enumerate(styles):
-        (folder := tmp_path / str(seed)).mkdir()
-        env = os.environ | {"PYTHONHASHSEED": str(seed)}
-        command = [sys.executable, "-c", script.format(style)]
-        assert subprocess.run(command, cwd=folder, env=env, capture_output=True).stderr == b""
-        files.append({path.name: path.read_bytes() for path in folder.iterdir()})
-    assert len(files[0]) == 4
-    assert files[0] == files[1]
+    """The other process has another seed for its hashes, and loads matplotlib only to draw."""
+    script = """if True:
+        import sys, seekblocks as sb
+        sb.plots.signals, sb.draw
+        assert "matplotlib" not in sys.modules
+        import matplotlib.style
+        matplotlib.style.use(["dark_background", "ggplot", {"lines.scale_dashes": False}])
+        for suffix in ("svg", "pdf", "png", "tex"):
+            sb.draw(sb.load("d.toml"), "other." + suffix, expand=True)
+        assert "matplotlib.pyplot" not in sys.modules
+    """
+    d = sb.schemes.classic_seeker(loop(), 0, a=1, omega=1, k=1)
+    sb.save(d, tmp_path / "d.toml")
+    env, command = os.environ | {"PYTHONHASHSEED": "1"}, [sys.executable, "-c", script]
+    assert subprocess.run(command, cwd=tmp_path, env=env, capture_output=True).stderr == b""
+    for suffix in ("svg", "pdf", "png", "tex"):
+        sb.draw(d, path := tmp_path / f"this.{suffix}", expand=True)
+        assert path.read_bytes() == path.with_stem("other").read_bytes()
 
 
 def test_settings_are_left_alone():
@@ -97,7 +100,7 @@ def test_settings_are_left_alone():
         assert dict.items(mpl.rcParams) == dict.items(before)
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@no_warning
 def test_names_stay_text(tmp_path):
     figure = sb.draw(awkward(), tmp_path / "d.svg")
     ET.parse(tmp_path / "d.svg")
@@ -106,7 +109,7 @@ def test_names_stay_text(tmp_path):
 
 
 @needs_tex
-@pytest.mark.filterwarnings("error::UserWarning")
+@no_warning
 def test_tikz_compiles_alone_and_in_a_document(tmp_path):
     sb.draw(awkward(), tmp_path / "d.tex", expand="inner", highlight=["gain", "inner"])
     assert "(1 page" in pdflatex(tmp_path / "d.tex")
@@ -140,7 +143,7 @@ def test_tikz_and_matplotlib_put_ink_in_the_same_places(tmp_path):
 
 def test_tikz_wires_hang_on_named_nodes(tmp_path):
     sb.draw(loop(), tmp_path / "d.tex")
-    assert r"\draw[wire] (gain.east) -- (plant.west);" in (tmp_path / "d.tex").read_text()
+    assert r"\draw[wire] (gain.east) -- (plant.west);" in (tmp_path / "d.tex").read_text("utf-8")
 
 
 @needs_tex
@@ -157,7 +160,7 @@ def test_tex_sets_type_of_any_size_within_its_box(size, tmp_path):
     options = {"labels": {"plant": r"$\dot{x}=Ax+Bu-k(x-z)$, a long label"}, "font_size": size}
     sb.draw(loop(), path := tmp_path / "d.tex", **options)
     probe = r"\path let \p1=($(plant.east)-(plant.west)$) in \pgfextra{\typeout{WIDE \x1}};"
-    text = path.read_text().replace(r"\end{tikzpicture}", probe + r"\end{tikzpicture}")
+    text = path.read_text("utf-8").replace(r"\end{tikzpicture}", probe + r"\end{tikzpicture}")
     path.write_text(text.replace(r"\pagestyle", r"\usetikzlibrary{calc}\pagestyle"))
     log = pdflatex(path)
     x0, _, x1, _ = sb.layout(loop(), **options).boxes["plant"]
@@ -166,7 +169,7 @@ def test_tex_sets_type_of_any_size_within_its_box(size, tmp_path):
     assert "substitut" not in log
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@no_warning
 def test_names_are_centred_in_the_font_of_the_rest_or_one_that_has_them():
     figure = sb.draw(loop(), labels={"plant": "speed_loop"})
     fonts = {text.get_text(): text.get_fontfamily()[0] for text in figure.axes[0].texts}
@@ -196,6 +199,13 @@ def test_type_keeps_its_proportion_in_a_given_axes():
     assert sizes == [{10}, {20}]
 
 
+def test_an_axes_that_is_too_narrow_still_gets_every_option():
+    ax = Figure(figsize=(1, 1)).subplots()
+    with pytest.warns(sb.DesignWarning, match="the diagram's type is"):
+        sb.draw(loop(), ax=ax, highlight=iter(["gain"]))
+    assert "#ffe3a3" in {to_hex(patch.get_facecolor()) for patch in ax.patches}
+
+
 def test_type_never_gets_too_small_silently():
     with pytest.raises(sb.ParameterError, match=r"needs a width of \d+ pt") as error:
         sb.layout(loop(), width=60)
@@ -204,8 +214,6 @@ def test_type_never_gets_too_small_silently():
     assert sb.layout(loop(), width=least, font_size=5).font_size == 5
     with pytest.raises(sb.ParameterError, match="type of 9 pt"):
         sb.layout(loop(), width=least, font_size=9)
-    with pytest.warns(sb.DesignWarning, match="the diagram's type is"):
-        sb.draw(loop(), ax=Figure(figsize=(1, 1)).subplots())
 
 
 @pytest.mark.parametrize(
@@ -213,6 +221,7 @@ def test_type_never_gets_too_small_silently():
     [
         ({"path": "d.jpg"}, r"\.svg, \.pdf, \.png, \.tex"),
         ({"path": "missing/d.svg"}, "Cannot write"),
+        ({"path": "d\0.svg"}, "name of a file"),
         ({"labels": {"plnt": "P"}}, "Did you mean 'plant'"),
         ({"labels": {"plant": 3}}, "must be text"),
         ({"labels": ["plant"]}, "must be a dictionary"),

@@ -8,7 +8,9 @@ from seekblocks import blocks as b
 from seekblocks.diagrams.figures.drawing import arrange
 from seekblocks.diagrams.figures.text import checked, parse
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+from .test_figure_formats import no_warning
+
+pytestmark = no_warning
 
 
 class Mixer(sb.Block):

@@ -54,10 +54,10 @@ def test_a_file_keeps_the_options_of_each_level(tmp_path):
     again = sb.load(path)
     assert (again.figure, again.blocks["inner"].figure) == (d.figure, OPTIONS)
     assert again.blocks["inner"].notes == inner.notes
-    assert "[subsystems.inner.figure.positions]\nplant = [150.0, 40.0]\n" in path.read_text()
-    assert tomllib.loads(path.read_text())["format"] == 1
+    assert "[subsystems.inner.figure.positions]\nplant = [150.0, 40.0]\n" in path.read_text("utf-8")
+    assert tomllib.loads(path.read_text("utf-8"))["format"] == 1
     sb.save(loop(), path)
-    assert "figure" not in path.read_text()
+    assert "figure" not in path.read_text("utf-8")
 
 
 @pytest.mark.parametrize(
@@ -267,4 +267,4 @@ def test_tikz_draws_icons_jumps_and_graphs(tmp_path):
         sb.draw(d, path := tmp_path / f"{name}.tex")
         assert "(1 page" in pdflatex(path)
     lines = sum(len(each.lines) for each in ICONS.values())
-    assert (tmp_path / "icons.tex").read_text().count(r"\draw[icon") == lines
+    assert (tmp_path / "icons.tex").read_text("utf-8").count(r"\draw[icon") == lines

@@ -3,7 +3,6 @@
 import contextlib
 import random
 import re
-import shutil
 import subprocess
 import warnings
 
@@ -14,7 +13,7 @@ import seekblocks as sb
 from seekblocks.diagrams.figures.latex import latex
 from seekblocks.diagrams.figures.text import Run, checked, parse, plain
 
-needs_tex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+from .test_figure_formats import needs_tex
 
 LEAVES = (
     r"x 2 θ é ° Ж ' - ~ \alpha \degree \max \sum \BbbR \aa \, \hspace{0.5} \| \% \le \big( \big"

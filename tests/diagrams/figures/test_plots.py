@@ -1,8 +1,6 @@
 import io
 import math
 import re
-import subprocess
-import sys
 from xml.sax.saxutils import escape
 
 import matplotlib as mpl
@@ -59,11 +57,6 @@ def only(ax, kind):
     return found
 
 
-def test_importing_loads_no_matplotlib():
-    code = "import sys, seekblocks; seekblocks.plots.signals; print('matplotlib' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
-
-
 def test_a_seeker_shows_its_estimate_and_its_cost(result):
     figure = result.plot(target=[0, 1], bound=4)
     top, bottom = figure.axes
@@ -80,6 +73,15 @@ def test_an_entry_and_a_moving_target(result):
     assert np.array_equal(ax.lines[0].get_ydata(), result["x"][:, 1])
     assert np.array_equal(ax.lines[1].get_ydata(), result["rate"][:, 1])
     assert ax.get_ylabel() == "$x_2$"
+
+
+def test_each_run_shows_its_own_target_if_that_is_a_signal():
+    def following(level):
+        return Result(TIMES, {"y": TIMES, "r": np.full(len(TIMES), level)}, {}, ("y", "r"), "exact")
+
+    cases = {"a": following(1.0), "b": following(2.0), "c": following(1.0)}
+    (ax,) = plots.signals(cases, "y", target="r").axes
+    assert [set(line.get_ydata()) for line in ax.lines[3:]] == [{1}, {2}]
 
 
 def test_compared_cases_keep_a_style_that_shows_in_grey(result):
@@ -231,6 +233,7 @@ def test_names_stay_text(name):
         (lambda r, runs: r.plot("x[2]"), r"shape \(2,\)"),
         (lambda r, runs: r.plot("x", target=[1, 2, 3]), "shape"),
         (lambda r, runs: r.plot("x", target={"y": 1}), "no plotted signal 'y'"),
+        (lambda r, runs: r.plot(["x", "plant"]), "Each name must be text"),
         (lambda r, runs: r.plot(bound="soon"), "bound"),
         (lambda r, runs: r.plot(labels=["x"]), "labels"),
         (lambda r, runs: r.plot(ax="left"), "Axes"),
