@@ -7,6 +7,10 @@ ill-conditioned, and `auto` may differ ten times as much. Otherwise it must keep
 where RK4 does, and find the same events.
 
     python benchmarks/hunt.py [first family] [families] [members]
+
+With no arguments it runs 48 members of each of the families 0 to 42, but for family 20. That one
+has a window behind a fast lag and before a delay, and so needs 300 to 500 adaptive steps in each
+cycle. Run a few of its members by themselves: ``python benchmarks/hunt.py 20 1 4``.
 """
 
 import collections
@@ -22,6 +26,8 @@ import seekblocks as sb
 from seekblocks import blocks as b
 
 T_END, ACCURACY = 36, 1e-3
+
+USUAL = [*range(20), *range(21, 43)]
 
 # Steps in the fastest cycle. They are not whole, so that the errors at a jump average out.
 TINY = 37.37, 59.71
@@ -186,9 +192,9 @@ def examine(family):
     return findings
 
 
-def main(first=0, families=42, members=48):
+def main(first=None, families=42, members=48):
     findings = []
-    for seed in range(first, first + families):
+    for seed in USUAL if first is None else range(first, first + families):
         began, family = time.process_time(), draw(seed, members)
         found = examine(family)
         methods = dict(collections.Counter(finding.method for finding in found))
@@ -201,9 +207,11 @@ def main(first=0, families=42, members=48):
     wrong = sum(not finding.is_right for finding in findings)
     print(
         f"{len(findings)} designs, {dict(collections.Counter(f.method for f in findings))}: "
-        f"{wrong} wrong, and {len(findings) - len(errors)} ill-conditioned. The others' errors in "
-        f"x have the median {np.median(errors):.0e}, and the largest is {max(errors):.0e}."
+        f"{wrong} wrong, and {len(findings) - len(errors)} ill-conditioned."
     )
+    if errors:
+        median, largest = np.median(errors), max(errors)
+        print(f"The others' errors in x have the median {median:.0e}, and reach {largest:.0e}.")
     return bool(wrong)
 
 

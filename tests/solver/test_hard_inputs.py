@@ -117,12 +117,11 @@ def test_a_function_of_time_that_cannot_be_compiled():
     assert sb.simulate(timeless, 1)["lag"][-1] == pytest.approx(math.log(2))
 
 
-@pytest.mark.parametrize("method", ["adaptive", "stiff", "rk4"])
 @pytest.mark.parametrize(
     "delay",
     [lambda t: 0.5 + 0.4 * np.sin(5 * t), lambda t: 0.25 + 0.25 * np.cos(t), lambda t: 0 * t],
 )
-def test_a_variable_delay_that_runs_backwards_or_vanishes(method, delay):
+def test_a_variable_delay_that_runs_backwards_or_vanishes(delay):
     def source(t):
         return np.sin(3 * t) + 100 * ((t % 2 >= 0.5) & (t % 2 < 0.51))
 
@@ -140,10 +139,11 @@ def test_a_variable_delay_that_runs_backwards_or_vanishes(method, delay):
         return np.where(t < delay(t), 7, source(t - delay(t)))
 
     times = np.linspace(0.0123, 5.9, 97)
-    result = sb.simulate(d, 6, t_eval=[*times, 6], method=method)
-    np.testing.assert_allclose(result["late"][:-1], expected(times), atol=1e-6)
     area = 6 * np.mean(expected((np.arange(3_000_000) + 0.5) * 2e-6))
-    assert result["area"][-1] == pytest.approx(area, abs=5e-4)
+    for method in ("adaptive", "stiff", "rk4"):
+        result = sb.simulate(d, 6, t_eval=[*times, 6], method=method)
+        np.testing.assert_allclose(result["late"][:-1], expected(times), atol=1e-6, err_msg=method)
+        assert result["area"][-1] == pytest.approx(area, abs=5e-4), method
 
 
 def test_lanes_with_long_and_short_delays_keep_their_own_histories():

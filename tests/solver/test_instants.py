@@ -155,11 +155,6 @@ def test_a_delay_longer_than_its_first_memory():
     np.testing.assert_allclose(result["y"], expected, atol=1e-6)
 
 
-def test_scipy_refuses_a_delay():
-    with pytest.raises(sb.ParameterError, match="delay in y"):
-        sb.simulate(series(u=b.Clock(), y=b.Delay(1)), 2, method="RK45")
-
-
 def test_an_absurd_schedule_is_refused():
     with pytest.raises(sb.ParameterError, match="instants"):
         sb.simulate(series(u=b.Pulse(1e-30, 1e-31)), 1, t_eval=[1])

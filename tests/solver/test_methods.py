@@ -128,8 +128,10 @@ def test_a_run_of_no_length():
     ],
 )
 def test_a_failure_has_its_time_cause_and_result(method, function, when, words):
+    # SciPy's methods would take seconds to follow the escape to nine digits.
+    rtol = None if method in OURS else 1e-6
     with pytest.raises(sb.SimulationError, match=words) as caught:
-        sb.simulate(flow(function, 1), 3, method=method)
+        sb.simulate(flow(function, 1), 3, method=method, rtol=rtol)
     error = caught.value
     assert error.time == pytest.approx(when, abs=0.01)
     assert error.result.t[-1] == pytest.approx(when, abs=0.01)

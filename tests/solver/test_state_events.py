@@ -201,16 +201,15 @@ def test_what_cannot_follow_events_says_so():
         sb.assemble(d)(0, [1, 0])
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_random_relay_loops_against_scipy(method):
+def test_random_relay_loops_against_scipy():
     d = series(
         relay=b.Relay(0.1, -0.1, high=-1, low=1), plant=b.StateSpace(-np.eye(2), [1, 1], [1, 0], 0)
     )
     d.connect("plant", "relay")
     rng = np.random.default_rng(0)
     plants = [[[-p, w], [-w, -q]] for p, q, w in rng.uniform([0.1, 0.1, -1], [2, 2, 6], (8, 3))]
-    runs = sb.sweep(d, 10, {"plant.A": plants}, method=method)
-    for A, result in zip(plants, runs, strict=True):
+    sweeps = [sb.sweep(d, 10, {"plant.A": plants}, method=method) for method in METHODS]
+    for A, *results in zip(plants, *sweeps, strict=True):
 
         def guard(t, x, u):
             return u * x[0] - 0.1
@@ -223,8 +222,9 @@ def test_random_relay_loops_against_scipy(method):
         ).status:
             t, x, u = s.t[-1], s.y[:, -1], -u
             expected.append(t)
-        found = np.sort(np.concatenate([*result.events.values()]))
-        np.testing.assert_allclose(found, expected, atol=1e-7)
+        for result in results:
+            found = np.sort(np.concatenate([*result.events.values()]))
+            np.testing.assert_allclose(found, expected, atol=1e-7, err_msg=result.method)
 
 
 def test_a_reset_controller_may_overshoot_its_guard():

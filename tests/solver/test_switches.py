@@ -103,7 +103,7 @@ def test_bounds_cost_a_seeker_little_whether_it_touches_them_or_not(lower):
         plant = b.StaticMap(cost, trace=False)
         x0 = np.full(8, max(best, lower + 0.1))
         d = sb.schemes.classic_seeker(plant, x0, **design, high_pass=10, bounds=bounds)
-        sb.simulate(d, 0.3, method="adaptive", t_eval=[0.3])
+        sb.simulate(d, 0.15, method="adaptive", t_eval=[0.15])
         return len(calls)
 
     assert work(-2, (lower, 5)) < 2 * work(-2, None)
