@@ -30,6 +30,7 @@ autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 autodoc_typehints = "none"
 napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_use_param = False  # Arguments that share a description stay in one entry.
 python_maximum_signature_line_length = 200
 toc_object_entries_show_parents = "hide"
 

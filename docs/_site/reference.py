@@ -109,6 +109,9 @@ def prepare_docstring(app, what, name, item, options, lines):
             parts = re.split(r"(`+.*?`+)", line)
             parts[::2] = [re.sub(r"(?<!\\)([|*])", r"\\\1", part) for part in parts[::2]]
             lines[i] = "".join(parts)
+    if what in ("attribute", "property") and lines and ":" in lines[0]:
+        # Napoleon would take the words before the colon for a type. An empty comment stops that.
+        lines[:0] = ["..", ""]
 
 
 def link_names(app, tree, here):
