@@ -199,7 +199,7 @@ def _slopes(
     below, slopes = one_sided_slopes(results, variables, point, at_point, is_rounded)
     for i, j in np.argwhere(np.isfinite(slopes) & (below != slopes))[:1]:
         raise DiagramError(
-            f"The equation of {rows[i]} has a corner here, and so no slope by {columns[j]}: that "
+            f"The equation of {rows[i]} has a corner here: its slope by {columns[j]} "
             f"is {below[i, j]:.4g} below and {slopes[i, j]:.4g} above. Linearize on one side."
         )
     if is_rounded:
@@ -211,8 +211,8 @@ def _slopes(
         slopes[near > 0.1 * np.maximum(far, np.maximum(abs(slopes), noise))] = np.inf
     for i, j in np.argwhere(~np.isfinite(slopes))[:1]:
         raise DiagramError(
-            f"The equation of {rows[i]} has no slope by {columns[j]} here, as at a jump, or for a "
-            "fixed-time law where the gradient is 0. Linearize about another point."
+            f"The equation of {rows[i]} is not differentiable by {columns[j]} here, as at a jump, "
+            "or for a fixed-time law where the gradient is 0. Linearize about another point."
         )
     return slopes
 

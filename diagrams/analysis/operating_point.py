@@ -73,7 +73,8 @@ class OperatingPoints:
         if x is None:
             raise DiagramError(
                 "No equilibrium was found from this point. Give one nearer to it in `at`. The "
-                "search also fails at a point with no slope, such as a fixed-time law's optimum."
+                "search also fails where the model is not differentiable, as at a fixed-time law's "
+                "optimum."
             )
         return x
 

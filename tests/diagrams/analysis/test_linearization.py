@@ -68,7 +68,7 @@ def test_the_costs_units_do_not_matter(scale):
     assert sb.linearize(sb.averaged(d), equilibrium=True).eigenvalues == pytest.approx(poles)
     fixed_time = sb.schemes.with_law(d, b.FixedTimeLaw(0.1))
     for model in (sb.averaged(fixed_time), sb.reduced(fixed_time)):
-        with pytest.raises(sb.DiagramError, match="no slope"):
+        with pytest.raises(sb.DiagramError, match="not differentiable"):
             sb.linearize(model, at={"x": 1}, equilibrium=True)
 
 
@@ -76,7 +76,10 @@ def test_the_costs_units_do_not_matter(scale):
     ("call", "message"),
     [
         (lambda: sb.linearize(seeker(b.NewtonLaw(0.1)), equilibrium=True), "averaged"),
-        (lambda: sb.linearize(sb.averaged(seeker(b.FixedTimeLaw(0.1))), equilibrium=True), "slope"),
+        (
+            lambda: sb.linearize(sb.averaged(seeker(b.FixedTimeLaw(0.1))), equilibrium=True),
+            "differentiable",
+        ),
         (lambda: sb.linearize(pendulum(), equilibrium=True, inputs={"torque": 2}), "No equilib"),
         (lambda: sb.linearize(pendulum(), at={"amr.x": 1}), "Did you mean"),
         (lambda: sb.linearize(pendulum(), at=[1, 2, 3]), "the 2 states"),
