@@ -77,6 +77,10 @@ class OpenLoop:
         sources = (self.cut.net.sources[f"{model.path}.{port}"] for port in model.inputs)
         return replace(value, tuple(model.inputs.values()), tuple(map(self.system.signal, sources)))
 
+    def is_right_for(self, cut: Cut) -> bool:
+        """Tell whether the equations hold for `cut`, which has other tunable values."""
+        return not (len(self.system.held) and self._assembly.must_be_constant(cut.net))
+
     def at_start(self, value: Values) -> Floats:
         """Evaluate an expression, linked or of one block, at the start."""
         return evaluate(value, self._start)

@@ -26,7 +26,8 @@ def retune(cut: Cut, machine: Machine, values: Mapping[str, Any]) -> tuple[Cut, 
         raise ParameterError(f"{inside[0]} belongs to the plant, which is cut out.")
     changed = dataclasses.replace(cut, diagram=cut.diagram.with_parameters(values))
     running = machine.memory["t"] > 0
-    if running and all(_is_tunable(machine, name, value) for name, value in values.items()):
+    are_tunable = all(_is_tunable(machine, name, value) for name, value in values.items())
+    if running and are_tunable and machine.model.is_right_for(changed):
         _write(machine, values)
         return changed, machine
     rebuilt = Machine(build_stepping(changed, machine.model.options))

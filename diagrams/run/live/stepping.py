@@ -5,7 +5,7 @@
 
 import dataclasses
 import enum
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -64,6 +64,8 @@ class Stepping:
         The longest `dt` that is not refused, from the parameters.
     faults
         What went wrong, if ``fault`` is i + 1.
+    is_right_for
+        Tells whether the model holds for a diagram with other values of its `parameters`.
     """
 
     options: ControllerOptions
@@ -78,6 +80,7 @@ class Stepping:
     actions: Mapping[str, Mapping[str, Expr]]
     longest: Expr
     faults: tuple[str, ...]
+    is_right_for: Callable[[Cut], bool]
 
     def evaluate(self, value: Expr) -> Floats:
         """Return an expression at the variables' values."""
@@ -259,6 +262,7 @@ class _Supervisor:
             {"pause": {"status": traced(float(StepStatus.PAUSED))}, "resume": self._resume()},
             self.sampled.longest,
             (*faults, *(fault.message for fault in self.sampled.faults)),
+            loop.is_right_for,
         )
 
 

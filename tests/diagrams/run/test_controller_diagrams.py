@@ -237,6 +237,18 @@ def test_a_new_period_takes_up_the_new_schedule():
     assert run(controller, float, 6) == pytest.approx([1, 1, 1, 1, 1.5, 1.5])
 
 
+def test_a_new_zero_that_opens_a_loop_of_sampled_blocks_adds_no_delay():
+    lag = b.DiscreteStateSpace(0.5, 1, 1, 0.1, period=1)
+    d = chain(b.StaticMap("1 - u"), b.SampleHold(1), b.Gain(0.25), lag, "plant")
+    d.connect("b3", "b0")
+    controller = sb.Controller(d, 1)
+    controller.tell(0.0)
+    controller.set_parameters({"b3.D": 0})
+    # With D = 0, y[k + 1] = y[k] / 2 + (1 - y[k]) / 4.
+    y = run(controller, lambda u: 0.0, 5)
+    assert y[1:] == pytest.approx((1 + y[:-1]) / 4) and np.ptp(y) > 0.1
+
+
 class WholeSeeker(sb.Block):
     """A dither, a demodulator and an integrator in one, using the untraceable `math`."""
 
