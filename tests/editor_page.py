@@ -52,7 +52,8 @@ class Server:
         self.app = application(Service(session, self.workers), TOKEN)
 
     def close(self):
-        self.workers.close()
+        self.workers.runner.stop()
+        self.workers.checker.stop()
         self.server.should_exit = True
         self.thread.join()
 

@@ -39,7 +39,7 @@ t_end = 5.0
 """
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def workers():
     workers = Workers()
     yield workers
@@ -74,7 +74,7 @@ class Client:
         return answer["value"]
 
     def edit(self, do, inside=(), **arguments):
-        return self("edit", inside=inside, commands=[{"do": do, **arguments}])
+        return self("edit", inside=inside, commands=[{"do": do, **arguments}], drawn=False)
 
     def save(self, **arguments):
         return self("save", inside=[], **arguments)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import seekblocks as sb
-from seekblocks.diagrams.schemes import starters
 from seekblocks.editor.server import open_session
 
 Screen = pytest.importorskip("editor_page").Screen
@@ -29,20 +28,38 @@ class Leaky(sb.Block):
         v.der.x, v.y = v.u - self.rate * v.x, v.x
 
 
-@pytest.fixture
-def show(browser, server):
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One tab for all tests, as a new one takes longer than most of them."""
     context = browser.new_context(viewport={"width": 1366, "height": 740})
-    screens, addresses = [], []
-    context.on("request", lambda request: addresses.append(request.url))
+    platform = "{ value: location.hash === '#mac' ? 'MacIntel' : 'Win32' }"
+    context.add_init_script(f"Object.defineProperty(navigator, 'platform', {platform})")
+    return context.new_page()
 
-    def show(file=None, types=(), again=False):
+
+@pytest.fixture
+def show(tab, server):
+    screens, addresses = [], []
+
+    def note(request):
+        addresses.append(request.url)
+
+    def show(file=None, types=(), again=False, mac=False):
         if not again:
             server.serve(open_session(file, types))
-        screens.append(Screen(context.new_page(), server.address))
+        screens.append(
+            Screen(tab.context.new_page() if again else tab, server.address + "#mac" * mac)
+        )
         return screens[-1]
 
+    tab.context.on("request", note)
     yield show
-    context.close()
+    tab.context.remove_listener("request", note)
+    for screen in screens[1:]:
+        screen.page.close()
+    # This address is refused, so no editor goes on in the tab.
+    tab.goto(server.address.partition("?")[0])
+    tab.evaluate("sessionStorage.clear()")
     assert [error for screen in screens for error in screen.errors] == []
     assert [url for url in addresses if f"127.0.0.1:{server.port}/" not in url] == []
 
@@ -179,15 +196,22 @@ def test_a_seeker_is_started_repaired_and_given_another_law(show, file):
 
 
 def test_a_long_run_is_stopped_and_a_failed_one_explained(show, file):
-    d = starters.starter("classic_seeker")
-    d.simulation = {"t_end": 1e7, "method": "adaptive"}
+    d = sb.Diagram()
+    d.add("clock", sb.blocks.Clock())
+    d.add("plant", sb.blocks.StaticMap("-u"))
+    d.add("x", sb.blocks.Integrator())
+    d.chain("clock", "plant", "x")
+    d.simulation = {"t_end": 5.0, "method": "rk4", "step": 1e-11}
     sb.save(d, file)
     s = show(file)
     s.page.locator("progress[value]").wait_for()
     s.press("Stop")
     s.page.get_by_text("Stopped.").wait_for()
     s.click(s.block("plant"))
-    s.fill("plant.function", "sqrt(1 - u[0]) + u[1]**2")
+    s.fill("plant.function", "sqrt(1 - u)")
+    s.keys("Escape", "Escape")
+    s.page.get_by_text("Solver", exact=True).click()
+    s.fill("step", "0.01")
     s.keys("Control+Enter")
     s.ran()
     assert "At t = " in s.page.locator(".notes .error").inner_text()
@@ -202,6 +226,20 @@ def test_values_that_only_fit_together_are_taken_together(show, file):
     s.fill("saturation.upper", "3")
     block = saved(s, file).blocks["saturation"]
     assert (block.lower, block.upper, s.page.locator(".inspector .error").count()) == (2, 3, 0)
+
+
+def test_a_mac_has_cmd_for_ctrl_and_any_alphabet_has_the_keys(show, file):
+    s = show(file, mac=True)
+    s.click(s.block("gain"))
+    s.page.keyboard.down("Control")
+    s.click(s.block("gain"))
+    s.page.keyboard.up("Control")
+    s.keys("Meta+d")
+    assert s.ask("app.store.selected") == ["gain2"]
+    undo = {"key": "\N{CYRILLIC SMALL LETTER YA}", "code": "KeyZ", "metaKey": True}
+    s.page.locator(".canvas").dispatch_event("keydown", undo)
+    assert "gain2" not in s.shapes()
+    assert s.page.get_by_label("Redo (Cmd+Shift+Z)").is_enabled()
 
 
 def test_a_reload_a_second_tab_and_an_outside_edit_lose_nothing(show, file, loop):

@@ -168,18 +168,17 @@ def test_a_failed_run_gives_what_it_got_and_why(client):
     assert y[t < 0.9] == pytest.approx(1 / (1 - t[t < 0.9]), rel=1e-6)
 
 
-def test_a_long_run_tells_its_progress_and_stops(seeker):
-    for option, text in (("t_end", "1e7"), ("method", "adaptive")):
-        seeker.edit("simulation", option=option, text=text)
+def test_a_long_run_tells_its_progress_and_stops(client):
+    client.edit("simulation", option="step", text="1e-11")
     with concurrent.futures.ThreadPoolExecutor() as threads:
-        run = threads.submit(seeker, "run", signals=[])
-        while not (seeker("progress") or run.done()):
+        run = threads.submit(client, "run", signals=[])
+        while not (client("progress") or run.done()):
             time.sleep(0.05)
-        assert 0 < seeker("progress") < 1
-        seeker.edit("simulation", option="t_end", text="1")
-        seeker("stop")
+        assert 0 < client("progress") < 1
+        client.edit("simulation", option="step", text="")
+        client("stop")
         assert str(run.exception()) == "Stopped."
-    assert doubles(seeker("run", signals=[])["t"])[-1] == 1
+    assert doubles(client("run", signals=[])["t"])[-1] == 5
 
 
 def test_a_crash_of_native_code_ends_only_the_worker(workers):

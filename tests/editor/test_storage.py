@@ -176,8 +176,8 @@ def test_a_folder_that_cannot_be_listed_is_passed_over(opened, file, monkeypatch
 
 
 def test_a_file_that_does_not_exist_yet_is_written_under_its_name(opened, file):
-    assert opened("new.toml")("start", scheme="newton_seeker")["saved"]
-    assert "riccati" in sb.load("new.toml").blocks
+    assert opened("new.toml")("start", scheme="classic_seeker")["saved"]
+    assert "law" in sb.load("new.toml").blocks
 
 
 def test_a_file_that_cannot_be_read_is_refused_and_left(opened, file):
