@@ -78,6 +78,15 @@ def saving(folder):
     assert {file.name for file in folder.iterdir()} == {path.name, "run.csv", "room.c", "room.h"}
 
 
+def reading(folder):
+    result = sb.simulate(thermostat(), 0.5, record=["x"])
+    for name in ("Wärme.csv", "Wärme.mat"):
+        result.save(folder / name)
+        d = sb.Diagram()
+        d.add("log", b.TimeSeries.from_file(folder / name))
+        assert_allclose(sb.simulate(d, 0.5)["log"][-1], 1 - np.exp(-0.5), atol=1e-6)
+
+
 def the_editor(folder):
     sb.save(thermostat(), folder / "room.toml")
     command = [sys.executable, "-m", "seekblocks", "edit", "room.toml", "--port=0", "--no-browser"]
@@ -101,7 +110,8 @@ def the_editor(folder):
 if __name__ == "__main__":
     print(f"Python {platform.python_version()} on {platform.system()}, {platform.machine()}")
     for check in (
-        events, loops, a_sweep, a_python_function, skipped_periods, a_figure, saving, the_editor
+        events, loops, a_sweep, a_python_function, skipped_periods, a_figure, saving, reading,
+        the_editor,
     ):  # fmt: skip
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             check(Path(folder))
