@@ -1,5 +1,6 @@
 """The step that a quadratic model advises, and how that step is judged."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -22,7 +23,10 @@ def best_step(estimator: CycleEstimator, model: Quadratic, radius: float) -> Flo
     if all(each.value + each.change(free) >= 0 for each in model.constraints):
         return free
     box = list(zip(lower / radius, upper / radius, strict=True))
-    return radius * _constrained_step(model, box, radius, free / radius)
+    with warnings.catch_warnings():
+        # Older versions of SLSQP warn when they clip a trial step to the box, which does no harm.
+        warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+        return radius * _constrained_step(model, box, radius, free / radius)
 
 
 def merit(model: Quadratic, step: Floats, radius: float) -> Callable[[Quadratic], float]:
