@@ -144,10 +144,17 @@ class Switches:
         return traced([found.get(a, False) | found.get(b, False) for a, b in self._pairs])
 
     def _encloses(self, crosses: Expr) -> Expr:
-        """Tell whether one signal `crosses` two switches, as in ``(x > 1) & (x < 1.001)``."""
+        """Tell whether one signal `crosses` two switches, as in ``(x > 1) & (x - 1 < 0.001)``."""
+        sides = flat(*self._pairs)
+        moving = _moving(self._driver.system, sides)
+        # A function of one moving signal counts as that signal.
+        origins: dict[Node, Node] = {}
+        for node in filter(moving.__contains__, in_order(sides)):
+            inputs = {origins[arg] for arg in node.args if arg in moving}
+            origins[node] = inputs.pop() if len(inputs) == 1 else node
         by_signal = defaultdict(list)
         for pair, crossed in zip(self._pairs, crosses, strict=True):
-            for signal in (node for node in pair if not node.is_constant):
+            for signal in dict.fromkeys(origins[node] for node in pair if node in moving):
                 by_signal[signal].append(crossed)
         twice = [np.sum(traced(own)) > 1 for own in by_signal.values() if len(own) > 1]
         return traced(np.any(traced([False, *twice])))
@@ -160,6 +167,11 @@ def has_switches(system: System) -> bool:
 
 def _roots(system: System) -> list[Node]:
     return flat(system.rates, system.limits, *(delay.source for delay in system.delays))
+
+
+def _moving(system: System, roots: list[Node]) -> set[Node]:
+    """Return the nodes under `roots` that can change within a step."""
+    return downstream(roots, set(flat(system.t, system.x, *(d.output for d in system.delays))))
 
 
 def _table_cells(system: System, roots: list[Node]) -> list[Node]:
@@ -177,8 +189,7 @@ def _extreme(gaps: Expr) -> Expr:
 
 def _pairs(system: System, roots: list[Node]) -> dict[tuple[Node, Node], list[Node]]:
     """Return the two sides of each switch that moves, with the nodes that switch there."""
-    moving = downstream(roots, set(flat(system.t, system.x, *(d.output for d in system.delays))))
-    nodes = without_pivoting(roots, moving)
+    nodes = without_pivoting(roots, _moving(system, roots))
     rounded = downstream(roots, {node for node in nodes if node.op in STAIRS})
     rounded -= continuous(system, roots)
     pairs = defaultdict(list)

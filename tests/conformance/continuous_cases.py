@@ -20,7 +20,7 @@ def formula(text, **params):
 @case(1.0, 0.7, 2.05, span=3.0, intervals=1, step=2e-5, coarse=0.03)
 def narrow_window(d, p):
     inside = formula(
-        "1000.0 * (abs(u - p) < 0.0005) + 1000.0 * (u > p + 0.5) * (u < p + 0.501)", p=p
+        "1000.0 * (abs(u - p) < 0.0005) + 1000.0 * (u - p > 0.5) * (u < p + 0.501)", p=p
     )
     series(d, one=b.Constant(1.0), x=b.Integrator(), inside=inside, z=b.Integrator())
     return lambda t, p: 2.0 * (t > p)

@@ -62,6 +62,8 @@ def test_kinks_in_every_cycle_do_not_add_up():
         lambda x: abs(x - 0.50005) < 5e-5,
         lambda x: (x - 0.50005) ** 2 < 25e-10,
         lambda x: abs(x - 0.50005) < abs(5e-5 + 1e-12 * x),
+        lambda x: (x - 0.5 > 0) & (0.5001 - x > 0),
+        lambda x: np.heaviside(x - 0.5, 1) - np.heaviside(np.log(x + 1) - math.log(1.5001), 1),
         lambda x: np.floor(1e4 * x) == 5000,
         lambda x: np.round(x - 5e-5, 4) == 0.5,
         lambda x: np.floor(1e4 * x + 15_000) % 20_000 == 0,
@@ -70,6 +72,11 @@ def test_kinks_in_every_cycle_do_not_add_up():
 def test_a_state_passes_through_a_narrow_window(window):
     area = integral(1000, u=b.Constant(1), x=b.LowPass(0.01, 0), f=b.StaticMap(window))
     assert area == pytest.approx(100 * math.log(0.5 / 0.4999), abs=1e-6)
+
+
+def test_a_state_passes_a_narrow_tent_that_is_made_of_ramps():
+    tent = b.StaticMap("1e4 * (max(u - 7.77, 0) - 2 * max(u - 7.78, 0) + max(u - 7.79, 0))")
+    assert integral(100, u=b.Constant(1), x=b.Integrator(), f=tent) == pytest.approx(1, abs=1e-6)
 
 
 def test_a_window_whose_width_is_swept():
@@ -103,7 +110,7 @@ def test_bounds_cost_a_seeker_little_whether_it_touches_them_or_not(lower):
         plant = b.StaticMap(cost, trace=False)
         x0 = np.full(8, max(best, lower + 0.1))
         d = sb.schemes.classic_seeker(plant, x0, **design, high_pass=10, bounds=bounds)
-        sb.simulate(d, 0.15, method="adaptive", t_eval=[0.15])
+        sb.simulate(d, 0.3, method="adaptive", t_eval=[0.3])
         return len(calls)
 
     assert work(-2, (lower, 5)) < 2 * work(-2, None)
