@@ -41,7 +41,7 @@ def classic_arrays(data: bytes, most: int) -> dict[str, Any]:
 
 def hdf5_arrays(data: bytes, most: int) -> dict[str, Any]:
     """Return the arrays of real numbers in a .mat file of version 7.3."""
-    import h5py
+    import h5py  # type: ignore[import-untyped]
 
     with h5py.File(io.BytesIO(data)) as file:
         items: dict[str, Any] = {}

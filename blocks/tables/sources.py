@@ -7,6 +7,7 @@ import contextlib
 import datetime
 import importlib
 import os
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -133,6 +134,8 @@ def sheet_of(names: Sequence[object], columns: Sequence[Any], decimal: str | Non
 
 def as_cell(value: object, decimal: str | None) -> str:
     """Write a value so that it is read back exactly, and in one way only."""
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        return "inf"
     if isinstance(value, int | float | np.integer | np.floating | np.bool_):
         text = repr(float(value)).removesuffix(".0")
         return (text + "0" * (text[-4:-3] == "." and "e" not in text)).replace(".", decimal or ".")

@@ -28,6 +28,7 @@ def worksheets(data: bytes, table: object, decimal: str | None) -> dict[str, Cal
         book = isolation.decode(decoders.worksheets, data, table)
 
     def read(rows: list[list[object]]) -> Sheet:
+        sheets.check_size(len(rows), len(rows[0]) if rows else 0)
         cells = ((as_cell(x, decimal).replace('"', "'") for x in row) for row in rows)
         return find_sheet([sheets.plain("\t".join(row)) for row in cells], "\t")
 

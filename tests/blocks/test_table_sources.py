@@ -220,3 +220,5 @@ def test_pandas():
     assert b.TableMap.from_file(frame, "time", "y") == b.TableMap(T, Y)
     with pytest.raises(sb.ParameterError, match="line 3 has no value"):
         b.TimeSeries(pd.Series([1, 2, None], dtype="Float64"))
+    with pytest.raises(sb.ParameterError, match="not a finite number"):
+        b.TimeSeries(pd.Series([1, 2, 10**400], dtype=object))
