@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+import numbers
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from seekblocks.blocks.block import Block
+from seekblocks.diagrams.formats.block_entries import is_block_type
 from seekblocks.diagrams.model.diagram import Diagram
-from seekblocks.solver.errors import DiagramError
+from seekblocks.solver.errors import DiagramError, ParameterError
 
 if TYPE_CHECKING:
     from seekblocks.editor.widget import Editor
@@ -32,16 +35,23 @@ def edit(
 
     Examples
     --------
-    >>> editor = edit(d)  # doctest: +SKIP
-    >>> editor  # doctest: +SKIP
-    >>> result = simulate(editor.diagram, 10)  # doctest: +SKIP
+    In a notebook, a cell that ends with ``editor`` shows it. A later cell takes the result.
+
+    >>> editor = sb.edit(sb.Diagram("my loop"))
+    >>> editor.diagram.name
+    'my loop'
     """
     from seekblocks.editor.server import demand_extra
 
     if not isinstance(d, Diagram | None):
         raise DiagramError(f"edit takes a Diagram, not {d!r:.60}. Read a file with `load`.")
+    classes = list(types) if isinstance(types, Iterable) else [None]
+    if not all(map(is_block_type, classes)):
+        raise ParameterError(f"types must be a list of block classes, not {types!r:.60}.")
+    if not isinstance(height, numbers.Real) or not 0 < float(height) < math.inf:
+        raise ParameterError(f"height must be a positive number of pixels, not {height!r:.60}.")
     demand_extra("anywidget")
     from seekblocks.editor.document.document import Document
     from seekblocks.editor.widget import Editor
 
-    return Editor(Document.from_diagram(Diagram() if d is None else d, types=types), height)
+    return Editor(Document.from_diagram(Diagram() if d is None else d, types=classes), int(height))

@@ -22,7 +22,7 @@ class Editor(anywidget.AnyWidget):
     def __init__(self, document: Document, height: int) -> None:
         super().__init__()
         self._service = Service(Session(document, has_files=False), _workers())
-        self._height = int(height)
+        self._height = height
         self._threads = concurrent.futures.ThreadPoolExecutor(8)
         self.on_msg(self._receive)
 

@@ -107,6 +107,12 @@ def ungroup(level: Level, name: str) -> list[str]:
             inner.blocks[block]["parameters"] = own | {key: value}
         else:
             table_with(inner.blocks[block], key)[key] = value
+    for ours, theirs, dots in (
+        (level.labels, inner.labels, 0),
+        (level.signal_labels, inner.signal_labels, 1),
+    ):
+        for path in [path for path in ours if block_of(path) == name and path.count(".") > dots]:
+            theirs[path.partition(".")[2]] = ours.pop(path)
     # A shared parameter that is equal here may differ in a use that gives it another value.
     for key in sorted(inner.parameters.keys() & level.parameters.keys() & outside):
         rename_parameter(inner, key, free_name(key, [*level.parameters, *inner.parameters]))

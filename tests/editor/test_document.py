@@ -199,8 +199,9 @@ def test_grouping_tells_of_a_shared_parameter_that_it_must_copy():
     assert "own copy of the shared a" in edit.notes[0]
 
 
-def test_ungrouping_keeps_the_values_of_that_use():
-    d = after(NESTED, "ungroup", "fast").diagram
+def test_ungrouping_keeps_the_values_and_the_labels_of_that_use():
+    d = after(f'{NESTED}[signal_labels]\n"fast.filter.y" = "q"', "ungroup", "fast").diagram
+    assert (d.labels, d.signal_labels) == ({"filter": "quick"}, {"filter.y": "q"})
     assert last(d, "filter") == pytest.approx(last(build(tomllib.loads(NESTED)), "fast"))
 
 

@@ -96,3 +96,9 @@ def test_a_diagram_is_edited_in_jupyterlab_and_comes_back(browser, lab):
 def test_only_a_diagram_can_be_edited():
     with pytest.raises(sb.Error, match="Read a file with `load`"):
         sb.edit("seeker.toml")
+
+
+@pytest.mark.parametrize("given", [{"types": sb.blocks.Gain}, {"types": "a"}, {"height": "9px"}])
+def test_a_wrong_argument_is_named(given):
+    with pytest.raises(sb.Error, match=f"^{next(iter(given))} must be"):
+        sb.edit(**given)

@@ -1,5 +1,7 @@
 """The page in Chromium, used by mouse and by keyboard."""
 
+import runpy
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,8 @@ from seekblocks.editor.server import open_session
 
 Screen = pytest.importorskip("editor_page").Screen
 
+MY_BLOCKS = '''
+import seekblocks as sb
 
 class Leaky(sb.Block):
     """Leaky integrator: x' = u - rate x.
@@ -26,6 +30,7 @@ class Leaky(sb.Block):
 
     def equations(self, v):
         v.der.x, v.y = v.u - self.rate * v.x, v.x
+'''
 
 
 @pytest.fixture(scope="module")
@@ -64,9 +69,9 @@ def show(tab, server):
     assert [url for url in addresses if f"127.0.0.1:{server.port}/" not in url] == []
 
 
-def saved(screen, file):
+def saved(screen, file, types=()):
     screen.keys("Control+s")
-    return sb.load(file, types=[Leaky])
+    return sb.load(file, types=types)
 
 
 def shown_values(screen):
@@ -75,10 +80,10 @@ def shown_values(screen):
     return [float(text.replace("\N{MINUS SIGN}", "-")) for text in texts]
 
 
-def test_a_loop_is_built_by_mouse(show, file, monkeypatch, pytestconfig):
-    # The process that runs the diagram imports this module, for its block.
-    monkeypatch.syspath_prepend(pytestconfig.rootpath)
-    s = show("new.toml", [Leaky])
+def test_a_loop_is_built_by_mouse(show, file):
+    file.with_name("my_blocks.py").write_text(MY_BLOCKS)
+    types = [runpy.run_path("my_blocks.py")["Leaky"]]
+    s = show("new.toml", types)
     s.page.get_by_role("button", name="Empty diagram").click()
     for kind, x in (("Constant", 380), ("Sum", 560), ("Leaky", 860)):
         s.drag_in(kind, (x, 250))
@@ -95,7 +100,7 @@ def test_a_loop_is_built_by_mouse(show, file, monkeypatch, pytestconfig):
     s.drag(s.wire("gain.u"), s.block("integrator"))
     s.click(s.wire("sum.u2"))
     assert shown_values(s) == [0.75]
-    assert set(saved(s, "new.toml").connections) == {
+    assert set(saved(s, "new.toml", types).connections) == {
         *[("constant.y", "sum.u1"), ("leaky.y", "sum.u2"), ("sum.y", "gain.u")],
         *[("gain.y", "leaky.u"), ("sum.y", "integrator.u")],
     }
@@ -137,7 +142,7 @@ def test_blocks_are_moved_copied_grouped_and_all_undone(show, file, loop):
     assert s.ask("app.store.selected") == ["gain", "lag"]
     s.keys("Control+c")
     s.page.mouse.move(x1, y1 + 200)
-    s.keys("Control+v", "Control+g")
+    s.keys("ControlOrMeta+v", "Control+g")
     s.page.mouse.dblclick(*s.block("subsystem"))
     assert set(s.shapes()) == {"gain2", "lag2"}
     s.click(s.block("gain2"))

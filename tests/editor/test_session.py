@@ -239,13 +239,13 @@ def test_code_is_exported(client, file):
 def test_no_file_outside_the_folder_is_read(opened, file, loop, tmp_path, name):
     (tmp_path / "secret.csv").write_text("t,pin\n0,4711\n1,4711\n")
     (file.parent / "link.csv").symlink_to(tmp_path / "secret.csv")
-    entry = f'data = {{ type = "TimeSeries", file = "{name.format(tmp=tmp_path)}" }}'
+    entry = f'data = {{ type = "TimeSeries", file = "{name.format(tmp=tmp_path.as_posix())}" }}'
     file.write_text(loop.replace("# The reference.", entry))
     client = opened(file)
     client.edit("paste", text=f"format = 1\n[blocks]\n{entry}")
     assert ["is outside" in p["message"] for p in client("diagnose")["problems"]] == [True, True]
     with pytest.raises(sb.Error, match="is outside"):
-        client.edit("read_table", name="data", file=name.format(tmp=tmp_path))
+        client.edit("read_table", name="data", file=name.format(tmp=tmp_path.as_posix()))
     assert client("files", suffixes=[".csv"]) == []
 
 
