@@ -319,7 +319,7 @@ def load(table: Table, index: Values) -> Expr:
 @functools.cache
 def _on_nodes(name: str, count: int) -> np.ufunc:
     """Return the ufunc `name`, of `count` arguments, for arrays of nodes."""
-    return np.frompyfunc(UFUNCS[name], count, 1)
+    return cast(np.ufunc, np.frompyfunc(UFUNCS[name], count, 1))
 
 
 def _entry_node(entry: object) -> Node:
