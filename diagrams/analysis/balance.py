@@ -167,9 +167,9 @@ class Balance:
         if self._held:
             matrices[:, :, self._held] -= jacobian[:, n:] * self._holds.T[:, None]
         try:
-            return np.linalg.inv(matrices)
+            return np.asarray(np.linalg.inv(matrices), dtype=complex)
         except np.linalg.LinAlgError:
-            return np.linalg.pinv(matrices)
+            return np.asarray(np.linalg.pinv(matrices), dtype=complex)
 
     def _waveforms(self, phasors: Complexes) -> Floats:
         spectrum = np.zeros((self._count + len(self._held), len(self._grid.nu)), dtype=complex)

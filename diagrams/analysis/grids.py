@@ -97,7 +97,7 @@ def _whole_numbers(omega: Floats, order: int) -> Integers:
         whole = np.rint(omega / omega.max() * scale).astype(np.int64)
         if len(_tones(whole, order)) <= count:
             break
-    return whole
+    return np.asarray(whole)
 
 
 def _tones(frequencies: Any, order: int, tolerance: float = 0) -> Any:

@@ -54,7 +54,7 @@ def resonance(design: Design, beat: float = 0.0) -> Iterator[Finding]:
         if has_corners(waves, design.paths.model.phases):
             spectra, ratios = [_spectrum(design, w) for w in waves], 2.0 ** np.arange(len(omega))
             clashes = harmonic_clashes(omega, spectra)
-            if clashes and harmonic_clashes(ratios[_ranks(omega)], spectra):
+            if clashes and harmonic_clashes(ratios[_ranks(omega)].astype(np.float64), spectra):
                 also = ", and start each wave at zero, as a sine does"
                 for wave, spectrum in zip(waves, spectra, strict=True):
                     turns[design.channels(wave)] = np.angle(-1j / spectrum.get(1, 1))

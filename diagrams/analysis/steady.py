@@ -140,7 +140,7 @@ class SteadyStateTracker:
                 step = self.inverse @ field(x)
                 x = x - step
                 if abs(step).max() <= 1e-10 * abs(x).max() + 1e-13:
-                    return x
+                    return np.asarray(x)
         return None
 
     def _relax(self, field: Field, x: Floats) -> Floats:

@@ -97,7 +97,7 @@ def test_a_flaw_is_found_and_its_fix_works(case):
     assert all(name in finding.message for name in finding.fix)
     fixed = d.with_parameters(finding.fix)
     assert sb.check(fixed) == []
-    result = sb.simulate(fixed, 40, t_eval=[40], rtol=1e-4, record=["x"])
+    result = sb.simulate(fixed, 40, t_eval=[40], step=5e-5, record=["x"])
     assert result["x"][-1] == pytest.approx(optimum, abs=0.05)
 
 

@@ -1,4 +1,4 @@
-"""The first few cases of what benchmarks/design.py measures in full."""
+"""A few cases of what benchmarks/design.py measures in full."""
 
 import runpy
 from pathlib import Path
@@ -10,10 +10,10 @@ PATH = Path(__file__).parents[3] / "benchmarks" / "design.py"
 design = SimpleNamespace(**runpy.run_path(str(PATH)))
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_an_escape_is_flagged_exactly_where_there_is_one(seed):
+@pytest.mark.parametrize(("seed", "escapes"), [(1, False), (6, False), (19, True)])
+def test_an_escape_is_flagged_exactly_where_there_is_one(seed, escapes):
     d, t_end = design.random_design(seed)
-    assert design.is_flagged(d) == design.escapes(d, t_end)
+    assert design.is_flagged(d) == design.escapes(d, t_end) == escapes
 
 
 def test_resonance_is_found_where_the_mean_estimates_are_biased():

@@ -29,7 +29,7 @@ def test_a_frequency_that_is_named_as_needed_is_enough():
     ("plant", "changes", "message"),
     [
         ("-u**2", {}, "maximize=True"),
-        ("cos(3 * u)", {}, "other optima"),
+        ("cos(3 * u)", {"scheme": "classic"}, "other optima"),
         ("u[0]**2 + 1e-8 * u[1]**2", {"region": ([-1, -1], [1, 1])}, "rescale the inputs"),
         ("-log(u + 1.5)", {}, "not finite"),
         (b.LowPass(1.0), {}, "No minimum"),

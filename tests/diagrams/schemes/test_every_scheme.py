@@ -48,7 +48,7 @@ def test_minimising_and_maximising_reach_the_same_optimum(name):
     signals = ["plant", *(["player1.x", "player2.x"] if name == "nash_seeker" else ["x"])]
     times = np.linspace(19, 20, 101)
     low, high = (
-        sb.simulate(d, 20, t_eval=times, record=signals, rtol=1e-6) for d in (build(name), mirrored)
+        sb.simulate(d, 20, t_eval=times, record=signals, step=1e-3) for d in (build(name), mirrored)
     )
     low_x, high_x = (np.column_stack([run[x] for x in signals[1:]]) for run in (low, high))
     np.testing.assert_allclose(low_x.mean(axis=0), OPTIMUM[: low_x.shape[1]], atol=0.02)
@@ -60,7 +60,7 @@ def test_minimising_and_maximising_reach_the_same_optimum(name):
 def test_the_applied_input_stays_within_bounds_that_cut_off_the_optimum(name):
     d = build(name, bounds=(0.7 if name in SINGLE_INPUT else [0.7, -2], None))
     source = next(source for source, target in d.connections if target == "plant.u")
-    applied = sb.simulate(d, 6, record=[source])[source]
+    applied = sb.simulate(d, 6, record=[source], step=1e-3)[source]
     assert 0.7 <= applied[:, 0].min() < 0.72
 
 
