@@ -197,11 +197,6 @@ def _slopes(
 ) -> Floats:
     """Return the Jacobian, or say which entry does not exist."""
     below, slopes = one_sided_slopes(results, variables, point, at_point, is_rounded)
-    for i, j in np.argwhere(np.isfinite(slopes) & (below != slopes))[:1]:
-        raise DiagramError(
-            f"The equation of {rows[i]} has a corner here: its slope by {columns[j]} "
-            f"is {below[i, j]:.4g} below and {slopes[i, j]:.4g} above. Linearize on one side."
-        )
     if is_rounded:
         # Rounding hides an infinite slope. A finite one is continuous: a thousand times closer,
         # it differs much less.
@@ -213,6 +208,11 @@ def _slopes(
         raise DiagramError(
             f"The equation of {rows[i]} is not differentiable by {columns[j]} here, as at a jump, "
             "or for a fixed-time law where the gradient is 0. Linearize about another point."
+        )
+    for i, j in np.argwhere(below != slopes)[:1]:
+        raise DiagramError(
+            f"The equation of {rows[i]} has a corner here: its slope by {columns[j]} "
+            f"is {below[i, j]:.4g} below and {slopes[i, j]:.4g} above. Linearize on one side."
         )
     return slopes
 
