@@ -221,13 +221,18 @@ def _in_library(kind: type[Block]) -> bool:
     return getattr(blocks, kind.__name__, None) is kind
 
 
+def _library_field(kind: type[Block], name: str) -> "dataclasses.Field[Any] | None":
+    """Return the parameter of that name, if `kind` is a block of the library and has one."""
+    return getattr(kind, "__dataclass_fields__", {}).get(name) if _in_library(kind) else None
+
+
 def _is_file_name(kind: type[Block], name: str) -> bool:
-    return name == "path" and _in_library(kind) and name in kind.__dataclass_fields__
+    return name == "path" and _library_field(kind, name) is not None
 
 
 def _is_count(kind: type[Block], name: str) -> bool:
-    field = kind.__dataclass_fields__.get(name)
-    return _in_library(kind) and field is not None and field.type in (int, int | None)
+    field = _library_field(kind, name)
+    return field is not None and field.type in (int, int | None)
 
 
 def _takes_lists(block: Block, name: str) -> bool:

@@ -21,6 +21,14 @@ _PROSE = re.compile(r"(?:[^\x00-\x09\x0b-\x1f\x7f\ud800-\udfff']|'(?=[^']))*+")
 # The parser takes a time that grows as the square of a dotted key's length.
 _KEY = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _LONG_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY}[ \t]*+\.[ \t]*+){{{MOST_LEVELS}}}", re.M)
+_TEXTS = (
+    r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"*',
+    r"'''(?:[^']|'(?!''))*+'*",
+    r'"(?:[^"\\\n]|\\.)*+"?',
+    r"'[^'\n]*+'?",
+    r"#.*",
+)
+_LONG_KEY_OR_TEXT = re.compile("|".join([f"({_LONG_KEY.pattern})", *_TEXTS]), re.M)
 
 
 def dumps(data: Mapping[str, Any]) -> str:
@@ -35,7 +43,8 @@ def dumps(data: Mapping[str, Any]) -> str:
 def loads(content: bytes) -> dict[str, Any]:
     """Return the data in the bytes of a TOML file."""
     text = _decoded(content)
-    if _LONG_KEY.search(text):
+    # The second search is slower, and passes over text and comments that only look like a key.
+    if _LONG_KEY.search(text) and any(match[1] for match in _LONG_KEY_OR_TEXT.finditer(text)):
         raise too_deep()
     try:
         return tomllib.loads(text)

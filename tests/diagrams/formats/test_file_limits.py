@@ -192,3 +192,25 @@ def test_odd_parameters_of_every_block_raise_only_our_errors():
                 data = one(type=name, **needed | {field.name: value})
                 outcomes.append(accepted(lambda data=data: build(data)))
     assert 0 < sum(outcomes) < len(outcomes) / 2
+
+
+@pytest.mark.parametrize("before", ["x, ", "{", "it's [", '"a", ', "\\, ", "two\nlines\n", "'''\n"])
+def test_text_that_looks_like_a_long_key_is_text(before, tmp_path):
+    path, text = tmp_path / "d.toml", before + "a." * 20
+    d = sb.Diagram(text)
+    d.notes = text
+    d.add("one", sb.blocks.Constant(1))
+    sb.save(d, path)
+    path.write_text(f"# , {'a.' * 20}\n{path.read_text()}")
+    assert (sb.load(path).name, sb.load(path).notes) == (text, text)
+    path.write_text(f"{path.read_text()}{'a.' * 20}a = 1")
+    with pytest.raises(sb.DiagramError, match="16 levels"):
+        sb.load(path)
+
+
+@pytest.mark.parametrize("name", ["k", "path"])
+def test_a_subsystems_shared_parameter_takes_any_whole_number(name):
+    data = nested(1, 1, {"it": {"type": "Constant", "value": f"${name}"}})
+    data["subsystems"]["s0"]["parameters"] = {name: 1.0}
+    data["blocks"]["c0"]["parameters"] = {name: 1_000_000}
+    assert sb.simulate(build(data), 1)["c0.it"][-1] == 1e6
