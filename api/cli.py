@@ -24,6 +24,9 @@ _PIPE_CLOSED = 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
+    if argv is None:
+        # Commands only save their plots, and need no window system that may be missing or broken.
+        os.environ["MPLBACKEND"] = "agg"
     try:
         with _plain_output():
             status = _dispatch(argv)

@@ -1,9 +1,12 @@
 import gc
 import signal
 
+import matplotlib
 import pytest
 
 from seekblocks.solver.recent import forget_all
+
+matplotlib.use("agg")
 
 
 @pytest.hookimpl(wrapper=True)

@@ -68,6 +68,13 @@ def a_figure(folder):
         assert path.read_bytes().startswith(start)
 
 
+def a_plot(folder):
+    sb.save(thermostat(), folder / "room.toml")
+    command = [sys.executable, "-m", "seekblocks", "run", "room.toml", "--plot", "room.png"]
+    subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE)
+    assert (folder / "room.png").read_bytes().startswith(b"\x89PNG")
+
+
 def saving(folder):
     for _ in range(2):
         sb.save(thermostat(), path := folder / "Wärme.toml")
@@ -110,8 +117,8 @@ def the_editor(folder):
 if __name__ == "__main__":
     print(f"Python {platform.python_version()} on {platform.system()}, {platform.machine()}")
     for check in (
-        events, loops, a_sweep, a_python_function, skipped_periods, a_figure, saving, reading,
-        the_editor,
+        events, loops, a_sweep, a_python_function, skipped_periods, a_figure, a_plot, saving,
+        reading, the_editor,
     ):  # fmt: skip
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             check(Path(folder))
