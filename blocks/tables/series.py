@@ -24,6 +24,8 @@ from seekblocks.solver.graph.tables import Floats
 
 _TIME_NAMES = re.compile(r"(t|time|date ?_?time|time ?_?stamp|date)([_/ ](s|ms|min|h|utc))?")
 _DATE_NAMES = re.compile("date.*")
+_DAY_NAMES = re.compile(r"date(time|stamp)?(?![a-z]).*")
+_TIME_OF_DAY = re.compile(r"[ T]\d+:\d.*|(?<=^\d{5})[.,]\d*$")  # Or a spreadsheet's part of a day.
 _TIME_HINTS = re.compile(
     r"(?<![a-z])(time|elapsed|sec(ond)?s?|minutes?|hours?)(?![a-z])|[(\[](s|ms|min|h)[)\]]", re.I
 )
@@ -120,8 +122,10 @@ def _time_columns(sheet: Sheet, t: Columns | None) -> list[int]:
 def _check_no_dates(sheet: Sheet, clock: int) -> None:
     """Refuse to take clock times alone, if another column shows that the day changes."""
     for i in range(sheet.width):
-        is_date = _is_named(sheet, i, _DATE_NAMES) or holds_times(sheet, i, "date")
-        if i != clock and is_date and len(set(sheet.column(i)) - {""}) > 1:
+        is_date = _is_named(sheet, i, _DAY_NAMES) or holds_times(sheet, i, "date")
+        if i == clock or not is_date:
+            continue
+        if len({_TIME_OF_DAY.sub("", cell) for cell in sheet.column(i) if cell}) > 1:
             raise ParameterError(
                 f"the clock times in {sheet.title(clock)} seem to belong to the dates in "
                 f"{sheet.title(i)}. Write dates as 2024-01-31 and give t={[i, clock]}, or give "

@@ -284,3 +284,16 @@ def test_the_row_numbers_of_r_are_not_data(file):
     assert (series.t.tolist(), series.values.tolist()) == ([0.5, 0.7, 0.9], [3, 4, 2])
     assert b.TableMap.from_file(path, "x", "y").values.tolist() == [3, 4, 2]
     assert b.TimeSeries.from_file(file("Test run\n1 0.5 3\n2 0.7 4\n")).t.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("Zeit;Daten\n12:00;1,5\n12:01;2,5", "Daten"),
+        ("time,y,datetime\n12:00,1.5,2024-01-31 12:00\n12:01,2.5,2024-01-31 12:01", "y"),
+        ("time,y,Date\n12:00,1.5,45464.5\n12:01,2.5,45464.5007", "y"),
+    ],
+)
+def test_clock_times_are_read_while_the_day_stays_the_same(file, text, values):
+    series = b.TimeSeries.from_file(file(text), values=values)
+    assert np.diff(series.t).tolist() == [60] and series.values.tolist() == [1.5, 2.5]
