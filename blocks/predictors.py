@@ -39,7 +39,7 @@ class GradientPredictor(Block):
         v.origin = v.x
 
     def equations(self, v: Scope) -> None:
-        if np.ndim(v.hessian) == 1 and np.size(v.x) > 1:
+        if np.ndim(v.hessian) == 1 and np.size(v.x) > 1 and np.size(v.gradient) > 1:
             raise DiagramError(
                 f"hessian has shape {np.shape(v.hessian)}, but must be a scalar or a square "
                 "matrix. Connect a HessianFilter."

@@ -158,3 +158,8 @@ def test_bad_parameters_are_named(kind, args, message):
 def test_inputs_that_would_broadcast_to_nonsense_are_refused(wire, block, inputs, message):
     with pytest.raises(sb.DiagramError, match=message):
         sb.assemble(wire(block, *inputs))
+
+
+def test_one_entry_of_a_gradient_is_predicted_from_its_row_of_the_hessian(wire):
+    d = wire(b.GradientPredictor(0.5), 1, [2, 3], b.Ramp([1, 2]))
+    assert sb.simulate(d, 2)["block"][-1] == pytest.approx(1 + (2 + 3 * 2) * 0.5)
