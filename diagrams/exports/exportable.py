@@ -88,10 +88,15 @@ class Exportable:
         """Return the first value of an input."""
         return self.value(f"{self.feeders[name]}.value")
 
+    def has_end(self) -> bool:
+        """Tell whether the diagram's own run names a time at which it ends."""
+        end = self.diagram.simulation.get("t_end")
+        return end is not None and not (isinstance(end, float) and end == np.inf)
+
     def span(self) -> tuple[float, float]:
         """Return the start and the end of the diagram's own run, which lasts 1 s by default."""
         start = _time(self.diagram, "t_start", 0.0)
-        stop = _time(self.diagram, "t_end", start + 1.0)
+        stop = _time(self.diagram, "t_end", start) if self.has_end() else start + 1.0
         check('simulation["t_end"]', stop, stop >= start, f"at or after t_start, {start:g}")
         return start, stop
 

@@ -122,7 +122,7 @@ def _add_crossings(body: ClassBody, system: System) -> None:
 def _add_edges(body: ClassBody, source: Exportable) -> None:
     """Let the solver stop where time alone switches the equations, or a pulse in time peaks."""
     start, stop = source.span()
-    stop = stop if "t_end" in source.diagram.simulation else start + _HORIZON
+    stop = stop if source.has_end() else start + _HORIZON
     around = Edges(source.system, stop).stops(source.assembly.begin(start, source.seed()))
     times = np.unique([float(f"{t:.12g}") for t in (around[::2] + around[1::2]) / 2 - start])
     if conditions := [f"sample({real(start + t)}, 1e100)" for t in times[times > 0][:_MOST_EDGES]]:
@@ -134,7 +134,7 @@ def _add_edges(body: ClassBody, source: Exportable) -> None:
 def longest_step(source: Exportable) -> float:
     """Return a step that skips no cycle, even where a relay's output is constant."""
     start, stop = source.span()
-    has_end = "t_end" in source.diagram.simulation and stop > start
+    has_end = source.has_end() and stop > start
     return min(source.shortest_cycle() / 32, (stop - start) / 1000 if has_end else np.inf)
 
 

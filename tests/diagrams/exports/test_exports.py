@@ -75,12 +75,23 @@ def test_bad_requests(tmp_path, subject, name, options, message):
 
 
 @pytest.mark.parametrize("name", ["it.c", "It.mo"])
-@pytest.mark.parametrize("t_end", ["soon", np.inf, -1.0])
+@pytest.mark.parametrize("t_end", ["soon", np.nan, -1.0])
 def test_the_diagrams_own_run_must_have_an_end(tmp_path, name, t_end):
     d = row(b.Clock())
     d.simulation["t_end"] = t_end
     with pytest.raises(sb.ParameterError, match=r'simulation\["t_end"\]'):
         sb.export(d, tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["it.c", "It.mo"])
+@pytest.mark.parametrize("t_end", [None, np.inf])
+def test_an_open_ended_run_is_exported_as_one_that_names_no_end(tmp_path, name, t_end):
+    d = row(b.Clock())
+    sb.export(d, tmp_path / name)
+    expected = (tmp_path / name).read_bytes()
+    d.simulation["t_end"] = t_end
+    sb.export(d, tmp_path / name)
+    assert (tmp_path / name).read_bytes() == expected
 
 
 def test_modelica_refuses_a_wire_into_a_subsystem(tmp_path):
