@@ -44,11 +44,12 @@ def test_every_block(tmp_path):
     assert_equals_simulate(tmp_path, zoo(), 0.05, 25)
 
 
-def test_schemes_with_delays_events_noise_and_subsystems_in_their_loops(tmp_path):
-    """The other schemes are smooth loops of the zoo's blocks, as the paper's below is."""
+def test_schemes_with_switches_delays_events_noise_and_subsystems(tmp_path):
+    kinds = "predictor accelerated event_triggered stochastic distributed sign momentum safe"
+    kinds += " sliding_mode prescribed_time"
     d = sb.Diagram()
-    for name in ("predictor", "accelerated", "event_triggered", "stochastic", "distributed"):
-        d.add(name, showing(build(f"{name}_seeker"), "plant"))
+    for name in ["perturb_and_observe", *(f"{kind}_seeker" for kind in kinds.split())]:
+        d.add(name, showing(build(name), "plant"))
         d.output(f"{name}_cost", name)
     assert_equals_simulate(tmp_path, d, 0.25, 4)
 

@@ -60,7 +60,7 @@ def test_minimising_and_maximising_reach_the_same_optimum(name):
 def test_the_applied_input_stays_within_bounds_that_cut_off_the_optimum(name):
     d = build(name, bounds=(0.7 if name in SINGLE_INPUT else [0.7, -2], None))
     source = next(source for source, target in d.connections if target == "plant.u")
-    applied = sb.simulate(d, 6, record=[source], step=1e-3)[source]
+    applied = sb.simulate(d, 6, record=[source])[source]
     assert 0.7 <= applied[:, 0].min() < 0.72
 
 
