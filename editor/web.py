@@ -1,4 +1,4 @@
-"""The editor over HTTP, for one user on the same machine. Its routes are private to its page."""
+"""The editor over HTTP, for one user on the same machine."""
 
 import re
 import secrets

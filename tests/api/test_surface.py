@@ -10,6 +10,9 @@ import seekblocks as sb
 from seekblocks import blocks as b
 from seekblocks import cli, starters
 from seekblocks.blocks.scope import RESERVED
+from seekblocks.editor import actions, web
+from seekblocks.editor.running import Running
+from seekblocks.editor.session import Session
 
 RECORD = Path(__file__).with_name("surface.txt")
 MODULES = {"sb": sb, "sb.blocks": sb.blocks, "sb.schemes": sb.schemes, "sb.plots": sb.plots}
@@ -125,8 +128,20 @@ def command_lines(path, parser):
             yield from (f"{path} {flag}{''.join(notes)}" for flag in action.option_strings)
 
 
+def editor_lines():
+    for route in web.application(service=None, token="").routes:
+        yield f"editor route {min(route.methods)} {route.path}"
+    for kind, owner, names in [
+        ("request", Session, Session.requests),
+        ("request", Running, Running.requests),
+        ("command", actions.Edit, actions._DIRECT),
+        ("command", actions.Actions, actions._OWN),
+    ]:
+        yield from (f"editor {kind} {name}{signature(getattr(owner, name))}" for name in names)
+
+
 def surface():
-    lines = set(command_lines("seekblocks", cli._parser()))
+    lines = {*command_lines("seekblocks", cli._parser()), *editor_lines()}
     for prefix, module in MODULES.items():
         for name in module.__all__:
             lines.update(name_lines(f"{prefix}.{name}", getattr(module, name)))
