@@ -1,8 +1,9 @@
 """The seekers that `tune` chooses from, scaled by what sine tests tell of the plant."""
 
+import copy
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -116,6 +117,10 @@ class Candidates:
     omega, lags, curvatures
         By rung and input: the dither's frequency, the lag that suits its demodulator, and the
         cost's curvature as that demodulator sees it.
+    turns
+        The whole turns that each lag leaves out.
+    timely
+        How many rungs, from the slowest on, lag by at most half a turn.
     """
 
     def __init__(self, scheme: str, bench: Bench, demands: Demands, optimum: Optimum) -> None:
@@ -133,6 +138,21 @@ class Candidates:
             best = np.argmin(4 * abs(bias) + abs(slope) / seen, axis=0)[None]
         self.lags, self.curvatures = (np.take_along_axis(v, best, 0)[0] for v in (lags, seen))
         self.curvatures = np.fmax(self.curvatures, 1e-6 * np.nanmax(self.curvatures))
+        self.turns = _whole_turns(-np.angle(slope))
+        is_late = np.any(self.whole_lags > np.pi, axis=1)
+        self.timely = int(np.argmax(np.append(is_late, True)))
+
+    @property
+    def whole_lags(self) -> Floats:
+        """The lags with their whole turns."""
+        return np.asarray(self.lags + 2 * np.pi * self.turns)
+
+    def only_timely(self) -> Self:
+        """Return the candidates that have a `timely` rung."""
+        few, kept = copy.copy(self), slice(self.timely)
+        few.omega, few.lags = self.omega[kept], self.lags[kept]
+        few.curvatures, few.turns = self.curvatures[kept], self.turns[kept]
+        return few
 
     def choice(self, point: Floats) -> tuple[Proportions, int]:
         """Return what a point stands for, and the number of its rung."""
@@ -202,6 +222,21 @@ def seeker_parameters(d: Diagram) -> dict[str, Value]:
     blocks = ((name, block) for name, block in d.blocks.items() if name != "plant")
     own = {f"{name}.{k}": v for name, block in blocks for k, v in block.parameters.items()}
     return {**d.parameters, **{k: v for k, v in own.items() if not isinstance(v, Parameter)}}
+
+
+def _whole_turns(lags: Floats) -> Floats:
+    """Return the turns that measured angles hide, by following them up from the slowest rung."""
+    lags, turns = np.nan_to_num(lags), np.zeros(lags.shape)
+    # The slowest rung is taken to lead by at most a quarter of a turn.
+    turns[0] = lags[0] < -np.pi / 2
+    last = lags[0] + 2 * np.pi * turns[0]
+    rise = np.maximum(last, 0) * (1 - 1 / _RUNG)
+    for i in range(1, len(lags)):
+        # The lag of a delay rises `_RUNG` times as much at each rung as at the one before.
+        turns[i] = np.rint((last + _RUNG * rise - lags[i]) / (2 * np.pi))
+        whole = lags[i] + 2 * np.pi * turns[i]
+        last, rise = whole, np.maximum(whole - last, 0)
+    return turns
 
 
 def _slowest(bench: Bench, demands: Demands, span: float) -> Floats:

@@ -1,6 +1,7 @@
 """Checking a seeker's design, by its equations and by experiment."""
 
 import dataclasses
+import re
 import warnings
 
 import numpy as np
@@ -112,8 +113,9 @@ def examine(d: Diagram, t_end: float | None = None) -> Examination:
                 f for f in found if f.fix or f.code != "phase-lag" or not judgement.has_arrived
             ]
             found += [dataclasses.replace(f, fix={}) for f in _failures(trial, judgement)]
+            found += _event_failures(trial)
         elif is_judged and (judgement.rings or not (judgement.has_arrived or judgement.is_closing)):
-            found = _diagnosis(trial, judgement)
+            found = _event_failures(trial) or _diagnosis(trial, judgement)
     gap, x, duration = "", ", ".join(parts.integrators), f"{trial.run.t[-1]:.2g} s"
     if not is_judged:
         gap = f"Whether {x} follows the optimum was not examined, as the plant drifts and no "
@@ -177,13 +179,53 @@ def _failures(trial: Trial, judgement: Judgement) -> list[Finding]:
     return [next(explained, Finding("riccati-escape", message, (first.owner,)))]
 
 
+def _event_failures(trial: Trial) -> list[Finding]:
+    """Return a finding for the event that stopped the trial, if one did.
+
+    It gets no fix. Rounding errors can decide such a failure, so any change may seem to cure it.
+    """
+    reason = str(trial.run.failure)
+    for event in trial.parts.design.system.events:
+        if re.search(rf"the events? {re.escape(event.name)}[ :]", reason):
+            message = (
+                f"An event stops the trial run. {reason} If `simulate` gets through, that may be "
+                "by chance: rounding errors can fire a guard that rests on its threshold."
+            )
+            return [Finding("divergence", message, (event.name.rpartition(".")[0],))]
+    return []
+
+
+def _wrong_way(trial: Trial) -> str:
+    """Return a sentence if the cost has the other kind of optimum, and x moves away from that."""
+    optimum, run, sign = trial.optimum, trial.run, trial.parts.cost[1]
+    if optimum is None or optimum.sign == sign:
+        return ""
+    gaps = np.linalg.norm(run.x - optimum.at(run.t), axis=1)
+    gaps = gaps[np.isfinite(gaps)]
+    if not len(gaps) or gaps[-1] <= gaps[0]:
+        return ""
+    kind, aim = ("maximum", "minimise") if sign > 0 else ("minimum", "maximise")
+    place = listed(optimum.points.mean(axis=0).squeeze(), 3)
+    return (
+        f"{', '.join(trial.parts.integrators)} moves away from the cost's {kind}, which is at "
+        f"about {place}, and the seeker is wired to {aim}. To seek the {kind}, give the scheme "
+        f"`maximize={sign > 0}`, or reverse the sign of the loop."
+    )
+
+
 def _diagnosis(trial: Trial, judgement: Judgement) -> list[Finding]:
     """Say what went wrong in a run, and what cures it."""
     parts, stops = trial.parts, _failures(trial, judgement)
     may_be_slow = bool(trial.t_end or trial.drifts) and not judgement.run.failure
     options = [Remedy(stop.code, "", [dict(stop.fix)]) for stop in stops]
-    cure = find_cure(trial, [*options, *remedies(parts, may_be_slow)])
+    options += remedies(parts, may_be_slow)
+    if wrong_way := _wrong_way(trial):
+        # Half a turn of the phase would reverse the loop too, but the plant's lag is not at fault.
+        options = [remedy for remedy in options if remedy.code != "phase-lag"]
+    cure = find_cure(trial, options)
     code, symptom = _symptom(trial, judgement)
+    if cure is None and wrong_way:
+        return [*stops, Finding(code, wrong_way, parts.integrators)]
     if cure is None:
         advice = (
             "No other gain or frequency that was tried cures it. Check the sign of the loop and "

@@ -20,10 +20,14 @@ _SETTLED = 0.003
 
 @dataclasses.dataclass(frozen=True)
 class Optimum:
-    """The best constant input, by time and entry. It has one row if the plant does not drift."""
+    """The best constant input, by time and entry. It has one row if the plant does not drift.
+
+    `sign` is 1 for a minimum of the cost, and -1 for a maximum.
+    """
 
     times: Floats
     points: Floats
+    sign: float
 
     def at(self, t: Floats) -> Floats:
         """Return the optimum at each of the times `t`."""
@@ -107,7 +111,7 @@ class CostSurvey:
                     return None
                 lower, upper = np.clip([lower - low * width, upper + high * width], *bounds)
                 continue
-            found, margin = Optimum(self.times, points), np.maximum(width / 6, resolution)
+            found, margin = Optimum(self.times, points, sign), np.maximum(width / 6, resolution)
             lower, upper = np.clip([points.min(0) - margin, points.max(0) + margin], *bounds)
             if np.all(upper - lower > 0.7 * width):
                 break

@@ -56,7 +56,13 @@ def tune_by_trials(
         for scheme in schemes:
             candidates = Candidates(scheme, bench, demands, optimum)
             searches.append(search := _TrialSearch(bench, candidates, optimum, t_end, advance))
-            if (d := search.run()) is not None:
+            d = search.run()
+            if search.is_late and candidates.timely:
+                # So late a dither rests on an exact model, so a slower one is better if it works.
+                slower = _TrialSearch(bench, candidates.only_timely(), optimum, t_end, None)
+                if (safer := slower.run()) is not None:
+                    d, searches[-1] = safer, slower
+            if d is not None:
                 d.notes = _explanation(searches)
                 d.simulation["t_end"] = float(t_end)
                 return d
@@ -80,7 +86,7 @@ class _TrialSearch:
         candidates: Candidates,
         optimum: Optimum,
         t_end: float,
-        report: Callable[[float], None],
+        report: Callable[[float], None] | None,
     ) -> None:
         self.scales, self.candidates, self.optimum = bench.scales, candidates, optimum
         self.demands = demands = candidates.demands
@@ -101,6 +107,11 @@ class _TrialSearch:
             for u in (0.0, 1.0)
         )
         self._names = [name for name in low if not np.array_equal(low[name], high[name])]
+
+    @property
+    def is_late(self) -> bool:
+        """Whether the best design's dither lags by over half a turn, or is above one that does."""
+        return self.candidates.choice(self.best)[1] >= self.candidates.timely
 
     def run(self) -> Diagram | None:
         """Return a design that has been confirmed, or None."""
@@ -174,7 +185,8 @@ class _TrialSearch:
         if misses[best := _ranking(points, misses)[0]] < self.miss:
             self.best, self.miss, self.errors = points[best].copy(), misses[best], errors[best]
         self._sweeps += 1
-        self.report(self._sweeps / (_ROUNDS * (_GENERATIONS + 2) + 1))
+        if self.report:
+            self.report(self._sweeps / (_ROUNDS * (_GENERATIONS + 2) + 1))
         return np.asarray(misses)
 
     def _gentlest(self) -> Floats:
@@ -264,20 +276,28 @@ def _explanation(searches: list[_TrialSearch]) -> str:
         place = f"drifts between {shown(points.min(axis=0))} and {shown(points.max(axis=0))}"
     failed = ", ".join(
         f"the best {other.candidates.scheme} was {other.miss * demands.accuracy:.2g} off"
+        if np.isfinite(other.miss)
+        else f"some runs of the best {other.candidates.scheme} failed"
         for other in others
     )
-    lags = np.degrees(np.angle(np.exp(1j * candidates.lags[rung]))).round() + 0.0
+    lags = np.degrees(candidates.whole_lags[rung]).round() + 0.0
     law = (name for name in settings if name not in ("a", "omega", "phase_lag"))
     lines = [
         f"Holding the input shows that the optimum {place}.",
         f"The scheme is {candidates.scheme}{f', as {failed}' if failed else ''}.",
         f"Of {len(candidates.omega)} frequencies, omega = {shown(settings['omega'])} rad/s was "
         f"chosen, with a = {shown(settings['a'])}.",
-        f"Sine tests there give a lag of {shown(lags)} degrees. With the high-pass and the "
-        f"trials, that makes phase_lag = {shown(settings['phase_lag'])}.",
+        f"Sine tests there give a lag of {listed(lags.squeeze(), 6)} degrees. With the high-pass "
+        f"and the trials, that makes phase_lag = {shown(settings['phase_lag'])}.",
         f"For a time constant of about {demands.deadline / choice.rate:.3g} s: "
         f"{', '.join(f'{name} = {shown(settings[name])}' for name in law)}.",
         f"In {len(search.errors)} fresh runs, x was within {search.miss * demands.accuracy:.2g} "
         f"of the optimum from t = {demands.deadline:g} to {search.t_end:g}.",
     ]
+    if lags.max() > 180:
+        lines.append(
+            "The lag is over half a turn, so the design relies on the model: an error of "
+            f"{90 / lags.max():.0%} in the lag leaves no estimate of the slope. For a slower "
+            "dither, give max_frequency, and lengthen settling_time if need be."
+        )
     return "\n".join(lines)

@@ -79,7 +79,7 @@ def tune(
     'extremum seeker'
     """
     lower, upper = sides(region)
-    check("maximize", maximize, maximize in (True, False), "True or False")
+    wiring.check_maximize(maximize)
     demands = Demands(
         plant,
         positive("settling_time", settling_time),

@@ -147,9 +147,15 @@ def add_plant(d: Diagram, plant: Plant, source: str, cost: str | None) -> str:
     return "plant" if cost is None else f"plant.{cost}"
 
 
+def check_maximize(maximize: object) -> None:
+    """Demand one truth value, as it serves for all inputs."""
+    is_single = not isinstance(maximize, np.ndarray) or maximize.size == 1
+    check("maximize", maximize, is_single and maximize in (True, False), "True or False")
+
+
 def add_conditioning(d: Diagram, source: str, high_pass: float | None, maximize: bool) -> str:
     """Add "high_pass" and "negate" after `source`, as asked for. Return the last of them."""
-    check("maximize", maximize, maximize in (True, False), "True or False")
+    check_maximize(maximize)
     stages = [source]
     if high_pass is not None:
         d.add("high_pass", b.HighPass(cutoff("high_pass", high_pass)))

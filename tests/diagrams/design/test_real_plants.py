@@ -45,7 +45,44 @@ def test_a_second_path_biases_x_until_the_dither_is_slower(benchmark_script):
 def test_a_forgotten_maximize_is_found_and_gets_no_fix():
     d = sb.schemes.classic_seeker("-(u - 1)**2", 0, a=0.1, omega=50, k=0.3, bounds=(-2, 2))
     (finding,) = sb.check(d)
-    assert (finding.code, finding.fix, "maximize" in finding.message) == ("bias", {}, True)
+    assert (finding.code, finding.fix) == ("bias", {})
+    assert "moves away from the cost's maximum, which is at about 1," in finding.message
+    assert "maximize=True" in finding.message
+
+
+def test_a_needless_maximize_is_not_taken_for_a_lag():
+    settings = {"a": 0.1, "omega": 50, "k": 0.3, "bounds": (-2, 2), "phase_lag": 0.1}
+    (finding,) = sb.check(sb.schemes.classic_seeker("(u - 1)**2", 0, **settings, maximize=True), 2)
+    assert (finding.code, finding.fix, "maximize=False" in finding.message) == ("bias", {}, True)
+
+
+def test_an_event_that_piles_up_is_named_and_the_dither_is_not_blamed():
+    class Halving(sb.Block):
+        """The event fires at t = 0.5, 0.75, 0.875, and so on."""
+
+        gradient, y, clock, gap = sb.Input(), sb.Output(), sb.State(), sb.State()
+
+        def initialize(self, v):
+            v.clock, v.gap = 0.0, 0.5
+
+        def equations(self, v):
+            v.y, v.der.clock, v.der.gap = -0.1 * v.gradient, 1.0, 0.0
+            v.when("tick", v.clock > v.gap + 1e-12, clock=0, gap=v.gap / 2)
+
+    d = sb.schemes.classic_seeker("(u - 1)**2", 0, a=0.1, omega=50, k=0.1, low_pass=2)
+    (finding,) = sb.check(sb.schemes.with_law(d, Halving()))
+    assert (finding.code, finding.blocks, finding.fix) == ("divergence", ("law",), {})
+    assert "law.tick piles up" in finding.message and "dither" not in finding.message
+
+
+@pytest.mark.parametrize(("deadline", "is_late"), [(30, False), (5, True)])
+def test_the_whole_lag_is_reported_and_over_half_a_turn_is_a_last_resort(deadline, is_late):
+    plant = in_series(b.Delay(1), b.StaticMap("(u - 1)**2"))
+    limits = {"max_frequency": 4, "bounds": (-2, 4), "scheme": "classic"}
+    d = sb.tune(plant, settling_time=deadline, region=(0, 2), accuracy=0.5, **limits)
+    lag = np.degrees(d.parameters["omega"])
+    assert float(d.notes.split("a lag of ")[1].split()[0]) == pytest.approx(lag, abs=2)
+    assert (lag > 180, "over half a turn" in d.notes) == (is_late, is_late)
 
 
 def test_an_optimum_at_a_bound_is_sound():

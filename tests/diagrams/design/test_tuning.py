@@ -35,6 +35,7 @@ def test_a_frequency_that_is_named_as_needed_is_enough():
         (b.LowPass(1.0), {}, "No minimum"),
         ("u**2", {"region": (2, -2)}, "lower below upper"),
         ("u**2", {"region": 3}, r"\(lower, upper\)"),
+        ("u**2", {"maximize": np.array([True, False])}, "maximize must be True or False"),
         ("u**2", {"accuracy": 0}, "accuracy must be positive"),
     ],
 )

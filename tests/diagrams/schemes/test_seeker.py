@@ -175,6 +175,7 @@ def test_both_forms_of_the_riccati_filter_give_one_loop():
         ({"high_pass": [1, 2]}, "high_pass must be one positive number"),
         ({"phase_lag": [1, 2, 3]}, "phase_lag must be one number"),
         ({"maximize": "no"}, "maximize must be True or False"),
+        ({"maximize": np.array([True, False])}, "maximize must be True or False"),
         ({"bounds": 5}, r"bounds must be \(lower, upper\)"),
         ({"bounds": (3, 0)}, "lower < upper"),
         ({"bounds": (0, 1.5)}, "x0 must be within the bounds"),
