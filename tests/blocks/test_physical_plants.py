@@ -32,6 +32,11 @@ def test_the_module_matches_pvlib(run, wire):
     diode = pvsystem.calcparams_desoto(sun, heat, 0.0045, 2.6, 5.1, 8e-10, 380, 1.07)
     voltage = 90 * T[:, None] - 10
     expected = pvsystem.i_from_v(voltage, *diode)
+    # Some versions of pvlib stop at an error of 3e-10, which one step of Newton's method removes.
+    light, dark, series, shunt, thermal = diode
+    inner = voltage + series * expected
+    residual = light - dark * np.expm1(inner / thermal) - inner / shunt - expected
+    expected += residual / (1 + series * (dark / thermal * np.exp(inner / thermal) + 1 / shunt))
     assert_allclose(result["block.current"], expected, rtol=0, atol=1e-11)
     assert_allclose(result["block.power"], voltage * expected, rtol=0, atol=1e-9)
 

@@ -36,11 +36,12 @@ def test_consensus_follows_the_laplacian_also_after_saving(graph, tmp_path):
     d = sb.schemes.network(averager(), graph, parameters={"x.initial": starts}, consensus=0.5)
     sb.save(d, tmp_path / "n.toml")
     loaded = sb.load(tmp_path / "n.toml")
-    laplacian = nx.laplacian_matrix(graph, range(4)).toarray()
+    weights = nx.to_numpy_array(graph, range(4))
+    laplacian = np.diag(weights.sum(axis=1)) - weights
     runs = sb.sweep(loaded, 1, {"consensus": [0.5, 2]}, t_eval=[1])
     assert_allclose(runs["x"][:, 0], [expm(-c * laplacian) @ starts for c in (0.5, 2)], rtol=1e-6)
     found = network_of(loaded)
-    assert (nx.laplacian_matrix(found.graph, found.agents).toarray() == laplacian).all()
+    assert (nx.to_numpy_array(found.graph, found.agents) == weights).all()
 
 
 def test_a_pattern_sweeps_every_agent_and_a_full_name_wins():
