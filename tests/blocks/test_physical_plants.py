@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import constants
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
@@ -15,8 +16,11 @@ def cp(ratio, pitch=0):
     return 0.48 - 0.01 * (ratio - 7) ** 2 - 0.002 * pitch**2
 
 
-def test_the_module_matches_pvlib(run, wire):
+def test_the_module_matches_pvlib(run, wire, monkeypatch):
     pvsystem = pytest.importorskip("pvlib.pvsystem")
+    # pvlib takes this constant from SciPy, whose older versions cut it to ten digits.
+    boltzmann = (constants.k / constants.e, "eV K^-1", 0.0)
+    monkeypatch.setitem(constants.physical_constants, "Boltzmann constant in eV/K", boltzmann)
     sun, heat = np.array([1000, 200, 1200, 5]), np.array([25, -20, 75, 10])
     module = b.PVModule(
         photocurrent=5.1,
@@ -32,11 +36,6 @@ def test_the_module_matches_pvlib(run, wire):
     diode = pvsystem.calcparams_desoto(sun, heat, 0.0045, 2.6, 5.1, 8e-10, 380, 1.07)
     voltage = 90 * T[:, None] - 10
     expected = pvsystem.i_from_v(voltage, *diode)
-    # Some versions of pvlib stop at an error of 3e-10, which one step of Newton's method removes.
-    light, dark, series, shunt, thermal = diode
-    inner = voltage + series * expected
-    residual = light - dark * np.expm1(inner / thermal) - inner / shunt - expected
-    expected += residual / (1 + series * (dark / thermal * np.exp(inner / thermal) + 1 / shunt))
     assert_allclose(result["block.current"], expected, rtol=0, atol=1e-11)
     assert_allclose(result["block.power"], voltage * expected, rtol=0, atol=1e-9)
 

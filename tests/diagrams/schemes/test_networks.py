@@ -41,7 +41,8 @@ def test_consensus_follows_the_laplacian_also_after_saving(graph, tmp_path):
     runs = sb.sweep(loaded, 1, {"consensus": [0.5, 2]}, t_eval=[1])
     assert_allclose(runs["x"][:, 0], [expm(-c * laplacian) @ starts for c in (0.5, 2)], rtol=1e-6)
     found = network_of(loaded)
-    assert (nx.to_numpy_array(found.graph, found.agents) == weights).all()
+    links = nx.to_numpy_array(found.graph, found.agents)
+    assert (np.diag(links.sum(axis=1)) - links == laplacian).all()
 
 
 def test_a_pattern_sweeps_every_agent_and_a_full_name_wins():
