@@ -4,6 +4,7 @@ import contextlib
 import functools
 import re
 import unicodedata
+import warnings
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -12,7 +13,7 @@ import numpy as np
 from seekblocks.blocks.tables import cells as meaning
 from seekblocks.blocks.tables.cells import MOMENT, decimal_marks, evident_mark, is_missing
 from seekblocks.blocks.tables.sheets import Sheet
-from seekblocks.solver.errors import ParameterError, unknown_name
+from seekblocks.solver.errors import DesignWarning, ParameterError, unknown_name
 from seekblocks.solver.graph.tables import Floats
 
 _ORDERS = {None: ("ymd", "dmy", "mdy"), True: ("dmy",), False: ("mdy",)}
@@ -137,7 +138,23 @@ def _decimal_mark(sheet: Sheet, i: int, common: Callable[[], str | None]) -> str
             f"line {sheet.rows[k].line}, {sheet.title(i)}: {cell!r} could be a fraction or "
             "thousands. Say which mark the decimals have, with decimal='.' or decimal=','."
         )
+    if own and not evident_mark(cells[:-1]):
+        _warn_if_cut(sheet, i, own)
     return mark or "."
+
+
+def _warn_if_cut(sheet: Sheet, i: int, mark: str) -> None:
+    """Warn where the last cell alone makes fractions of the others, as 1,400 cut to 1,4 would."""
+    *others, last = sheet.column(i)
+    fraction = next((cell for cell in others if mark in cell), None)
+    if fraction and len(decimal_marks(last.ljust(last.find(mark) + 4, "0"))) == 2:
+        warnings.warn(
+            f"In {sheet.title(i)}, {fraction!r} is read as a fraction, because the last cell is "
+            f"{last!r}. If the file was cut short there, remove line {sheet.rows[-1].line}. If "
+            f"not, pass decimal={mark!r}.",
+            DesignWarning,
+            stacklevel=2,
+        )
 
 
 def _alike(a: re.Match[str], b: re.Match[str]) -> bool:

@@ -266,8 +266,14 @@ def _find_headers(above: list[Row], numeric: list[int], delimiter: str) -> tuple
         return next(data, len(above)), above[first : last + 1]
     if above and (_is_axis(above[-1], numeric) or _is_short_header(above[-1], numeric, delimiter)):
         return len(above), above[-1:]
-    damaged = itertools.takewhile(lambda row: len(row.cells) > 1, reversed(above))
+    damaged = itertools.takewhile(lambda row: _may_be_data(row, delimiter), reversed(above))
     return len(above) - sum(_has_data(row, numeric) for row in damaged), []
+
+
+def _may_be_data(row: Row, delimiter: str) -> bool:
+    """Tell whether a row has several cells, or values that a stray quote has joined into one."""
+    joined = split_line(row.cells[0].replace('"', "").replace("\n", " "), delimiter)
+    return len(row.cells) > 1 or (len(joined) > 1 and all(map(is_value, joined)))
 
 
 def _is_header(row: Row, numeric: list[int]) -> bool:

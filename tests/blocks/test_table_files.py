@@ -126,6 +126,8 @@ def test_options_settle_what_a_file_leaves_open(file):
         ('V,P,note\n0,1,"5 inch\n1,2,\n2,3,\n3,4,x"', "line 2 opens a quote"),
         ("V;P\n1;1.250\n2;2.500", "'1.250' could be a fraction or thousands"),
         ("V;P\n1;0.5\n2;2,085\n3;2.25", "'2,085' could be a fraction or thousands"),
+        ('"0,"1.5"\n"1","2.5"\n"2","3.5"', "line 1"),
+        ('"0 "1.5"\n"1" "2.5"\n"2" "3.5"', "line 1"),
         ("V;P\n1;0.5\n2;2,5", "line 3, column 'P': '2,5' is not"),
         ("V,P\n0,1\n1,2\n1,3", "lines 3 and 4 give different values"),
         ("V,I,P\n0,3,0\n1,2,2\n2,1,2", "do not fill the grid of 3 by 3"),
@@ -145,6 +147,16 @@ def test_options_settle_what_a_file_leaves_open(file):
 def test_what_could_be_misread_is_refused(file, content, message):
     with pytest.raises(sb.ParameterError, match=f"table.csv: .*{message}"):
         b.TableMap.from_file(file(content))
+
+
+def test_a_decimal_mark_that_rests_on_the_last_cell_is_pointed_out(file, recwarn):
+    """The file may have been cut in the middle of 1,400."""
+    path, fractions = file("V;P\n1;1,200\n2;950\n3;1,4"), b.TableMap([1, 2, 3], [1.2, 950, 1.4])
+    with pytest.warns(sb.DesignWarning, match="'1,200' is read as a fraction.*remove line 4"):
+        assert b.TableMap.from_file(path) == fractions
+    assert b.TableMap.from_file(path, decimal=",") == fractions
+    b.TableMap.from_file(file("V;P\n1;1,200\n2;0,4"))
+    assert not recwarn
 
 
 @pytest.mark.parametrize("limit", ["MOST_BYTES", "MOST_LINES", "MOST_CELLS"])
