@@ -286,10 +286,15 @@ def _stored(field: dataclasses.Field[Any], value: Any) -> Any:
         return value
     if is_numeric:
         return as_numbers(field.name, value)
+    return _copied(tuple(value) if isinstance(value, list) else value)
+
+
+def _copied(value: Any) -> Any:
+    """Return `value` with lists and arrays of its own, which its giver cannot change later."""
     if isinstance(value, np.ndarray):
         value = value.copy()
         value.flags.writeable = False
-    return tuple(value) if isinstance(value, list) else value
+    return type(value)(map(_copied, value)) if type(value) in (list, tuple) else value
 
 
 def _same(a: Any, b: Any) -> bool:

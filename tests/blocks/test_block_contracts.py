@@ -55,6 +55,13 @@ def test_it_survives_a_file(tmp_path, block):
     assert sb.load(tmp_path / "one.toml").blocks["block"] == block
 
 
+def test_a_block_keeps_its_own_copy_of_nested_lists():
+    edges = [[1, 2], np.array([2, 3])]
+    block = b.Laplacian(3, edges)
+    edges[0][1] = edges[1][0] = 1
+    assert np.array_equal(block.edges, [[1, 2], [2, 3]])
+
+
 def test_every_label_can_be_set():
     d = sb.Diagram("all")
     for i, block in enumerate(BLOCKS):
