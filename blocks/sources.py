@@ -154,7 +154,7 @@ class Sine(Block):
 
 
 class Chirp(Block):
-    """Chirp: a sine wave whose frequency moves at a constant rate, from `first` to `last`.
+    """Sine wave whose frequency moves at a constant rate, from `first` to `last`.
 
     y = offset + amplitude sin(2 pi phi), and tau = t - start,
     phi = first tau + (last - first) tau^2 / (2 duration).

@@ -19,6 +19,7 @@ from matplotlib.text import Text
 from seekblocks.diagrams.figures import ink
 from seekblocks.diagrams.figures.picture import Picture, TextBox, strokes
 from seekblocks.diagrams.figures.text import font, mathtext, setting
+from seekblocks.solver.errors import ParameterError
 
 _DPI, _MOST_PIXELS = 300.0, 4e7
 _UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -62,6 +63,11 @@ def render(made: Figure, suffix: str) -> bytes:
     """Return a figure as the bytes of a file."""
     width, height = made.get_size_inches()
     dpi = min(_DPI, math.sqrt(_MOST_PIXELS / (width * height)), 60_000 / max(width, height))
+    if suffix == "png" and dpi * min(width, height) < 1:
+        raise ParameterError(
+            f"The figure is {72 * width:g} by {72 * height:g} pt, which is too long for a PNG. "
+            "Give a smaller width, or write a PDF."
+        )
     file = io.BytesIO()
     with own_settings(), _quiet_fonts():
         made.savefig(file, format=suffix, dpi=dpi, metadata=_UNDATED.get(suffix))

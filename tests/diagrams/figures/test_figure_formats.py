@@ -234,6 +234,7 @@ def test_type_never_gets_too_small_silently():
         ({"pin": {"gain": (1, 2)}}, "Give a side"),
         ({"pin": {"gain": ("left", "gain")}}, "depend on each other"),
         ({"pin": {"gain": ("left", "plant"), "error": ("left", "plant")}}, "two in one place"),
+        ({"path": "wide.png", "width": 1e8}, "too long for a PNG"),
         ({"ax": 3}, "matplotlib Axes"),
     ],
 )
