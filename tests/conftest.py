@@ -11,12 +11,13 @@ matplotlib.use("agg")
 
 @pytest.hookimpl(wrapper=True)
 def pytest_collection():
-    """Imported modules live for good, so the garbage collector need never search them."""
+    """Spare the garbage collector: modules live for good, and tests make few cycles."""
     gc.disable()
     try:
         return (yield)
     finally:
         gc.freeze()
+        gc.set_threshold(100_000)
         gc.enable()
 
 
