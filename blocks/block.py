@@ -300,7 +300,7 @@ def _copied(value: Any) -> Any:
 def _same(a: Any, b: Any) -> bool:
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
         return np.array_equal(a, b)
-    if isinstance(a, tuple) and isinstance(b, tuple):
+    if any(isinstance(a, kind) and isinstance(b, kind) for kind in (tuple, list)):
         return len(a) == len(b) and all(map(_same, a, b))
     return a is b or bool(np.all(a == b))
 

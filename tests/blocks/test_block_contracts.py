@@ -62,6 +62,14 @@ def test_a_block_keeps_its_own_copy_of_nested_lists():
     assert np.array_equal(block.edges, [[1, 2], [2, 3]])
 
 
+def test_blocks_with_nested_lists_of_arrays_compare():
+    class Grid(sb.Block):
+        cells: list
+
+    cells = [[np.ones(2), np.zeros(3)]]
+    assert Grid(cells) == Grid(cells) != Grid([[np.ones(2), np.ones(3)]])
+
+
 def test_every_label_can_be_set():
     d = sb.Diagram("all")
     for i, block in enumerate(BLOCKS):
